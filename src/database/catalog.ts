@@ -1,0 +1,75 @@
+import type { SqlType } from '../values/sql-type.js';
+
+export type Engine = 'sqlserver' | 'postgres';
+
+/** Where a database is, without any secret. */
+export interface Address {
+  readonly host: string;
+  readonly port?: number;
+  readonly database?: string;
+}
+
+export interface Column {
+  readonly name: string;
+  readonly type: SqlType;
+  /** Absent where the server does not say. */
+  readonly nullable?: boolean;
+}
+
+export interface Parameter {
+  /** Without `@`; empty where PostgreSQL has none. */
+  readonly name: string;
+  readonly type: SqlType;
+  /** `inout` is T-SQL's OUTPUT. `out` takes no value at all. */
+  readonly direction: 'in' | 'inout' | 'out';
+  /** Absent where the definition cannot be read. */
+  readonly hasDefault?: boolean;
+  /** The constant that an OUTPUT parameter starts from; true where only the server can read it. */
+  readonly initial?: string | true;
+  /** A parameter that stands for a result set or the return value, and is no argument or output. */
+  readonly role?: 'cursor' | 'returnValue';
+  readonly variadic?: boolean;
+}
+
+/** An entry in the list of all procedures. */
+export interface ProcedureName {
+  readonly schema: string;
+  readonly name: string;
+  /** The argument types, where the engine allows overloads. */
+  readonly signature?: string;
+  /** An unqualified name looks here first. */
+  readonly inDefaultSchema?: boolean;
+}
+
+/** All that the catalog says about one procedure, as the lock file stores it. */
+export interface Procedure extends ProcedureName {
+  readonly description?: string;
+  /** What a PostgreSQL function gives. Absent for a procedure. */
+  readonly returns?: 'rows' | 'cursors' | 'outputs';
+  readonly parameters: readonly Parameter[];
+  /** The known result sets, from the first on. Empty where there are none; absent where nobody knows. */
+  readonly resultSets?: readonly (readonly Column[])[];
+  /** Why the procedure cannot be called. */
+  readonly problem?: string;
+}
+
+/** What only the live catalog adds. */
+export interface LiveProcedure {
+  readonly procedure: Procedure;
+  /** True only where the body clearly writes nothing. Worked out on demand, as it reads the whole body. */
+  readonly readsOnly: () => boolean;
+}
+
+export function fullName({ schema, name }: ProcedureName): string {
+  return `${schema}.${name}`;
+}
+
+/** Tells any two procedures apart, overloads included. */
+export function identityOf({ schema, name, signature }: ProcedureName): string {
+  return JSON.stringify([schema, name, signature]);
+}
+
+/** Such a call needs a second round trip, to fetch the rows. */
+export function usesCursors({ returns, parameters }: Procedure): boolean {
+  return returns === 'cursors' || parameters.some(({ role }) => role === 'cursor');
+}

@@ -1,0 +1,110 @@
+import type { Value } from '../values/sql-type.js';
+import type { Address, Column, Engine, LiveProcedure, Procedure, ProcedureName } from './catalog.js';
+import type { DatabaseError } from './database-error.js';
+import type { Interrupt } from './interrupt.js';
+
+/** A table parameter's row has a cell for every column; undefined leaves it to the server. */
+export type TableRow = readonly (Value | undefined)[];
+
+/** A checked value. Undefined leaves the parameter out. */
+export type Argument = Value | readonly TableRow[] | undefined;
+
+export interface Call {
+  readonly procedure: Procedure;
+  /** One for each of the procedure's parameters. */
+  readonly values: readonly Argument[];
+}
+
+/** Rows stay as the server sent them until they are written, and then only the wanted cells are decoded. */
+export interface RowBlock {
+  readonly count: number;
+  /** Rows hold the columns at `positions`, in that order; a position of -1 gives null. */
+  read(positions: readonly number[]): Value[][];
+}
+
+export interface ResultSet {
+  /** The same array for every set of the same shape, so that work on a shape can be cached by it. */
+  readonly columns: readonly Column[];
+  readonly blocks: RowBlock[];
+}
+
+export interface CallResult {
+  /** Undefined where a cursor was never opened. */
+  readonly sets: (ResultSet | undefined)[];
+  /** By parameter position. */
+  readonly output: Value[];
+  returnValue: number;
+  readonly messages: string[];
+  readonly rowsAffected: number[];
+}
+
+export type Outcome = CallResult | DatabaseError;
+
+export interface RunOptions {
+  readonly interrupt: Interrupt;
+  readonly sessionContext?: ReadonlyMap<string, string | null>;
+  /** Told of rows as they arrive. Returning false says that they are past a limit and need not be kept. */
+  readonly meter?: (rows: number, bytes: number) => boolean;
+  /** Takes over the rows of one result set. The server is not read while its promise is pending. */
+  readonly stream?: {
+    readonly set: number;
+    write(block: RowBlock, soFar: CallResult): Promise<void>;
+  };
+}
+
+export interface Runner {
+  /**
+   * Runs the calls in as few round trips as it can, each as if alone. Only reads may be passed together,
+   * since a call may be repeated where a neighbour disturbed it. Never rejects.
+   */
+  run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]>;
+}
+
+export interface Transaction extends Runner {
+  /** Rejects with a `DatabaseError` unless the work is kept. */
+  commit(interrupt: Interrupt): Promise<void>;
+  /** False where a procedure committed, or may have, so that some work could not be undone. */
+  rollback(): Promise<boolean>;
+}
+
+export interface PoolState {
+  readonly size: number;
+  readonly used: number;
+  readonly idle: number;
+  readonly waiting: number;
+}
+
+export interface Database extends Runner {
+  readonly engine: Engine;
+  readonly address: Address;
+  listProcedures(): Promise<ProcedureName[]>;
+  /** Takes entries of `listProcedures`, and costs a fixed number of queries. */
+  readProcedures(names: readonly ProcedureName[]): Promise<LiveProcedure[]>;
+  begin(interrupt: Interrupt): Promise<Transaction>;
+  ping(interrupt: Interrupt): Promise<void>;
+  pool(): PoolState;
+  close(): Promise<void>;
+}
+
+export interface DatabaseOptions {
+  readonly url: string;
+  /** The script that fills the embedded database. */
+  readonly setup?: string;
+  /** Wins over a size in the connection string. */
+  readonly poolSize?: number;
+  /** How many callers may wait for a connection. */
+  readonly queue: number;
+  readonly resetAlways: boolean;
+}
+
+export function emptyResult(): CallResult {
+  return { sets: [], output: [], returnValue: 0, messages: [], rowsAffected: [] };
+}
+
+export function blockOf(rows: readonly (readonly Value[])[]): RowBlock {
+  return { count: rows.length, read: (positions) => rows.map((row) => positions.map((at) => row[at] ?? null)) };
+}
+
+export function readRows(set: ResultSet, positions = set.columns.map((_, index) => index)): Value[][] {
+  return set.blocks.flatMap((block) => block.read(positions));
+}

@@ -1,0 +1,108 @@
+import type { Column, LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
+import { readsOnly } from './reads-only.js';
+import type { Query, TypeRegistry } from './types.js';
+
+interface Entry extends ProcedureName {
+  readonly id: number;
+}
+
+interface RoutineRow {
+  readonly id: number;
+  readonly isProcedure: boolean;
+  readonly returnsSet: boolean;
+  readonly returnType: number;
+  readonly types: number[];
+  /** i, o, b (both), v (variadic) or t (a column of RETURNS TABLE); null where all are i. */
+  readonly modes: string[] | null;
+  readonly names: string[] | null;
+  readonly defaults: number;
+  readonly description: string | null;
+  readonly volatile: boolean;
+  readonly body: string | null;
+}
+
+const LIST = `
+SELECT p.oid::int8 AS id, n.nspname AS schema, p.proname AS name, oidvectortypes(p.proargtypes) AS signature,
+  n.nspname = current_schema() AS "inDefaultSchema"
+FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
+WHERE p.prokind IN ('f', 'p') AND n.nspname !~ '^pg_|^information_schema$'
+  AND p.prorettype NOT IN ('trigger'::regtype, 'event_trigger'::regtype)
+  AND has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE')
+  AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.classid = 'pg_proc'::regclass AND d.objid = p.oid AND d.deptype = 'e')`;
+
+const ROUTINES = `
+SELECT p.oid::int8 AS id, p.prokind = 'p' AS "isProcedure", p.proretset AS "returnsSet",
+  p.prorettype::int8 AS "returnType", COALESCE(p.proallargtypes, p.proargtypes::oid[])::int8[] AS types,
+  p.proargmodes AS modes, p.proargnames AS names, p.pronargdefaults AS defaults,
+  obj_description(p.oid, 'pg_proc') AS description, p.provolatile = 'v' AS volatile,
+  CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN COALESCE(pg_get_function_sqlbody(p.oid), p.prosrc) END AS body
+FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang WHERE p.oid = ANY ($1::oid[])`;
+
+const VOLATILE = `
+SELECT DISTINCT lower(proname) AS name FROM pg_proc
+WHERE provolatile = 'v' AND proname NOT IN ('random', 'clock_timestamp', 'gen_random_uuid', 'pg_sleep')`;
+
+function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
+  const modes = row.modes ?? row.types.map(() => 'i');
+  // Only the last inputs can have defaults.
+  let required = modes.filter((mode) => mode !== 'o' && mode !== 't').length - row.defaults;
+  return row.types.map((id, index): Parameter => {
+    const mode = modes[index];
+    const name = row.names?.[index] ?? '';
+    const type = types.typeOf(id);
+    const direction = mode === 'o' || mode === 't' ? 'out' : mode === 'b' ? 'inout' : 'in';
+    const returned = direction !== 'in' && name === 'return_value' && (type.kind === 'int' || type.kind === 'smallint');
+    return {
+      name,
+      type,
+      direction,
+      hasDefault: direction !== 'out' && required-- <= 0,
+      role: types.label(id) === 'refcursor' ? 'cursor' : returned ? 'returnValue' : undefined,
+      variadic: mode === 'v' || undefined,
+    };
+  });
+}
+
+function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Procedure, keyof ProcedureName> {
+  const all = parametersOf(row, types);
+  const outputs = all.filter(({ direction }) => direction !== 'in');
+  const returned = types.label(row.returnType);
+  const open = row.types.find((id) => types.isPseudo(id));
+  if (open !== undefined) return { parameters: [], problem: `it takes ${types.label(open)}, which has no fixed type` };
+  if (row.isProcedure || returned === 'void' || (outputs.length > 0 && !row.returnsSet)) {
+    const resultSets = outputs.some(({ role }) => role === 'cursor') ? undefined : [];
+    return { returns: row.isProcedure ? undefined : 'outputs', parameters: all, resultSets };
+  }
+  // The outputs of a function that gives rows are its columns.
+  const parameters = all
+    .filter(({ direction }) => direction !== 'out')
+    .map((parameter): Parameter => ({ ...parameter, direction: 'in', role: parameter.role === 'cursor' ? 'cursor' : undefined }));
+  if (returned === 'refcursor') return { returns: 'cursors', parameters };
+  if (outputs.length === 0 && types.isPseudo(row.returnType)) {
+    return { parameters: [], problem: `it returns ${returned} without naming columns; declare RETURNS TABLE` };
+  }
+  const columns: readonly Column[] = types.columnsOf(row.returnType) ?? (outputs.length > 0 ? outputs : [{ name, type: types.typeOf(row.returnType) }]);
+  return { returns: 'rows', parameters, resultSets: [columns.map((column) => ({ name: column.name, type: column.type }))] };
+}
+
+export async function listProcedures(query: Query): Promise<ProcedureName[]> {
+  return (await query<Entry>(LIST)).map((entry) => ({ ...entry, inDefaultSchema: entry.inDefaultSchema || undefined }));
+}
+
+export async function readProcedures(query: Query, types: TypeRegistry, names: readonly ProcedureName[]): Promise<LiveProcedure[]> {
+  const entries = names as readonly Entry[];
+  const [routines, writers] = await Promise.all([
+    query<RoutineRow>(ROUTINES, [`{${entries.map(({ id }) => id).join(',')}}`]),
+    query<{ name: string }>(VOLATILE),
+  ]);
+  const rows = new Map(routines.map((row) => [row.id, row]));
+  const volatile = new Set(writers.map(({ name }) => name));
+  return entries.flatMap(({ id, ...name }) => {
+    const row = rows.get(id);
+    if (!row) return [];
+    return {
+      procedure: { ...name, description: row.description ?? undefined, ...shapeOf(row, name.name, types) },
+      readsOnly: () => !row.volatile || (row.body !== null && readsOnly(row.body, volatile)),
+    };
+  });
+}

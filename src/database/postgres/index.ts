@@ -1,0 +1,84 @@
+import pg from 'pg';
+import type { Address } from '../catalog.js';
+import { ConnectionStringError } from '../connection-string-error.js';
+import type { Database, DatabaseOptions } from '../database.js';
+import { unreachable } from '../database-error.js';
+import { promptly } from '../interrupt.js';
+import { CATALOG_MS, DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
+import { listProcedures, readProcedures } from './catalog.js';
+import type { Embedded } from './embedded.js';
+import { Link } from './link.js';
+import { execute, PostgresSession, queryOn, SETTINGS } from './session.js';
+import { Statement } from './statement.js';
+import { type Query, TypeRegistry } from './types.js';
+
+const CONNECT_MS = 15_000;
+
+function addressOf(url: string): Address {
+  try {
+    const { host, port, database } = new pg.Client({ connectionString: url });
+    return { host, port, database };
+  } catch {
+    throw new ConnectionStringError('it is not a valid postgres:// URL; "#", "/" and "@" in a password must be percent-encoded');
+  }
+}
+
+export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Database {
+  const address = embedded ? { host: 'embedded' } : addressOf(options.url);
+  const size = embedded ? 1 : (options.poolSize ?? DEFAULT_POOL_SIZE);
+  const pool = new pg.Pool({
+    ...(embedded
+      ? { stream: embedded.connect, ssl: false, user: 'postgres', idleTimeoutMillis: 0 }
+      : { connectionString: options.url, fallback_application_name: 'procql', keepAlive: true, idleTimeoutMillis: 300_000 }),
+    max: size,
+    connectionTimeoutMillis: CONNECT_MS,
+    pipeline: true,
+  } as pg.PoolConfig);
+  // An idle connection that fails is replaced by the pool.
+  pool.on('error', () => undefined);
+  const links = new WeakMap<pg.PoolClient, Link>();
+  let types: TypeRegistry | undefined;
+
+  async function greet(client: pg.PoolClient): Promise<Link> {
+    const link = new Link(client);
+    try {
+      await promptly(CONNECT_MS, async (interrupt) => {
+        await execute(link, interrupt, new Statement(SETTINGS));
+        types ??= await TypeRegistry.read(queryOn(link, interrupt));
+      });
+    } catch (error) {
+      client.release(true);
+      throw error;
+    }
+    links.set(client, link);
+    return link;
+  }
+
+  const sessions = new SessionPool(size, options.queue, async () => {
+    try {
+      const client = await pool.connect();
+      const link = links.get(client) ?? (await greet(client));
+      return new PostgresSession(link, types!, options.resetAlways);
+    } catch (error) {
+      throw unreachable(address, error);
+    }
+  });
+  const withCatalog = <T>(read: (query: Query) => Promise<T>): Promise<T> =>
+    promptly(CATALOG_MS, (interrupt) => sessions.use(interrupt, ({ link }) => read(queryOn(link, interrupt))));
+
+  return {
+    engine: 'postgres',
+    address,
+    listProcedures: () => withCatalog(listProcedures),
+    readProcedures: (names) =>
+      withCatalog(async (query) => readProcedures(query, (types = await TypeRegistry.read(query)), names)),
+    run: (calls, runOptions) => sessions.run(calls, runOptions),
+    begin: (interrupt) => sessions.begin(interrupt),
+    ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
+    pool: () => sessions.state(pool.idleCount),
+    async close() {
+      await pool.end();
+      await embedded?.close();
+    },
+  };
+}

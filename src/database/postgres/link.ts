@@ -1,0 +1,83 @@
+import { connect } from 'node:net';
+import type pg from 'pg';
+import { type DatabaseError, interrupted } from '../database-error.js';
+import type { Interrupt } from '../interrupt.js';
+import { CANCEL_GRACE_MS } from '../session-pool.js';
+import { CANCELLED, classify } from './errors.js';
+import type { Statement } from './statement.js';
+
+const CANCEL_REQUEST = 80_877_102;
+const CANCEL_EVERY_MS = 100;
+
+/** One connection, on which statements are sent together and each ends by itself. */
+export class Link {
+  /** Not fit for another caller. */
+  broken = false;
+  #sent: readonly Statement[] = [];
+
+  constructor(readonly client: pg.PoolClient) {
+    client.on('error', () => (this.broken = true));
+    client.on('notice', ({ message, severity }) => {
+      if (message !== undefined && severity !== 'DEBUG' && severity !== 'LOG') this.#sent.find(({ done }) => !done)?.notices.push(message);
+    });
+  }
+
+  /** Stops reading until the promise settles. */
+  holdFor(wait: Promise<void>): void {
+    const { stream } = this.client.connection;
+    stream.pause();
+    void wait.then(() => stream.resume());
+  }
+
+  #cancel(): void {
+    const { host, port, processID, secretKey } = this.client as unknown as pg.Client & Record<'processID' | 'secretKey', number | null>;
+    // The embedded database has no socket, and is never caught in the middle of a statement.
+    if (processID === null) return;
+    const request = Buffer.alloc(16);
+    [request.length, CANCEL_REQUEST, processID, secretKey ?? 0].forEach((field, at) => request.writeInt32BE(field, at * 4));
+    const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
+    socket.setTimeout(CANCEL_GRACE_MS, () => socket.destroy()).on('error', () => undefined).end(request);
+  }
+
+  /** Resolves when all have ended or an interrupt has run its course, with a way to read each one's failure. */
+  async send(statements: readonly Statement[], interrupt: Interrupt): Promise<(statement: Statement, names?: readonly string[]) => DatabaseError | undefined> {
+    if (interrupt.reason) return () => interrupted(interrupt.reason, 'unsent');
+    const { stream } = this.client.connection;
+    this.#sent = statements;
+    stream.cork();
+    for (const statement of statements) this.client.query(statement);
+    stream.uncork();
+
+    let cancels: NodeJS.Timeout | undefined;
+    let grace: NodeJS.Timeout | undefined;
+    let unlisten = (): void => undefined;
+    await new Promise<void>((resolve) => {
+      void (statements.at(-1)?.ended ?? Promise.resolve()).then(resolve);
+      unlisten = interrupt.listen(() => {
+        // A cancel travels apart from the statements, and a late one would hit the next caller.
+        this.broken = true;
+        stream.resume();
+        // Each cancel stops one statement only.
+        this.#cancel();
+        cancels = setInterval(() => this.#cancel(), CANCEL_EVERY_MS);
+        grace = setTimeout(resolve, CANCEL_GRACE_MS);
+      });
+    });
+    unlisten();
+    clearInterval(cancels);
+    clearTimeout(grace);
+    if (grace && !statements.at(-1)?.done) {
+      stream.destroy();
+      for (const after of [0, CANCEL_EVERY_MS]) setTimeout(() => this.#cancel(), after).unref();
+    }
+    const unfinished = new Set(grace ? statements.filter(({ done }) => !done) : []);
+
+    return (statement, names) => {
+      if (unfinished.has(statement)) return interrupted(interrupt.reason, 'unknown');
+      if (statement.error === undefined) return undefined;
+      const error = classify(statement.error, names);
+      if (error.failure === 'unavailable') this.broken = true;
+      return grace && error.number === Number(CANCELLED) ? interrupted(interrupt.reason, 'stopped') : error;
+    };
+  }
+}

@@ -1,0 +1,183 @@
+import pg from 'pg';
+import type { Value } from '../../values/sql-type.js';
+import { usesCursors } from '../catalog.js';
+import { type Call, type CallResult, emptyResult, type Outcome, readRows, type RunOptions } from '../database.js';
+import { asDatabaseError, DatabaseError } from '../database-error.js';
+import { type Interrupt, promptly } from '../interrupt.js';
+import { CLEAN_UP_MS, runEachAlone, type Session } from '../session-pool.js';
+import { invocationOf } from './invocation.js';
+import type { Link } from './link.js';
+import { Statement } from './statement.js';
+import type { Query, TypeRegistry } from './types.js';
+
+// The forms that the text decoders expect. DateStyle keeps its order of day and month.
+export const SETTINGS = 'SET DateStyle = ISO; SET extra_float_digits = 3; SET bytea_output = hex';
+const SET_CONTEXT = 'SELECT set_config(key, value, false) FROM json_each_text($1)';
+
+export async function execute(link: Link, interrupt: Interrupt, ...statements: readonly Statement[]): Promise<void> {
+  const failureOf = await link.send(statements, interrupt);
+  const failure = statements.map((statement) => failureOf(statement)).find(Boolean);
+  if (failure) throw failure;
+}
+
+export function queryOn(link: Link, interrupt: Interrupt): Query {
+  return async <Row>(sql: string, values?: readonly string[]) => {
+    const statement = new Statement(`SELECT COALESCE(json_agg(found), '[]') FROM (${sql}) found`, values);
+    await execute(link, interrupt, statement);
+    return JSON.parse(statement.received[0]![0]!) as Row[];
+  };
+}
+
+function contextStatements(context: RunOptions['sessionContext'], clear: boolean): Statement[] {
+  if (!context?.size) return [];
+  const settings = [...context].map(([key, value]) => [key.includes('.') ? key : `procql.${key}`, (!clear && value) || '']);
+  return [new Statement(SET_CONTEXT, [JSON.stringify(Object.fromEntries(settings))])];
+}
+
+/** A call on its way: its statement, and then one FETCH for each of its cursors. */
+interface Progress {
+  readonly call: Call;
+  readonly result: CallResult;
+  readonly statements: Statement[];
+  names: readonly string[];
+  failure?: DatabaseError;
+}
+
+export class PostgresSession implements Session {
+  #inTransaction = false;
+
+  constructor(readonly link: Link, private readonly types: TypeRegistry, private readonly resetAlways: boolean) {}
+
+  /** `index` is the result set that the rows make; none for a row of outputs. */
+  #statement(text: string, values: readonly (string | null)[], { result }: Progress, options: RunOptions, index?: number): Statement {
+    return new Statement(text, values, {
+      types: this.types,
+      receive: (block, bytes, set) => {
+        if (options.meter?.(index === undefined ? 0 : block.count, bytes) === false) return;
+        if (index !== undefined) result.sets[index] = set;
+        if (index === undefined || options.stream?.set !== index) set.blocks.push(block);
+        else this.link.holdFor(options.stream.write(block, result));
+      },
+    });
+  }
+
+  #start(call: Call, options: RunOptions): Progress {
+    const progress: Progress = { call, result: emptyResult(), statements: [], names: [] };
+    try {
+      const { text, values, names } = invocationOf(call);
+      progress.names = names;
+      progress.statements.push(this.#statement(text, values, progress, options, call.procedure.returns === 'rows' ? 0 : undefined));
+    } catch (error) {
+      progress.failure = asDatabaseError(error);
+    }
+    return progress;
+  }
+
+  /** Takes in what the call's own statement gave, and returns the names of its cursors. */
+  #collect({ call: { procedure }, result, statements: [statement] }: Progress): Value[] {
+    const set = statement?.set;
+    if (procedure.returns === 'rows') result.sets[0] = set;
+    if (!set || procedure.returns === 'rows') return [];
+    if (procedure.returns === 'cursors') return readRows(set, [0]).flat();
+    const [row = []] = readRows(set);
+    const cursors: Value[] = [];
+    procedure.parameters.forEach(({ direction, role }, index) => {
+      if (direction === 'in') return;
+      const value = row.shift() ?? null;
+      if (role === 'cursor') cursors.push(value);
+      else if (role === 'returnValue') result.returnValue = (value as number | null) ?? 0;
+      else result.output[index] = value;
+    });
+    return cursors;
+  }
+
+  async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    if (calls.length > 1 && this.resetAlways) return runEachAlone(this, calls, options);
+    const { interrupt, sessionContext } = options;
+    const all = calls.map((call) => this.#start(call, options));
+    // A cursor lives in a transaction, and its name is only known from the call's answer.
+    const cursors = calls.some(({ procedure }) => usesCursors(procedure));
+    const own = cursors && !this.#inTransaction;
+    const opening = [...contextStatements(sessionContext, false), ...(own ? [new Statement('BEGIN')] : [])];
+    const closing = [...(own ? [new Statement('COMMIT')] : []), ...contextStatements(sessionContext, true), ...this.#reset()];
+
+    const first = [...opening, ...all.flatMap(({ statements }) => statements), ...(cursors ? [] : closing)];
+    if (first.length === 0) return all.map(({ failure }) => failure!);
+    let failureOf = await this.link.send(first, interrupt);
+    const refused = opening.map((statement) => failureOf(statement)).find(Boolean);
+    for (const one of all) one.failure ??= failureOf(one.statements[0]!, one.names) ?? refused;
+    const names = all.map((one) => (one.failure ? [] : this.#collect(one)));
+
+    if (cursors) {
+      const fetches = all.map((one, at) =>
+        names[at]!.flatMap((name, index) => {
+          if (name === null) return [];
+          const cursor = pg.escapeIdentifier(name as string);
+          return { index, statement: this.#statement(`FETCH ALL FROM ${cursor}; CLOSE ${cursor}`, [], one, options, index) };
+        }),
+      );
+      failureOf = await this.link.send([...fetches.flat().map(({ statement }) => statement), ...closing], interrupt);
+      all.forEach((one, at) => {
+        for (const { index, statement } of fetches[at]!) {
+          one.failure ??= failureOf(statement);
+          one.result.sets[index] = statement.set;
+          one.statements.push(statement);
+        }
+      });
+    }
+    if (!this.#inTransaction && closing.some(({ done, error }) => !done || error)) this.link.broken = true;
+    if (own) {
+      // The calls shared one transaction, so one failure undid them all.
+      const shared = all.findIndex(({ failure }) => failure);
+      const ended = failureOf(closing[0]!) ?? all[shared]?.failure;
+      if (ended && calls.length > 1 && !this.link.broken) return this.#runApart(calls, options);
+      for (const one of all) one.failure = calls.length > 1 ? ended : (one.failure ?? ended);
+    }
+    return all.map(({ failure, result, statements }) => {
+      for (const { notices } of statements) for (const notice of notices) result.messages.push(notice);
+      return failure ?? result;
+    });
+  }
+
+  /** Halving finds the few calls that fail without a round trip for each of the others. */
+  async #runApart(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    const half = calls.length >> 1;
+    return [...(await this.run(calls.slice(0, half), options)), ...(await this.run(calls.slice(half), options))];
+  }
+
+  #reset(): Statement[] {
+    return this.resetAlways && !this.#inTransaction ? [new Statement('DISCARD ALL'), new Statement(SETTINGS)] : [];
+  }
+
+  ping(interrupt: Interrupt): Promise<void> {
+    return execute(this.link, interrupt, new Statement('SELECT 1'));
+  }
+
+  begin(interrupt: Interrupt): Promise<void> {
+    this.#inTransaction = true;
+    return execute(this.link, interrupt, new Statement('BEGIN'));
+  }
+
+  async commit(interrupt: Interrupt): Promise<void> {
+    this.#inTransaction = false;
+    const commit = new Statement('COMMIT');
+    const failure = (await this.link.send([commit, ...this.#reset()], interrupt))(commit);
+    if (failure) throw failure;
+    if (commit.tag !== 'COMMIT') throw new DatabaseError('rolled back', 'the server rolled the transaction back');
+  }
+
+  async rollback(): Promise<boolean> {
+    this.#inTransaction = false;
+    if (!this.link.broken) {
+      await promptly(CLEAN_UP_MS, (interrupt) => execute(this.link, interrupt, new Statement('ROLLBACK'), ...this.#reset())).catch(
+        () => (this.link.broken = true),
+      );
+    }
+    // PostgreSQL lets no procedure commit inside its caller's transaction.
+    return true;
+  }
+
+  release(): void {
+    this.link.client.release(this.link.broken);
+  }
+}

@@ -1,0 +1,94 @@
+import { parse as parseArray } from 'postgres-array';
+import { daysOf, formatMoment, SECOND, shift } from '../../values/calendar.js';
+import { parseJson } from '../../values/json.js';
+import { generatedNames } from '../../values/names.js';
+import { formatScaled } from '../../values/numbers.js';
+import type { SqlType, TableType, Value } from '../../values/sql-type.js';
+import { parseTime } from '../../values/times.js';
+import type { Argument, TableRow } from '../database.js';
+
+// pg's own parsers give Dates in the host's zone and doubles for big JSON numbers, so values stay text.
+
+export type Decoder = (text: string) => Value;
+
+const INSTANT = /^(\d+)-(\d\d)-(\d\d) ([\d:.]+)([+-])([\d:]+)( BC)?$/;
+
+/** The server prints an instant in the session's zone, which is left alone because procedures depend on it. */
+function instant(text: string): string {
+  const [, year, month, day, time, sign, zone = '', era] = INSTANT.exec(text) ?? [];
+  const days = daysOf(era ? 1 - Number(year) : Number(year), Number(month), Number(day));
+  if (days === undefined) return text;
+  const [hours = 0, minutes = 0, seconds = 0] = zone.split(':').map(Number);
+  const utc = shift({ days, nanos: parseTime(time) }, (sign === '-' ? 1 : -1) * ((hours * 60 + minutes) * 60 + seconds) * SECOND);
+  return utc.days < 0 ? text : `${formatMoment(utc)}Z`;
+}
+
+/** Splits `(1,"a ""b""",)` into its fields. */
+function fieldsOf(text: string): (string | null)[] {
+  const fields: (string | null)[] = [null];
+  let quoted = false;
+  for (let at = 1; at < text.length - 1; at++) {
+    let character = text.charAt(at);
+    if (character === ',' && !quoted) {
+      fields.push(null);
+      continue;
+    }
+    if (character === '\\' || (quoted && character === '"' && text[at + 1] === '"')) character = text.charAt(++at);
+    else if (character === '"') [quoted, character] = [!quoted, ''];
+    fields[fields.length - 1] = (fields.at(-1) ?? '') + character;
+  }
+  return fields;
+}
+
+function recordDecoder({ columns }: TableType): Decoder {
+  const names = generatedNames(columns.map(({ name }) => name));
+  const decoders = columns.map(({ type }) => decoderFor(type));
+  return (text) =>
+    Object.fromEntries(fieldsOf(text).slice(0, names.length).map((field, at) => [names[at]!, field === null ? null : decoders[at]!(field)]));
+}
+
+export function decoderFor(type: SqlType): Decoder {
+  switch (type.kind) {
+    case 'list':
+    case 'table': {
+      const element = type.kind === 'list' ? decoderFor(type.element) : recordDecoder(type);
+      return (text) => parseArray(text, element);
+    }
+    case 'boolean':
+      return (text) => text === 't';
+    case 'smallint':
+    case 'int':
+    case 'real':
+    case 'float':
+      return Number;
+    case 'money':
+      // Symbols and separators follow the server's locale; the digits do not.
+      return (text) => formatScaled(BigInt(text.replace(/\D/g, '')) * (/[-(]/.test(text) ? -1n : 1n), type.scale ?? 2);
+    case 'datetime2':
+      return (text) => text.replace(' ', 'T');
+    case 'datetimeoffset':
+      return instant;
+    case 'bytes':
+      return (text) => Buffer.from(text.slice(2), 'hex').toString('base64');
+    case 'json':
+      return parseJson;
+    default:
+      return (text) => text;
+  }
+}
+
+function quote(text: string | null, absent: string): string {
+  return text === null ? absent : `"${text.replace(/["\\]/g, '\\$&')}"`;
+}
+
+export function encode(type: SqlType, value: Argument): string | null {
+  if (value === null || value === undefined) return null;
+  if (type.kind === 'bytes') return `\\x${Buffer.from(value as string, 'base64').toString('hex')}`;
+  if (type.kind !== 'list' && type.kind !== 'table') return String(value as string | number | boolean);
+  const items = (value as readonly Argument[]).map((item) =>
+    type.kind === 'list'
+      ? encode(type.element, item)
+      : `(${type.columns.map((column, at) => quote(encode(column.type, (item as TableRow)[at]), '')).join(',')})`,
+  );
+  return `{${items.map((item) => quote(item, 'NULL')).join(',')}}`;
+}

@@ -1,0 +1,47 @@
+import { adaptValue } from '../../values/check.js';
+import type { ScalarType } from '../../values/sql-type.js';
+import type { Parameter, Procedure } from '../catalog.js';
+import type { Argument, Call, CallResult } from '../database.js';
+import { bracket } from '../quoted-name.js';
+import { isTrailer, needsScript, scriptRpc } from './script.js';
+import type { Answer } from './tds/reply.js';
+import type { Rpc, RpcParameter } from './tds/rpc.js';
+
+const names = new WeakMap<Procedure, string>();
+
+/** An OUTPUT must be sent to come back, so one that was left out is sent with its default. */
+function startOf({ type, initial }: Parameter): Argument {
+  if (initial === undefined) return null;
+  return initial === true ? undefined : adaptValue(type as ScalarType, initial);
+}
+
+export function rpcOf({ procedure, values }: Call, babelfish: boolean): Rpc {
+  let name = names.get(procedure);
+  if (!name) names.set(procedure, (name = bracket(procedure.schema, procedure.name)));
+  const parameters: RpcParameter[] = [];
+  procedure.parameters.forEach((parameter, index) => {
+    const output = parameter.direction !== 'in';
+    const type = parameter.type as RpcParameter['type'];
+    let value = values[index];
+    if (type.kind === 'table') value ??= [];
+    else if (value === undefined && output) value = startOf(parameter);
+    if (value !== undefined || output) parameters.push({ name: parameter.name, type, value, output });
+  });
+  const rpc = { procedure: name, parameters };
+  return needsScript(rpc, babelfish) ? scriptRpc(rpc, babelfish) : rpc;
+}
+
+export function resultOf({ procedure }: Call, { result, outputs }: Answer): CallResult {
+  const last = result.sets.at(-1);
+  const trailer = last && isTrailer(last) ? last.blocks[0]?.read(last.columns.map((_, index) => index))[0] : undefined;
+  if (trailer) {
+    result.sets.pop();
+    result.returnValue = (trailer.shift() as number | null) ?? 0;
+  }
+  procedure.parameters.forEach(({ name, direction }, index) => {
+    if (direction === 'in') return;
+    // Large outputs come last on the wire, so only names can place them.
+    result.output[index] = (trailer ? trailer.shift() : outputs.get(name)) ?? null;
+  });
+  return result;
+}

@@ -1,0 +1,166 @@
+import type { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+import type { RunOptions } from '../database.js';
+import { asDatabaseError, connectionLost, type DatabaseError, interrupted } from '../database-error.js';
+import { CANCEL_GRACE_MS } from '../session-pool.js';
+import { type Collation, collationReader, type CollationReader } from './tds/collation.js';
+import { DONE, MESSAGE } from './tds/protocol.js';
+import { type Answer, NO_TRANSACTION, ReplyReader, type RowReceiver, type TransactionState } from './tds/reply.js';
+import { RequestWriter, type Rpc } from './tds/rpc.js';
+
+// The one file that reaches into tedious. No supported hook of tedious keeps values exact or packs
+// calls, so procql leaves login, TLS and packets to it, and writes and reads the messages itself.
+
+export interface DriverConnection extends EventEmitter {
+  readonly closed: boolean;
+  readonly socket?: Socket;
+  readonly databaseCollation?: {
+    toBuffer(): Buffer;
+    readonly constructor: { fromBuffer(bytes: Buffer): { readonly codepage?: string } };
+  };
+  readonly messageIo: {
+    readonly securePair?: unknown;
+    sendMessage(type: number, data?: Buffer, reset?: boolean): unknown;
+    readMessage(): Promise<Readable>;
+  };
+  sendLogin7Packet(): void;
+  getInitialSql(): string;
+  close(): void;
+}
+
+export interface Reply {
+  /** One for each RPC that ended. */
+  readonly answers: readonly Answer[];
+  /** What came after them: all of a batch's answer, or the part of an RPC's that was cut off. */
+  readonly rest: Answer;
+  /** Why the reply is not whole. */
+  readonly stop: DatabaseError | undefined;
+}
+
+export interface ExchangeOptions extends Pick<RunOptions, 'interrupt' | 'meter'> {
+  readonly receive?: RowReceiver;
+  /** Asked after each packet. While its promise is pending, the socket is not read. */
+  readonly pressure?: () => Promise<void> | undefined;
+}
+
+/** tedious sends the password in the clear to a server that declines TLS, even when told to encrypt. */
+export function requireEncryption(connection: DriverConnection): void {
+  const login = connection.sendLogin7Packet.bind(connection);
+  connection.sendLogin7Packet = () => {
+    if (connection.messageIo.securePair) return login();
+    throw new Error('the server offers no encryption; add Encrypt=false to connect without it');
+  };
+}
+
+/** One logged-in connection, on which messages are exchanged one at a time. */
+export class Link {
+  readonly transaction: TransactionState = { descriptor: NO_TRANSACTION };
+  readonly collation: Collation;
+  /** Nothing more can be sent, and the server may still be at work. */
+  broken = false;
+  readonly #collations: CollationReader;
+  readonly #writer: RequestWriter;
+  #onLost: ((cause: unknown) => void) | undefined;
+
+  constructor(private readonly connection: DriverConnection) {
+    const { databaseCollation, messageIo } = connection;
+    if (!databaseCollation || typeof messageIo.readMessage !== 'function') {
+      throw new Error('the installed tedious is not one that procql can use; install tedious 19.2.2');
+    }
+    this.#collations = collationReader((bytes) => databaseCollation.constructor.fromBuffer(bytes).codepage);
+    this.collation = this.#collations(databaseCollation.toBuffer());
+    this.#writer = new RequestWriter(this.collation);
+    connection.socket?.setNoDelay(true);
+    connection.on('end', () => {
+      this.broken = true;
+      this.#onLost?.('the server closed it');
+    });
+  }
+
+  get inTransaction(): boolean {
+    return this.transaction.descriptor !== NO_TRANSACTION;
+  }
+
+  close(): void {
+    this.broken = true;
+    this.connection.close();
+  }
+
+  batch(sql: string, options: ExchangeOptions): Promise<Reply> {
+    return this.#exchange(MESSAGE.batch, this.#writer.batch(sql, this.transaction.descriptor), options);
+  }
+
+  rpcs(rpcs: readonly Rpc[], options: ExchangeOptions): Promise<Reply> {
+    return this.#exchange(MESSAGE.rpc, this.#writer.rpcs(rpcs, this.transaction.descriptor), options);
+  }
+
+  /** A reset drops the driver's SET options, so they ride along. */
+  reset(options: ExchangeOptions): Promise<Reply> {
+    const request = this.#writer.batch(this.connection.getInitialSql(), this.transaction.descriptor);
+    return this.#exchange(MESSAGE.batch, request, options, true);
+  }
+
+  #exchange(type: number, request: Buffer, options: ExchangeOptions, reset = false): Promise<Reply> {
+    const { interrupt, meter, pressure } = options;
+    const { messageIo } = this.connection;
+    const reader = new ReplyReader(this.#collations, this.transaction, options.receive);
+    return new Promise((resolve) => {
+      const answer = (stop?: DatabaseError): void => resolve({ answers: reader.answers, rest: reader.current, stop });
+      if (interrupt.reason) return answer(interrupted(interrupt.reason, 'unsent'));
+      if (this.broken || this.connection.closed) return answer(connectionLost('it was closed', 'unsent'));
+
+      let message: Readable | undefined;
+      let grace: NodeJS.Timeout | undefined;
+      let tail: Buffer = Buffer.alloc(0);
+      let keep = true;
+      const finish = (stop?: DatabaseError): void => {
+        clearTimeout(grace);
+        unlisten();
+        this.#onLost = undefined;
+        keep = false;
+        answer(stop);
+      };
+      const fail = (stop: DatabaseError): void => {
+        this.broken = true;
+        finish(stop);
+      };
+      const parse = (step: () => void): void => {
+        try {
+          if (keep) step();
+        } catch (error) {
+          fail(asDatabaseError(error));
+        }
+      };
+      const onData = (chunk: Buffer): void => {
+        tail = chunk.length >= DONE.size ? chunk : Buffer.concat([tail.subarray(-DONE.size), chunk]);
+        if (keep && meter?.(0, chunk.length) === false) keep = false;
+        parse(() => reader.push(chunk));
+        const wait = grace ? undefined : pressure?.();
+        if (!wait) return;
+        message?.pause();
+        void wait.then(() => message?.resume());
+      };
+      const onEnd = (): void => {
+        parse(() => reader.flush());
+        if (this.broken) return;
+        if (!grace) return finish();
+        // A cancel is confirmed at the end of this reply, or in one of its own where it came too late.
+        const confirmed = tail.length >= DONE.size && tail.readUInt16LE(tail.length - DONE.size + 1) & DONE.attention;
+        if (confirmed) finish(interrupted(interrupt.reason, 'stopped'));
+        else read();
+      };
+      const read = (): void =>
+        void messageIo.readMessage().then((next) => (message = next).on('data', onData).on('end', onEnd), this.#onLost);
+
+      this.#onLost = (cause) => fail(connectionLost(cause));
+      messageIo.sendMessage(type, request, reset);
+      const unlisten = interrupt.listen((reason) => {
+        grace = setTimeout(() => fail(interrupted(reason, 'unknown')), CANCEL_GRACE_MS);
+        messageIo.sendMessage(MESSAGE.attention);
+        message?.resume();
+      });
+      read();
+    });
+  }
+}

@@ -1,0 +1,135 @@
+import { groupBy } from '../../values/group-by.js';
+import { stringifyJson } from '../../values/json.js';
+import { isWritable, type ScalarType, type TableColumn, type TableType, type Value } from '../../values/sql-type.js';
+import type { ResultSet, TableRow } from '../database.js';
+import { bracket } from '../quoted-name.js';
+import { EXECUTE_SQL, type Rpc, type RpcParameter } from './tds/rpc.js';
+import { declarationOf, NVARCHAR_MAX } from './types.js';
+
+// The few calls that an RPC cannot express go through sp_executesql. The text holds only names from the
+// catalog; every value is still a parameter.
+
+const TRAILER = 'procql:return';
+const POSITION_WIDTH = 8;
+const STOP_ON_ERROR = 'IF @@ERROR <> 0 RETURN;';
+
+/** The set by which a script hands back the return value and the outputs. */
+export function isTrailer(set: ResultSet): boolean {
+  return set.columns[0]?.name === TRAILER;
+}
+
+/** Rows by which of their cells they leave to the server, with their positions. */
+function patternsOf(type: TableType, rows: readonly TableRow[]): [number, TableRow][][] {
+  const defaulted = type.columns.flatMap((column, index) => (column.filled === 'default' ? [index] : []));
+  return [...groupBy(rows.entries(), ([, row]) => defaulted.filter((at) => row[at] === undefined).join()).values()];
+}
+
+export function needsScript({ parameters }: Rpc, babelfish: boolean): boolean {
+  return parameters.some(({ type, value, output }) => {
+    // Babelfish loses cells of a table on the wire, and on the wire a default holds for a whole column.
+    if (type.kind === 'table') return babelfish || patternsOf(type, value as TableRow[]).length > 1;
+    if (!output) return false;
+    if (!babelfish) return type.kind === 'json';
+    return type.kind === 'bytes' || type.kind === 'variant' || type.name === 'xml';
+  });
+}
+
+function cellFromJson(type: ScalarType, cell: string): string {
+  if (type.kind === 'bytes') return `decode(${cell}, 'base64')`;
+  return type.kind === 'text' && type.name !== 'xml' ? cell : `CAST(${cell} AS ${declarationOf(type)})`;
+}
+
+class Script {
+  readonly statements: string[] = [];
+  readonly parameters: RpcParameter[] = [];
+  #variables = 0;
+
+  constructor(private readonly babelfish: boolean) {}
+
+  pass(type: RpcParameter['type'], value: RpcParameter['value']): string {
+    const name = `p${this.parameters.length + 1}`;
+    this.parameters.push({ name, type, value });
+    return `@${name}`;
+  }
+
+  declare(type: string, start?: string): string {
+    const name = `@v${++this.#variables}`;
+    this.statements.push(`DECLARE ${name} ${type}${start ? ` = ${start}` : ''};`);
+    return name;
+  }
+
+  #insert(table: string, columns: readonly TableColumn[], select: string): void {
+    this.statements.push(`INSERT ${table} (${columns.map(({ name }) => bracket(name)).join(', ')}) ${select};`, STOP_ON_ERROR);
+  }
+
+  /** A table whose rows all leave out the same cells. */
+  #uniformTable(type: TableType, rows: readonly TableRow[]): string {
+    if (!this.babelfish) return this.pass(type, rows);
+    const table = this.declare(type.name);
+    const [first] = rows;
+    if (!first) return table;
+    const given = [...type.columns.entries()].filter(([at, column]) => isWritable(column) && first[at] !== undefined);
+    if (given.length === 0) {
+      const count = this.pass({ kind: 'int', name: 'int' }, rows.length);
+      this.statements.push(`WHILE ${count} > 0 BEGIN INSERT ${table} DEFAULT VALUES; SET ${count} -= 1; END;`);
+      return table;
+    }
+    const text = (cell: Value | undefined): Value => (cell === null || typeof cell === 'string' ? cell : stringifyJson(cell));
+    const json = this.pass(NVARCHAR_MAX, JSON.stringify(rows.map((row) => given.map(([at]) => text(row[at])))));
+    const cells = given.map(([, column], index) => cellFromJson(column.type as ScalarType, `c${index}`));
+    const paths = given.map((_, index) => `c${index} nvarchar(max) '$[${index}]'`);
+    this.#insert(table, given.map(([, column]) => column), `SELECT ${cells.join(', ')} FROM OPENJSON(${json}) WITH (${paths.join(', ')})`);
+    return table;
+  }
+
+  /** Sends a table for each pattern, so that the server fills the defaults, and merges them in order. */
+  table(type: TableType, rows: readonly TableRow[]): string {
+    const patterns = patternsOf(type, rows);
+    if (patterns.length <= 1) return this.#uniformTable(type, rows);
+    const writable = type.columns.filter(isWritable);
+    const names = writable.map(({ name }) => bracket(name)).join(', ');
+    // Only an identity column lets a procedure see the order of its rows.
+    const identity = type.columns.find(({ filled }) => filled?.endsWith('identity'));
+    const parts = patterns.map((pattern) => {
+      const part = this.#uniformTable(type, pattern.map(([, row]) => row));
+      if (!identity) return `SELECT ${names} FROM ${part}`;
+      const positions = pattern.map(([position]) => String(position).padStart(POSITION_WIDTH, '0'));
+      const order = this.pass({ kind: 'bytes', name: 'varbinary' }, Buffer.from(positions.join('')).toString('base64'));
+      const number = `CAST(ROW_NUMBER() OVER (ORDER BY ${bracket(identity.name)}${identity.filled === 'identity' ? '' : ' DESC'}) AS int)`;
+      return `SELECT ${names}, SUBSTRING(${order}, (${number} - 1) * ${POSITION_WIDTH} + 1, ${POSITION_WIDTH}) AS [procql:position] FROM ${part}`;
+    });
+    const table = this.declare(type.name);
+    this.#insert(table, writable, `SELECT ${names} FROM (${parts.join(' UNION ALL ')}) AS parts${identity ? ' ORDER BY [procql:position]' : ''}`);
+    return table;
+  }
+}
+
+export function scriptRpc({ procedure, parameters }: Rpc, babelfish: boolean): Rpc {
+  const script = new Script(babelfish);
+  const returned = script.declare('int');
+  const outputs: string[] = [];
+  const assignments = parameters.map(({ name, type, value, output }) => {
+    if (type.kind === 'table') return `@${name} = ${script.table(type, value as TableRow[])}`;
+    const passed = script.pass(type.kind === 'json' ? NVARCHAR_MAX : type, value ?? null);
+    if (!output) return `@${name} = ${passed}`;
+    outputs.push(script.declare(declarationOf(type), passed));
+    return `@${name} = ${outputs.at(-1)} OUTPUT`;
+  });
+  const text = [
+    'SET NOCOUNT ON;',
+    ...script.statements,
+    'SET NOCOUNT OFF;',
+    `EXEC ${returned} = ${procedure} ${assignments.join(', ')};`,
+    'SET NOCOUNT ON;',
+    `SELECT ${[`${returned} AS [${TRAILER}]`, ...outputs].join(', ')};`,
+    'SET NOCOUNT OFF;',
+  ].join('\n');
+  const declarations = script.parameters.map(
+    ({ name, type }) => `@${name} ${type.kind === 'table' ? `${type.name} READONLY` : declarationOf(type)}`,
+  );
+  const header = declarations.length > 0 ? [text, declarations.join(', ')] : [text];
+  return {
+    procedure: EXECUTE_SQL,
+    parameters: [...header.map((value) => ({ name: '', type: NVARCHAR_MAX, value })), ...script.parameters],
+  };
+}

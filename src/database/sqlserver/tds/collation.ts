@@ -1,0 +1,23 @@
+import type { Leniency } from '../../../values/sql-type.js';
+
+export interface Collation {
+  readonly bytes: Buffer;
+  /** The code page of varchar. */
+  readonly encoding: string;
+  readonly ignores: readonly Leniency[];
+}
+
+/** Reads the five bytes by which TDS names a collation. */
+export type CollationReader = (bytes: Buffer) => Collation;
+
+/** `codePageOf` is the driver's table of sort orders and locales. */
+export function collationReader(codePageOf: (bytes: Buffer) => string | undefined): CollationReader {
+  return (bytes) => {
+    const flags = bytes.readUInt32LE(0) >>> 20;
+    const ignores: Leniency[] = ['padding'];
+    if (flags & 0x01) ignores.push('case');
+    if (flags & 0x02) ignores.push('accent');
+    if (flags & 0x08) ignores.push('width');
+    return { bytes: Buffer.from(bytes), encoding: codePageOf(bytes)?.toLowerCase() ?? 'utf-8', ignores };
+  };
+}
