@@ -49,6 +49,8 @@ export interface Procedure extends ProcedureName {
   readonly parameters: readonly Parameter[];
   /** The known result sets, from the first on. Empty where there are none; absent where nobody knows. */
   readonly resultSets?: readonly (readonly Column[])[];
+  /** The digest of the body from which a sample learnt the result sets. */
+  readonly sampledFrom?: string;
   /** Why the procedure cannot be called. */
   readonly problem?: string;
 }
@@ -58,6 +60,8 @@ export interface LiveProcedure {
   readonly procedure: Procedure;
   /** True only where the body clearly writes nothing. Worked out on demand, as it reads the whole body. */
   readonly readsOnly: () => boolean;
+  /** Absent where this login cannot read it. */
+  readonly body: string | undefined;
 }
 
 export function fullName({ schema, name }: ProcedureName): string {
@@ -72,4 +76,10 @@ export function identityOf({ schema, name, signature }: ProcedureName): string {
 /** Such a call needs a second round trip, to fetch the rows. */
 export function usesCursors({ returns, parameters }: Procedure): boolean {
   return returns === 'cursors' || parameters.some(({ role }) => role === 'cursor');
+}
+
+/** FOR JSON and FOR XML send one document in many rows, under a fixed column name. */
+export function chunkedDocument(columns: readonly Column[]): 'JSON' | 'String' | undefined {
+  const format = /^(JSON|XML)_F52E2B61-18A1-11d1-B105-00805F49916B$/i.exec(columns[0]?.name ?? '')?.[1];
+  return format === undefined ? undefined : format.toUpperCase() === 'JSON' ? 'JSON' : 'String';
 }

@@ -48,7 +48,7 @@ export interface RunOptions {
   /** Takes over the rows of one result set. The server is not read while its promise is pending. */
   readonly stream?: {
     readonly set: number;
-    write(block: RowBlock, soFar: CallResult): Promise<void>;
+    write(block: RowBlock, soFar: CallResult): Promise<void> | undefined;
   };
 }
 
@@ -80,6 +80,8 @@ export interface Database extends Runner {
   listProcedures(): Promise<ProcedureName[]>;
   /** Takes entries of `listProcedures`, and costs a fixed number of queries. */
   readProcedures(names: readonly ProcedureName[]): Promise<LiveProcedure[]>;
+  /** Runs a script of the engine's dialect, in a database that is made first where SQL Server lacks it. */
+  runScript(script: string): Promise<void>;
   begin(interrupt: Interrupt): Promise<Transaction>;
   ping(interrupt: Interrupt): Promise<void>;
   pool(): PoolState;
@@ -102,7 +104,14 @@ export function emptyResult(): CallResult {
 }
 
 export function blockOf(rows: readonly (readonly Value[])[]): RowBlock {
-  return { count: rows.length, read: (positions) => rows.map((row) => positions.map((at) => row[at] ?? null)) };
+  return {
+    count: rows.length,
+    read: (positions) => rows.map((row) => positions.map((at) => row[at] ?? null)),
+  };
+}
+
+export function sliceBlock(block: RowBlock, start: number, end: number): RowBlock {
+  return { count: end - start, read: (positions) => block.read(positions).slice(start, end) };
 }
 
 export function readRows(set: ResultSet, positions = set.columns.map((_, index) => index)): Value[][] {

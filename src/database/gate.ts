@@ -6,7 +6,10 @@ export class Gate {
   used = 0;
   readonly #waiters = new Set<() => void>();
 
-  constructor(readonly size: number, private readonly queue = Infinity) {}
+  constructor(
+    readonly size: number,
+    private readonly queue = Infinity,
+  ) {}
 
   get waiting(): number {
     return this.#waiters.size;
@@ -20,7 +23,9 @@ export class Gate {
       return undefined;
     }
     if (this.waiting >= this.queue) {
-      throw new DatabaseError('queue', `${this.queue} calls already wait for a connection`, { progress: 'unsent' });
+      throw new DatabaseError('queue', `${this.queue} calls already wait for a connection`, {
+        progress: 'unsent',
+      });
     }
     return new Promise((resolve, reject) => {
       const admit = (): void => {

@@ -24,7 +24,11 @@ export const DEFAULT_POOL_SIZE = 10;
 export class SessionPool<S extends Session> {
   readonly #gate: Gate;
 
-  constructor(size: number, queue: number, private readonly borrow: () => Promise<S>) {
+  constructor(
+    size: number,
+    queue: number,
+    private readonly borrow: () => Promise<S>,
+  ) {
     this.#gate = new Gate(size, queue);
   }
 
@@ -116,7 +120,11 @@ function failAll(calls: readonly Call[]): (error: unknown) => Outcome[] {
 }
 
 /** Runs calls one by one, for when a shared round trip cannot be trusted. */
-export async function runEachAlone(session: Session, calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+export async function runEachAlone(
+  session: Session,
+  calls: readonly Call[],
+  options: RunOptions,
+): Promise<Outcome[]> {
   const outcomes: Outcome[] = [];
   for (const call of calls) outcomes.push(...(await session.run([call], options)));
   return outcomes;

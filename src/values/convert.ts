@@ -62,3 +62,10 @@ export function converterFor(type: SqlType, to: Shape, utc: boolean): Converter 
       return item === null || !convert ? item : convert(item);
     });
 }
+
+/** True where the schema names another scalar than the column's own, so that any cell might not fit. */
+export function mayRefuse(type: SqlType, to: Shape, utc: boolean): boolean {
+  const from = shapeOf(type);
+  const stamped = utc && from.scalar === 'LocalDateTime' && to.scalar === 'DateTime';
+  return from.list !== to.list || (from.scalar !== to.scalar && !stamped);
+}

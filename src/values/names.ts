@@ -1,7 +1,21 @@
 // Letters that Unicode does not decompose into a Latin base.
 const SPELLINGS: Readonly<Record<string, string>> = {
-  ß: 'ss', æ: 'ae', Æ: 'Ae', œ: 'oe', Œ: 'Oe', ø: 'o', Ø: 'O', đ: 'd', Đ: 'D', ð: 'd', Ð: 'D', ł: 'l', Ł: 'L',
-  þ: 'th', Þ: 'Th', ı: 'i',
+  ß: 'ss',
+  æ: 'ae',
+  Æ: 'Ae',
+  œ: 'oe',
+  Œ: 'Oe',
+  ø: 'o',
+  Ø: 'O',
+  đ: 'd',
+  Đ: 'D',
+  ð: 'd',
+  Ð: 'D',
+  ł: 'l',
+  Ł: 'L',
+  þ: 'th',
+  Þ: 'Th',
+  ı: 'i',
 };
 // A plural acronym (IDs), an acronym, a word, or digits.
 const WORD = /[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])\d*|[A-Z]?[a-z][a-z\d]*|\d[a-z\d]*/g;
@@ -20,7 +34,9 @@ export function upperFirst(name: string): string {
 
 /** Empty where the name has nothing that GraphQL can spell. */
 export function camelCase(name: string): string {
-  const joined = wordsOf(name).map((word, index) => (index === 0 ? word : upperFirst(word))).join('');
+  const joined = wordsOf(name)
+    .map((word, index) => (index === 0 ? word : upperFirst(word)))
+    .join('');
   return /^\d/.test(joined) ? `_${joined}` : joined;
 }
 

@@ -84,13 +84,18 @@ export function checkExact(type: ScalarType, input: unknown): string {
   const decimals = Math.max(0, scale ?? MAX_DECIMALS);
   if (fraction.length > decimals) {
     throw new ValueError(
-      decimals === 0 ? 'expected a whole number' : `at most ${decimals} decimal places, got ${fraction.length}`,
+      decimals === 0
+        ? 'expected a whole number'
+        : `at most ${decimals} decimal places, got ${fraction.length}`,
     );
   }
   if (scale !== undefined && scale < 0 && /[1-9]/.test(digits.whole.slice(scale))) {
     throw new ValueError(`expected a multiple of 1${'0'.repeat(-scale)}`);
   }
-  const text = join({ ...digits, fraction: scale === undefined ? digits.fraction : fraction.padEnd(scale, '0') });
+  const text = join({
+    ...digits,
+    fraction: scale === undefined ? digits.fraction : fraction.padEnd(scale, '0'),
+  });
   const range = RANGES[type.kind];
   if (range) {
     const units = digits.whole.length > 20 ? undefined : unitsOf(text);

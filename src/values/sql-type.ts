@@ -5,8 +5,19 @@ export type Value =
   null | boolean | number | string | ExactNumber | readonly Value[] | { readonly [key: string]: Value };
 
 export const SCALARS = [
-  'Boolean', 'Int', 'BigInt', 'Decimal', 'Float', 'String', 'UUID', 'Date', 'LocalTime', 'LocalDateTime',
-  'DateTime', 'Bytes', 'JSON',
+  'Boolean',
+  'Int',
+  'BigInt',
+  'Decimal',
+  'Float',
+  'String',
+  'UUID',
+  'Date',
+  'LocalTime',
+  'LocalDateTime',
+  'DateTime',
+  'Bytes',
+  'JSON',
 ] as const;
 export type Scalar = (typeof SCALARS)[number];
 

@@ -44,10 +44,13 @@ function sizeOf(type: ScalarType, text: string): number {
 
 export function checkText(type: ScalarType, input: unknown): string {
   if (typeof input !== 'string') throw new ValueError('expected text');
-  if (type.labels && !type.labels.includes(input)) throw new ValueError(`expected one of ${type.labels.join(', ')}`);
+  if (type.labels && !type.labels.includes(input))
+    throw new ValueError(`expected one of ${type.labels.join(', ')}`);
   const size = sizeOf(type, input);
   if (type.length !== undefined && size > type.length) {
-    throw new ValueError(`at most ${type.length} ${size > input.length ? 'bytes' : 'characters'}, got ${size}`);
+    throw new ValueError(
+      `at most ${type.length} ${size > input.length ? 'bytes' : 'characters'}, got ${size}`,
+    );
   }
   return input;
 }

@@ -1,6 +1,16 @@
 import {
-  DAY, daysOf, formatDate, formatMoment, formatOffset, formatTime, MINUTE, type Moment, nanosOfTicks, SECOND,
-  shift, ticksOf,
+  DAY,
+  daysOf,
+  formatDate,
+  formatMoment,
+  formatOffset,
+  formatTime,
+  MINUTE,
+  type Moment,
+  nanosOfTicks,
+  SECOND,
+  shift,
+  ticksOf,
 } from './calendar.js';
 import type { ScalarType } from './sql-type.js';
 import { ValueError } from './value-error.js';
@@ -29,7 +39,9 @@ export function parseTime(text: unknown): number {
   if (!match) throw new ValueError('expected a time, such as "02:30:00"');
   const [hours, minutes, seconds] = [Number(match[1]), Number(match[2]), Number(match[3] ?? 0)];
   if (hours > 23 || minutes > 59 || seconds > 59) throw new ValueError('the day has no such time');
-  return (hours * 60 + minutes) * MINUTE + seconds * SECOND + Number((match[4] ?? '').slice(0, 9).padEnd(9, '0'));
+  return (
+    (hours * 60 + minutes) * MINUTE + seconds * SECOND + Number((match[4] ?? '').slice(0, 9).padEnd(9, '0'))
+  );
 }
 
 /** The moment is as written; `offset` is in minutes, and absent where the text has no zone. */
@@ -68,7 +80,8 @@ function checkRange(type: ScalarType, days: number): number {
 function checkMoment(type: ScalarType, input: unknown): string {
   const { offset, ...written } = parseMoment(input);
   const zoned = type.kind === 'datetimeoffset';
-  if ((zoned || type.utc) && offset === undefined) throw new ValueError('expected an offset, such as Z or +02:00');
+  if ((zoned || type.utc) && offset === undefined)
+    throw new ValueError('expected an offset, such as Z or +02:00');
   if (!zoned && !type.utc && offset !== undefined) throw new ValueError(`${type.name} cannot hold an offset`);
 
   const kept = type.utc ? 0 : (offset ?? 0);

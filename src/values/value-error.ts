@@ -9,7 +9,8 @@ export function within<T>(step: string | number, check: () => T): T {
   try {
     return check();
   } catch (error) {
-    if (error instanceof ValueError) error.path = (typeof step === 'number' ? `[${step}]` : step) + error.path;
+    if (error instanceof ValueError)
+      error.path = (typeof step === 'number' ? `[${step}]` : step) + error.path;
     throw error;
   }
 }

@@ -51,7 +51,8 @@ function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
     const name = row.names?.[index] ?? '';
     const type = types.typeOf(id);
     const direction = mode === 'o' || mode === 't' ? 'out' : mode === 'b' ? 'inout' : 'in';
-    const returned = direction !== 'in' && name === 'return_value' && (type.kind === 'int' || type.kind === 'smallint');
+    const returned =
+      direction !== 'in' && name === 'return_value' && (type.kind === 'int' || type.kind === 'smallint');
     return {
       name,
       type,
@@ -68,7 +69,8 @@ function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Proce
   const outputs = all.filter(({ direction }) => direction !== 'in');
   const returned = types.label(row.returnType);
   const open = row.types.find((id) => types.isPseudo(id));
-  if (open !== undefined) return { parameters: [], problem: `it takes ${types.label(open)}, which has no fixed type` };
+  if (open !== undefined)
+    return { parameters: [], problem: `it takes ${types.label(open)}, which has no fixed type` };
   if (row.isProcedure || returned === 'void' || (outputs.length > 0 && !row.returnsSet)) {
     const resultSets = outputs.some(({ role }) => role === 'cursor') ? undefined : [];
     return { returns: row.isProcedure ? undefined : 'outputs', parameters: all, resultSets };
@@ -76,20 +78,40 @@ function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Proce
   // The outputs of a function that gives rows are its columns.
   const parameters = all
     .filter(({ direction }) => direction !== 'out')
-    .map((parameter): Parameter => ({ ...parameter, direction: 'in', role: parameter.role === 'cursor' ? 'cursor' : undefined }));
+    .map((parameter): Parameter => ({
+      ...parameter,
+      direction: 'in',
+      role: parameter.role === 'cursor' ? 'cursor' : undefined,
+    }));
   if (returned === 'refcursor') return { returns: 'cursors', parameters };
   if (outputs.length === 0 && types.isPseudo(row.returnType)) {
-    return { parameters: [], problem: `it returns ${returned} without naming columns; declare RETURNS TABLE` };
+    return {
+      parameters: [],
+      problem: `it returns ${returned} without naming columns; declare RETURNS TABLE`,
+    };
   }
-  const columns: readonly Column[] = types.columnsOf(row.returnType) ?? (outputs.length > 0 ? outputs : [{ name, type: types.typeOf(row.returnType) }]);
-  return { returns: 'rows', parameters, resultSets: [columns.map((column) => ({ name: column.name, type: column.type }))] };
+  const columns: readonly Column[] =
+    types.columnsOf(row.returnType) ??
+    (outputs.length > 0 ? outputs : [{ name, type: types.typeOf(row.returnType) }]);
+  return {
+    returns: 'rows',
+    parameters,
+    resultSets: [columns.map((column) => ({ name: column.name, type: column.type }))],
+  };
 }
 
 export async function listProcedures(query: Query): Promise<ProcedureName[]> {
-  return (await query<Entry>(LIST)).map((entry) => ({ ...entry, inDefaultSchema: entry.inDefaultSchema || undefined }));
+  return (await query<Entry>(LIST)).map((entry) => ({
+    ...entry,
+    inDefaultSchema: entry.inDefaultSchema || undefined,
+  }));
 }
 
-export async function readProcedures(query: Query, types: TypeRegistry, names: readonly ProcedureName[]): Promise<LiveProcedure[]> {
+export async function readProcedures(
+  query: Query,
+  types: TypeRegistry,
+  names: readonly ProcedureName[],
+): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const [routines, writers] = await Promise.all([
     query<RoutineRow>(ROUTINES, [`{${entries.map(({ id }) => id).join(',')}}`]),
@@ -102,6 +124,7 @@ export async function readProcedures(query: Query, types: TypeRegistry, names: r
     if (!row) return [];
     return {
       procedure: { ...name, description: row.description ?? undefined, ...shapeOf(row, name.name, types) },
+      body: row.body ?? undefined,
       readsOnly: () => !row.volatile || (row.body !== null && readsOnly(row.body, volatile)),
     };
   });

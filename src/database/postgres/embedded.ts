@@ -12,7 +12,7 @@ const [QUERY, SYNC, TERMINATE, READY] = Buffer.from('QSXZ');
 const LOGGED_IN = Buffer.from('R\0\0\0\x08\0\0\0\0Z\0\0\0\x05I', 'latin1');
 
 function* messagesIn(bytes: Buffer): Generator<Buffer> {
-  for (let at = 0; at < bytes.length; ) yield bytes.subarray(at, (at += 1 + bytes.readInt32BE(at + 1)));
+  for (let at = 0; at < bytes.length;) yield bytes.subarray(at, (at += 1 + bytes.readInt32BE(at + 1)));
 }
 
 class Socket extends Duplex {
@@ -25,7 +25,10 @@ class Socket extends Duplex {
 
   connect(): void {
     // There is one session, which a dropped connection may have left in any state.
-    this.database.exec('ROLLBACK; RESET ALL').then(() => this.emit('connect'), (error: Error) => this.destroy(error));
+    this.database.exec('ROLLBACK; RESET ALL').then(
+      () => this.emit('connect'),
+      (error: Error) => this.destroy(error),
+    );
   }
 
   setNoDelay(): void {}

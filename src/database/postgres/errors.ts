@@ -13,8 +13,16 @@ export function classify(error: unknown, names: readonly string[] = []): Databas
   if (error.routine === 'exec_stmt_raise') return new DatabaseError('raised', message, details);
   const position = /^unnamed portal parameter \$(\d+)/m.exec(error.where ?? '')?.[1];
   if (position && /^2[23]/.test(code)) {
-    return new DatabaseError('input', `the parameter ${names[Number(position) - 1] || position} does not take this value: ${message}`, details);
+    return new DatabaseError(
+      'input',
+      `the parameter ${names[Number(position) - 1] || position} does not take this value: ${message}`,
+      details,
+    );
   }
   if (/^(?:57P|08)/.test(code)) return connectionLost(error);
-  return new DatabaseError(CONFLICTS.has(code) ? 'conflict' : TRANSIENT.has(code) ? 'transient' : 'system', message, details);
+  return new DatabaseError(
+    CONFLICTS.has(code) ? 'conflict' : TRANSIENT.has(code) ? 'transient' : 'system',
+    message,
+    details,
+  );
 }

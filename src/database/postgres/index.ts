@@ -19,7 +19,9 @@ function addressOf(url: string): Address {
     const { host, port, database } = new pg.Client({ connectionString: url });
     return { host, port, database };
   } catch {
-    throw new ConnectionStringError('it is not a valid postgres:// URL; "#", "/" and "@" in a password must be percent-encoded');
+    throw new ConnectionStringError(
+      'it is not a valid postgres:// URL; "#", "/" and "@" in a password must be percent-encoded',
+    );
   }
 }
 
@@ -29,7 +31,12 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
   const pool = new pg.Pool({
     ...(embedded
       ? { stream: embedded.connect, ssl: false, user: 'postgres', idleTimeoutMillis: 0 }
-      : { connectionString: options.url, fallback_application_name: 'procql', keepAlive: true, idleTimeoutMillis: 300_000 }),
+      : {
+          connectionString: options.url,
+          fallback_application_name: 'procql',
+          keepAlive: true,
+          idleTimeoutMillis: 300_000,
+        }),
     max: size,
     connectionTimeoutMillis: CONNECT_MS,
     pipeline: true,
@@ -64,7 +71,9 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     }
   });
   const withCatalog = <T>(read: (query: Query) => Promise<T>): Promise<T> =>
-    promptly(CATALOG_MS, (interrupt) => sessions.use(interrupt, ({ link }) => read(queryOn(link, interrupt))));
+    promptly(CATALOG_MS, (interrupt) =>
+      sessions.use(interrupt, ({ link }) => read(queryOn(link, interrupt))),
+    );
 
   return {
     engine: 'postgres',
@@ -72,6 +81,10 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     listProcedures: () => withCatalog(listProcedures),
     readProcedures: (names) =>
       withCatalog(async (query) => readProcedures(query, (types = await TypeRegistry.read(query)), names)),
+    runScript: (script) =>
+      promptly(CATALOG_MS, (interrupt) =>
+        sessions.use(interrupt, ({ link }) => execute(link, interrupt, new Statement(script))),
+      ),
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt) => sessions.begin(interrupt),
     ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),

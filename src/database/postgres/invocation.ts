@@ -26,17 +26,30 @@ function templateOf(procedure: Procedure, sent: readonly boolean[]): Template {
     if (direction === 'out' && procedure.returns) return;
     if (direction !== 'out' && !sent[index]) return void (skipped = true);
     if (skipped && (!name || variadic)) {
-      throw new DatabaseError('input', 'this procedure takes its arguments by position, so only the last ones can be left out', { progress: 'unsent' });
+      throw new DatabaseError(
+        'input',
+        'this procedure takes its arguments by position, so only the last ones can be left out',
+        { progress: 'unsent' },
+      );
     }
     const value = direction === 'out' ? 'NULL' : `$${names.push(name)}`;
     // Text is read as money by the server's locale, and as numeric in one way only.
-    const exact = type.kind === 'money' ? '::numeric' : type.kind === 'list' && type.element.kind === 'money' ? '::numeric[]' : '';
-    list.push(`${variadic ? 'VARIADIC ' : ''}${skipped ? `${pg.escapeIdentifier(name)} => ` : ''}${value}${exact}::${type.name}`);
+    const exact =
+      type.kind === 'money'
+        ? '::numeric'
+        : type.kind === 'list' && type.element.kind === 'money'
+          ? '::numeric[]'
+          : '';
+    list.push(
+      `${variadic ? 'VARIADIC ' : ''}${skipped ? `${pg.escapeIdentifier(name)} => ` : ''}${value}${exact}::${type.name}`,
+    );
   });
   const target = `${pg.escapeIdentifier(procedure.schema)}.${pg.escapeIdentifier(procedure.name)}(${list.join(', ')})`;
   if (!procedure.returns) return { text: `CALL ${target}`, names };
   // FROM would spread a lone composite output over several columns.
-  const lone = procedure.returns === 'outputs' && procedure.parameters.filter(({ direction }) => direction !== 'in').length === 1;
+  const lone =
+    procedure.returns === 'outputs' &&
+    procedure.parameters.filter(({ direction }) => direction !== 'in').length === 1;
   return { text: lone ? `SELECT ${target}` : `SELECT * FROM ${target}`, names };
 }
 
@@ -51,6 +64,8 @@ export function invocationOf({ procedure, values }: Call): Invocation {
   if (!template) known.set(key, (template = templateOf(procedure, sent)));
   return {
     ...template,
-    values: procedure.parameters.flatMap(({ type }, index) => (sent[index] ? [encode(type, values[index])] : [])),
+    values: procedure.parameters.flatMap(({ type }, index) =>
+      sent[index] ? [encode(type, values[index])] : [],
+    ),
   };
 }

@@ -18,29 +18,40 @@ export class Link {
   constructor(readonly client: pg.PoolClient) {
     client.on('error', () => (this.broken = true));
     client.on('notice', ({ message, severity }) => {
-      if (message !== undefined && severity !== 'DEBUG' && severity !== 'LOG') this.#sent.find(({ done }) => !done)?.notices.push(message);
+      if (message !== undefined && severity !== 'DEBUG' && severity !== 'LOG')
+        this.#sent.find(({ done }) => !done)?.notices.push(message);
     });
   }
 
   /** Stops reading until the promise settles. */
-  holdFor(wait: Promise<void>): void {
+  holdFor(wait: Promise<void> | undefined): void {
+    if (!wait || this.broken) return;
     const { stream } = this.client.connection;
     stream.pause();
     void wait.then(() => stream.resume());
   }
 
   #cancel(): void {
-    const { host, port, processID, secretKey } = this.client as unknown as pg.Client & Record<'processID' | 'secretKey', number | null>;
+    const { host, port, processID, secretKey } = this.client as unknown as pg.Client &
+      Record<'processID' | 'secretKey', number | null>;
     // The embedded database has no socket, and is never caught in the middle of a statement.
     if (processID === null) return;
     const request = Buffer.alloc(16);
-    [request.length, CANCEL_REQUEST, processID, secretKey ?? 0].forEach((field, at) => request.writeInt32BE(field, at * 4));
+    [request.length, CANCEL_REQUEST, processID, secretKey ?? 0].forEach((field, at) =>
+      request.writeInt32BE(field, at * 4),
+    );
     const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
-    socket.setTimeout(CANCEL_GRACE_MS, () => socket.destroy()).on('error', () => undefined).end(request);
+    socket
+      .setTimeout(CANCEL_GRACE_MS, () => socket.destroy())
+      .on('error', () => undefined)
+      .end(request);
   }
 
   /** Resolves when all have ended or an interrupt has run its course, with a way to read each one's failure. */
-  async send(statements: readonly Statement[], interrupt: Interrupt): Promise<(statement: Statement, names?: readonly string[]) => DatabaseError | undefined> {
+  async send(
+    statements: readonly Statement[],
+    interrupt: Interrupt,
+  ): Promise<(statement: Statement, names?: readonly string[]) => DatabaseError | undefined> {
     if (interrupt.reason) return () => interrupted(interrupt.reason, 'unsent');
     const { stream } = this.client.connection;
     this.#sent = statements;

@@ -1,7 +1,14 @@
 import pg from 'pg';
 import type { Value } from '../../values/sql-type.js';
 import { usesCursors } from '../catalog.js';
-import { type Call, type CallResult, emptyResult, type Outcome, readRows, type RunOptions } from '../database.js';
+import {
+  type Call,
+  type CallResult,
+  emptyResult,
+  type Outcome,
+  readRows,
+  type RunOptions,
+} from '../database.js';
 import { asDatabaseError, DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { CLEAN_UP_MS, runEachAlone, type Session } from '../session-pool.js';
@@ -14,7 +21,11 @@ import type { Query, TypeRegistry } from './types.js';
 export const SETTINGS = 'SET DateStyle = ISO; SET extra_float_digits = 3; SET bytea_output = hex';
 const SET_CONTEXT = 'SELECT set_config(key, value, false) FROM json_each_text($1)';
 
-export async function execute(link: Link, interrupt: Interrupt, ...statements: readonly Statement[]): Promise<void> {
+export async function execute(
+  link: Link,
+  interrupt: Interrupt,
+  ...statements: readonly Statement[]
+): Promise<void> {
   const failureOf = await link.send(statements, interrupt);
   const failure = statements.map((statement) => failureOf(statement)).find(Boolean);
   if (failure) throw failure;
@@ -30,7 +41,10 @@ export function queryOn(link: Link, interrupt: Interrupt): Query {
 
 function contextStatements(context: RunOptions['sessionContext'], clear: boolean): Statement[] {
   if (!context?.size) return [];
-  const settings = [...context].map(([key, value]) => [key.includes('.') ? key : `procql.${key}`, (!clear && value) || '']);
+  const settings = [...context].map(([key, value]) => [
+    key.includes('.') ? key : `procql.${key}`,
+    (!clear && value) || '',
+  ]);
   return [new Statement(SET_CONTEXT, [JSON.stringify(Object.fromEntries(settings))])];
 }
 
@@ -46,10 +60,20 @@ interface Progress {
 export class PostgresSession implements Session {
   #inTransaction = false;
 
-  constructor(readonly link: Link, private readonly types: TypeRegistry, private readonly resetAlways: boolean) {}
+  constructor(
+    readonly link: Link,
+    private readonly types: TypeRegistry,
+    private readonly resetAlways: boolean,
+  ) {}
 
   /** `index` is the result set that the rows make; none for a row of outputs. */
-  #statement(text: string, values: readonly (string | null)[], { result }: Progress, options: RunOptions, index?: number): Statement {
+  #statement(
+    text: string,
+    values: readonly (string | null)[],
+    { result }: Progress,
+    options: RunOptions,
+    index?: number,
+  ): Statement {
     return new Statement(text, values, {
       types: this.types,
       receive: (block, bytes, set) => {
@@ -66,7 +90,9 @@ export class PostgresSession implements Session {
     try {
       const { text, values, names } = invocationOf(call);
       progress.names = names;
-      progress.statements.push(this.#statement(text, values, progress, options, call.procedure.returns === 'rows' ? 0 : undefined));
+      progress.statements.push(
+        this.#statement(text, values, progress, options, call.procedure.returns === 'rows' ? 0 : undefined),
+      );
     } catch (error) {
       progress.failure = asDatabaseError(error);
     }
@@ -99,7 +125,11 @@ export class PostgresSession implements Session {
     const cursors = calls.some(({ procedure }) => usesCursors(procedure));
     const own = cursors && !this.#inTransaction;
     const opening = [...contextStatements(sessionContext, false), ...(own ? [new Statement('BEGIN')] : [])];
-    const closing = [...(own ? [new Statement('COMMIT')] : []), ...contextStatements(sessionContext, true), ...this.#reset()];
+    const closing = [
+      ...(own ? [new Statement('COMMIT')] : []),
+      ...contextStatements(sessionContext, true),
+      ...this.#reset(),
+    ];
 
     const first = [...opening, ...all.flatMap(({ statements }) => statements), ...(cursors ? [] : closing)];
     if (first.length === 0) return all.map(({ failure }) => failure!);
@@ -113,10 +143,16 @@ export class PostgresSession implements Session {
         names[at]!.flatMap((name, index) => {
           if (name === null) return [];
           const cursor = pg.escapeIdentifier(name as string);
-          return { index, statement: this.#statement(`FETCH ALL FROM ${cursor}; CLOSE ${cursor}`, [], one, options, index) };
+          return {
+            index,
+            statement: this.#statement(`FETCH ALL FROM ${cursor}; CLOSE ${cursor}`, [], one, options, index),
+          };
         }),
       );
-      failureOf = await this.link.send([...fetches.flat().map(({ statement }) => statement), ...closing], interrupt);
+      failureOf = await this.link.send(
+        [...fetches.flat().map(({ statement }) => statement), ...closing],
+        interrupt,
+      );
       all.forEach((one, at) => {
         for (const { index, statement } of fetches[at]!) {
           one.failure ??= failureOf(statement);
@@ -142,11 +178,16 @@ export class PostgresSession implements Session {
   /** Halving finds the few calls that fail without a round trip for each of the others. */
   async #runApart(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
     const half = calls.length >> 1;
-    return [...(await this.run(calls.slice(0, half), options)), ...(await this.run(calls.slice(half), options))];
+    return [
+      ...(await this.run(calls.slice(0, half), options)),
+      ...(await this.run(calls.slice(half), options)),
+    ];
   }
 
   #reset(): Statement[] {
-    return this.resetAlways && !this.#inTransaction ? [new Statement('DISCARD ALL'), new Statement(SETTINGS)] : [];
+    return this.resetAlways && !this.#inTransaction
+      ? [new Statement('DISCARD ALL'), new Statement(SETTINGS)]
+      : [];
   }
 
   ping(interrupt: Interrupt): Promise<void> {
@@ -163,15 +204,16 @@ export class PostgresSession implements Session {
     const commit = new Statement('COMMIT');
     const failure = (await this.link.send([commit, ...this.#reset()], interrupt))(commit);
     if (failure) throw failure;
-    if (commit.tag !== 'COMMIT') throw new DatabaseError('rolled back', 'the server rolled the transaction back');
+    if (commit.tag !== 'COMMIT')
+      throw new DatabaseError('rolled back', 'the server rolled the transaction back');
   }
 
   async rollback(): Promise<boolean> {
     this.#inTransaction = false;
     if (!this.link.broken) {
-      await promptly(CLEAN_UP_MS, (interrupt) => execute(this.link, interrupt, new Statement('ROLLBACK'), ...this.#reset())).catch(
-        () => (this.link.broken = true),
-      );
+      await promptly(CLEAN_UP_MS, (interrupt) =>
+        execute(this.link, interrupt, new Statement('ROLLBACK'), ...this.#reset()),
+      ).catch(() => (this.link.broken = true));
     }
     // PostgreSQL lets no procedure commit inside its caller's transaction.
     return true;

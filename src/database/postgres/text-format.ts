@@ -19,7 +19,10 @@ function instant(text: string): string {
   const days = daysOf(era ? 1 - Number(year) : Number(year), Number(month), Number(day));
   if (days === undefined) return text;
   const [hours = 0, minutes = 0, seconds = 0] = zone.split(':').map(Number);
-  const utc = shift({ days, nanos: parseTime(time) }, (sign === '-' ? 1 : -1) * ((hours * 60 + minutes) * 60 + seconds) * SECOND);
+  const utc = shift(
+    { days, nanos: parseTime(time) },
+    (sign === '-' ? 1 : -1) * ((hours * 60 + minutes) * 60 + seconds) * SECOND,
+  );
   return utc.days < 0 ? text : `${formatMoment(utc)}Z`;
 }
 
@@ -33,7 +36,8 @@ function fieldsOf(text: string): (string | null)[] {
       fields.push(null);
       continue;
     }
-    if (character === '\\' || (quoted && character === '"' && text[at + 1] === '"')) character = text.charAt(++at);
+    if (character === '\\' || (quoted && character === '"' && text[at + 1] === '"'))
+      character = text.charAt(++at);
     else if (character === '"') [quoted, character] = [!quoted, ''];
     fields[fields.length - 1] = (fields.at(-1) ?? '') + character;
   }
@@ -44,7 +48,11 @@ function recordDecoder({ columns }: TableType): Decoder {
   const names = generatedNames(columns.map(({ name }) => name));
   const decoders = columns.map(({ type }) => decoderFor(type));
   return (text) =>
-    Object.fromEntries(fieldsOf(text).slice(0, names.length).map((field, at) => [names[at]!, field === null ? null : decoders[at]!(field)]));
+    Object.fromEntries(
+      fieldsOf(text)
+        .slice(0, names.length)
+        .map((field, at) => [names[at]!, field === null ? null : decoders[at]!(field)]),
+    );
 }
 
 export function decoderFor(type: SqlType): Decoder {
@@ -63,7 +71,8 @@ export function decoderFor(type: SqlType): Decoder {
       return Number;
     case 'money':
       // Symbols and separators follow the server's locale; the digits do not.
-      return (text) => formatScaled(BigInt(text.replace(/\D/g, '')) * (/[-(]/.test(text) ? -1n : 1n), type.scale ?? 2);
+      return (text) =>
+        formatScaled(BigInt(text.replace(/\D/g, '')) * (/[-(]/.test(text) ? -1n : 1n), type.scale ?? 2);
     case 'datetime2':
       return (text) => text.replace(' ', 'T');
     case 'datetimeoffset':

@@ -41,8 +41,16 @@ WHERE c.reltype <> 0 AND NOT c.relispartition AND c.relnamespace <> 'pg_catalog'
 ORDER BY c.reltype, a.attnum`;
 
 const PLAIN: Readonly<Record<string, Kind>> = {
-  bool: 'boolean', int2: 'smallint', int4: 'int', int8: 'bigint', float4: 'real', float8: 'float', uuid: 'uuid',
-  bytea: 'bytes', json: 'json', jsonb: 'json',
+  bool: 'boolean',
+  int2: 'smallint',
+  int4: 'int',
+  int8: 'bigint',
+  float4: 'real',
+  float8: 'float',
+  uuid: 'uuid',
+  bytea: 'bytes',
+  json: 'json',
+  jsonb: 'json',
 };
 
 /** The database's types by id. Read once, so that no call needs a catalog query. */
@@ -59,7 +67,11 @@ export class TypeRegistry {
       query<FieldRow>(FIELDS),
       query<{ scale: number }>('SELECT scale(0::money::numeric)'),
     ]);
-    return new TypeRegistry(new Map(types.map((row) => [row.id, row])), groupBy(fields, ({ owner }) => owner), money!.scale);
+    return new TypeRegistry(
+      new Map(types.map((row) => [row.id, row])),
+      groupBy(fields, ({ owner }) => owner),
+      money!.scale,
+    );
   }
 
   label(id: number): string | undefined {
@@ -92,7 +104,11 @@ export class TypeRegistry {
     if (columns) return { kind: 'table', name, label: this.label(row.element)!, columns };
     const element = this.typeOf(row.element, modifier);
     const nested = element.kind === 'list' || element.kind === 'table';
-    return { kind: 'list', name, element: nested ? { kind: 'text', name: element.name } : element } satisfies ListType;
+    return {
+      kind: 'list',
+      name,
+      element: nested ? { kind: 'text', name: element.name } : element,
+    } satisfies ListType;
   }
 
   #scalar({ label, name, labels }: TypeRow, modifier: number): ScalarType {
@@ -103,7 +119,13 @@ export class TypeRegistry {
       case 'numeric':
         if (length === undefined) return { kind: 'decimal', name, extended: true };
         // The scale is a signed number of 11 bits.
-        return { kind: 'decimal', name, precision: length >> 16, scale: ((length & 0x7ff) ^ 0x400) - 0x400, extended: true };
+        return {
+          kind: 'decimal',
+          name,
+          precision: length >> 16,
+          scale: ((length & 0x7ff) ^ 0x400) - 0x400,
+          extended: true,
+        };
       case 'money':
         return { kind: 'money', name, scale: this.moneyScale };
       case 'varchar':

@@ -25,14 +25,25 @@ type Flags<Name extends string> = Readonly<Record<Name, boolean>>;
 type Texts = readonly { readonly owner: number; readonly text: string | null }[];
 
 export interface CatalogRows {
-  readonly types: readonly ({ id: number; schema: string; name: string } & Flags<'isAlias' | 'isClr' | 'isTable'>)[];
-  readonly parameters: readonly (TypeUse & { name: string } & Flags<'isOutput' | 'isCursor' | 'isReadOnly' | 'hasDefault'>)[];
-  readonly tableColumns: readonly (TypeUse & { name: string; collation: string | null; codePage: number | null } &
-    Flags<'nullable' | 'isIdentity' | 'falls' | 'isComputed' | 'hasDefault'>)[];
+  readonly types: readonly ({ id: number; schema: string; name: string } & Flags<
+    'isAlias' | 'isClr' | 'isTable'
+  >)[];
+  readonly parameters: readonly (TypeUse & { name: string } & Flags<
+      'isOutput' | 'isCursor' | 'isReadOnly' | 'hasDefault'
+    >)[];
+  readonly tableColumns: readonly (TypeUse & {
+    name: string;
+    collation: string | null;
+    codePage: number | null;
+  } & Flags<'nullable' | 'isIdentity' | 'falls' | 'isComputed' | 'hasDefault'>)[];
   readonly definitions: Texts;
   readonly descriptions: Texts;
   /** Absent where the server cannot describe results. */
-  readonly described?: readonly (TypeUse & { name: string | null; nullable: boolean; error: number | null })[];
+  readonly described?: readonly (TypeUse & {
+    name: string | null;
+    nullable: boolean;
+    error: number | null;
+  })[];
 }
 
 const PLACE = `SCHEMA_NAME(o.schema_id) AS [schema],
@@ -108,7 +119,11 @@ function idList(ids: readonly number[]): string {
   return [...new Set(ids)].map(Number).join(',');
 }
 
-export async function readRows(query: Query, babelfish: boolean, procedureIds: readonly number[]): Promise<CatalogRows> {
+export async function readRows(
+  query: Query,
+  babelfish: boolean,
+  procedureIds: readonly number[],
+): Promise<CatalogRows> {
   const ids = idList(procedureIds);
   const types = await query<CatalogRows['types'][number]>(TYPES);
   const rows = await query<CatalogRows['parameters'][number]>(parameters(ids));

@@ -3,7 +3,14 @@ import { groupBy } from '../../values/group-by.js';
 import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../../values/sql-type.js';
 import type { Column, LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
 import { bracket } from '../quoted-name.js';
-import { type CatalogRows, listing, type Listed, type Query, readRows, type TypeUse } from './catalog-queries.js';
+import {
+  type CatalogRows,
+  listing,
+  type Listed,
+  type Query,
+  readRows,
+  type TypeUse,
+} from './catalog-queries.js';
 import { type HeaderParameter, readHeader } from './header.js';
 import { readsOnly } from './reads-only.js';
 import type { Collation } from './tds/collation.js';
@@ -24,7 +31,8 @@ class Uncallable extends Error {}
 /** A default in the form that the type's check takes, or undefined where only the server can read it. */
 function initialOf(type: ScalarType, constant: string): string | undefined {
   const hex = type.kind === 'bytes' ? /^0x((?:[\da-f]{2})*)$/i.exec(constant)?.[1] : undefined;
-  if (type.kind === 'bytes') return hex === undefined ? undefined : Buffer.from(hex, 'hex').toString('base64');
+  if (type.kind === 'bytes')
+    return hex === undefined ? undefined : Buffer.from(hex, 'hex').toString('base64');
   const day = constant.replace(/^(\d{4})(\d\d)(\d\d)(?=$| )/, '$1-$2-$3');
   for (const spelling of [constant, day, `${day}T00:00`, `${day}Z`, `${day}T00:00Z`]) {
     try {
@@ -46,7 +54,10 @@ class Assembler {
   readonly #definitions;
   readonly #descriptions;
 
-  constructor(rows: CatalogRows, private readonly source: CatalogSource) {
+  constructor(
+    rows: CatalogRows,
+    private readonly source: CatalogSource,
+  ) {
     this.#types = new Map(rows.types.map((type) => [type.id, type]));
     this.#parameters = groupBy(rows.parameters, (row) => row.owner);
     this.#tableColumns = groupBy(rows.tableColumns, (row) => row.owner);
@@ -59,7 +70,8 @@ class Assembler {
     const declared = this.#types.get(use.userType);
     if (declared?.isClr) return { kind: 'bytes', name: bracket(declared.schema, declared.name) };
     // An alias may be invisible to this login, but its base never is.
-    const name = (declared && !declared.isAlias ? declared : this.#types.get(use.systemType))?.name ?? 'unknown';
+    const name =
+      (declared && !declared.isAlias ? declared : this.#types.get(use.systemType))?.name ?? 'unknown';
     // Babelfish accepts seven digits of a second, and keeps six.
     const scale = this.source.babelfish && name.includes('time') ? Math.min(use.scale, 6) : use.scale;
     const type = typeOf({ ...use, name, scale }, collation);
@@ -73,7 +85,12 @@ class Assembler {
       const ignores: Leniency[] = ['padding'];
       if (row.collation?.match(/_ci(?:_|$)/i)) ignores.push('case');
       if (row.collation?.match(/_ai(?:_|$)/i)) ignores.push('accent');
-      const encoding = row.codePage === 65_001 ? 'utf-8' : row.codePage ? `cp${row.codePage}` : this.source.collation.encoding;
+      const encoding =
+        row.codePage === 65_001
+          ? 'utf-8'
+          : row.codePage
+            ? `cp${row.codePage}`
+            : this.source.collation.encoding;
       const computed = row.isComputed || this.#types.get(row.systemType)?.name === 'timestamp';
       const identity = row.falls ? 'falling identity' : 'identity';
       return {
@@ -83,7 +100,8 @@ class Assembler {
         filled: row.isIdentity ? identity : computed ? 'computed' : row.hasDefault ? 'default' : undefined,
       };
     });
-    if (columns.length === 0) throw new Uncallable(`this login cannot see the columns of the table type ${name}`);
+    if (columns.length === 0)
+      throw new Uncallable(`this login cannot see the columns of the table type ${name}`);
     const label = written?.toLowerCase() === name.toLowerCase() && this.source.babelfish ? written : name;
     return { kind: 'table', name: bracket(schema, name), label, columns };
   }
@@ -91,7 +109,8 @@ class Assembler {
   #parameter(row: CatalogRows['parameters'][number], written: HeaderParameter | undefined): Parameter {
     const name = written?.name ?? row.name.slice(1);
     const isTable = this.#types.get(row.userType)?.isTable;
-    if (!isTable && row.isReadOnly) throw new Uncallable(`this login needs EXECUTE on the table type of @${name}`);
+    if (!isTable && row.isReadOnly)
+      throw new Uncallable(`this login needs EXECUTE on the table type of @${name}`);
     const type: SqlType = isTable ? this.#table(row.userType, written?.typeName) : this.#scalar(row);
     const constant = row.isOutput && type.kind !== 'table' ? written?.constant : undefined;
     // A NULL default is where an OUTPUT starts in any case, so only another one is noted.
@@ -129,7 +148,10 @@ class Assembler {
       const cursor =
         rows.find((row) => row.isCursor)?.name.slice(1) ??
         header?.parameters.find(({ typeName }) => typeName.toLowerCase() === 'cursor')?.name;
-      if (cursor) throw new Uncallable(`@${cursor} is a cursor, which only T-SQL can pass; wrap it in a procedure that SELECTs the rows`);
+      if (cursor)
+        throw new Uncallable(
+          `@${cursor} is a cursor, which only T-SQL can pass; wrap it in a procedure that SELECTs the rows`,
+        );
       const parameters = rows.map((row, index) => this.#parameter(row, header?.parameters[index]));
       if (listed.database && parameters.some(({ type }) => type.kind === 'table')) {
         throw new Uncallable('a table parameter cannot cross databases');
@@ -139,17 +161,27 @@ class Assembler {
       if (!(error instanceof Uncallable)) throw error;
       procedure = { ...base, parameters: [], problem: error.message };
     }
-    return { procedure, readsOnly: () => readsOnly(definition) };
+    return {
+      procedure,
+      readsOnly: () => readsOnly(definition),
+      body: definition.replace(/^.*?\bproc(?:edure)?\b/is, '') || undefined,
+    };
   }
 }
 
 export async function listProcedures({ query, babelfish }: CatalogSource): Promise<ProcedureName[]> {
-  return (await listing(query, babelfish)).map(
-    (listed): Entry => ({ schema: listed.schema, name: listed.name, inDefaultSchema: listed.isDefault || undefined, listed }),
-  );
+  return (await listing(query, babelfish)).map((listed): Entry => ({
+    schema: listed.schema,
+    name: listed.name,
+    inDefaultSchema: listed.isDefault || undefined,
+    listed,
+  }));
 }
 
-export async function readProcedures(source: CatalogSource, names: readonly ProcedureName[]): Promise<LiveProcedure[]> {
+export async function readProcedures(
+  source: CatalogSource,
+  names: readonly ProcedureName[],
+): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const assemblers = new Map<string | null, Assembler>();
   // A synonym may lead into another database, which has a catalog of its own.

@@ -36,12 +36,38 @@ type Settings = Partial<Record<Key, string>>;
 
 /** These tune another client's pool, retries or API, and change nothing about who connects to what. */
 const IGNORED = [
-  'Persist Security Info', 'Multiple Active Result Sets', 'MARS_Connection', 'Pooling', 'Min Pool Size',
-  'Connection Lifetime', 'Load Balance Timeout', 'Pool Blocking Period', 'Connect Retry Count',
-  'Connect Retry Interval', 'Command Timeout', 'Request Timeout', 'Enlist', 'Asynchronous Processing', 'Async',
-  'Connection Reset', 'Type System Version', 'Transaction Binding', 'Transparent Network IP Resolution',
-  'IP Address Preference', 'Replication', 'Driver', 'Provider', 'Network Library', 'Net', 'Network', 'schema',
-  'poolTimeout', 'socketTimeout', 'queryTimeout', 'sendStringParametersAsUnicode', 'selectMethod',
+  'Persist Security Info',
+  'Multiple Active Result Sets',
+  'MARS_Connection',
+  'Pooling',
+  'Min Pool Size',
+  'Connection Lifetime',
+  'Load Balance Timeout',
+  'Pool Blocking Period',
+  'Connect Retry Count',
+  'Connect Retry Interval',
+  'Command Timeout',
+  'Request Timeout',
+  'Enlist',
+  'Asynchronous Processing',
+  'Async',
+  'Connection Reset',
+  'Type System Version',
+  'Transaction Binding',
+  'Transparent Network IP Resolution',
+  'IP Address Preference',
+  'Replication',
+  'Driver',
+  'Provider',
+  'Network Library',
+  'Net',
+  'Network',
+  'schema',
+  'poolTimeout',
+  'socketTimeout',
+  'queryTimeout',
+  'sendStringParametersAsUnicode',
+  'selectMethod',
   'responseBuffering',
 ];
 
@@ -103,9 +129,14 @@ function addressOf(settings: Settings): { server: string; port?: number; instanc
   const text = (settings.server ?? '').replace(/^tcp:/i, '').trim();
   if (!text) throw new ConnectionStringError('it names no Server');
   if (/^(?:np:|lpc:|admin:|\(localdb\)|\\\\)/i.test(text)) {
-    throw new ConnectionStringError('LocalDB, named pipes and shared memory cannot be reached; enable TCP and write Server=host,port');
+    throw new ConnectionStringError(
+      'LocalDB, named pipes and shared memory cannot be reached; enable TCP and write Server=host,port',
+    );
   }
-  const parts = /^(?:\[(?<ip>[^\]]+)\]|(?<ip6>[\da-f]*:[\da-f]*:[\da-f:.]*)|(?<host>[^\\,:]+))(?:[,:](?<early>[^\\]*))?(?:\\(?<instance>[^,:]+))?(?:[,:](?<late>.*))?$/i.exec(text)?.groups;
+  const parts =
+    /^(?:\[(?<ip>[^\]]+)\]|(?<ip6>[\da-f]*:[\da-f]*:[\da-f:.]*)|(?<host>[^\\,:]+))(?:[,:](?<early>[^\\]*))?(?:\\(?<instance>[^,:]+))?(?:[,:](?<late>.*))?$/i.exec(
+      text,
+    )?.groups;
   if (!parts) throw new ConnectionStringError('Server must be host, host,port or host\\instance');
   const host = (parts.ip ?? parts.ip6 ?? parts.host ?? '').trim();
   const server = /^(?:\.|\(local\))$/i.test(host) ? 'localhost' : host;
@@ -123,7 +154,8 @@ function authenticationOf(settings: Settings): Config['authentication'] {
     throw new ConnectionStringError(`${settings.authentication ?? 'a login'} needs ${KEYWORDS[key][0]}`);
   };
   if (token) return { type: 'azure-active-directory-access-token', options: { token } };
-  if (domain) return { type: 'ntlm', options: { userName: need('user'), password: need('password'), domain } };
+  if (domain)
+    return { type: 'ntlm', options: { userName: need('user'), password: need('password'), domain } };
   if (flag(settings, 'integrated') || mode === 'integrated') {
     throw new ConnectionStringError(
       "Integrated Security (Trusted_Connection) needs the Windows session's ticket, which the driver cannot use; " +
@@ -142,14 +174,23 @@ function authenticationOf(settings: Settings): Config['authentication'] {
     case 'password':
       return {
         type: 'azure-active-directory-password',
-        options: { userName: need('user'), password: need('password'), clientId: need('clientId'), tenantId: tenantId ?? 'common' },
+        options: {
+          userName: need('user'),
+          password: need('password'),
+          clientId: need('clientId'),
+          tenantId: tenantId ?? 'common',
+        },
       };
     case 'serviceprincipal':
     case 'serviceprincipalsecret': {
       const [id = '', tenant] = (clientId ?? need('user')).split('@');
       return {
         type: 'azure-active-directory-service-principal-secret',
-        options: { clientId: id, clientSecret: need('password'), tenantId: need('tenantId', tenantId ?? tenant) },
+        options: {
+          clientId: id,
+          clientSecret: need('password'),
+          tenantId: need('tenantId', tenantId ?? tenant),
+        },
       };
     }
     default:
@@ -167,7 +208,8 @@ export function parseConnectionString(url: string): Config {
     throw new ConnectionStringError('Application Intent must be ReadOnly or ReadWrite');
   }
   // The driver puts the language into a SET statement as it is.
-  if (!/^[\p{L}_]*$/u.test(settings.language ?? '')) throw new ConnectionStringError('Current Language must be one word');
+  if (!/^[\p{L}_]*$/u.test(settings.language ?? ''))
+    throw new ConnectionStringError('Current Language must be one word');
   const strict = /^strict$/i.test(settings.encrypt ?? '');
   return {
     server,

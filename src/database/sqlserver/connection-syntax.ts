@@ -8,7 +8,7 @@ const BRACED_OR_PLAIN = /((?:\{[^}]*\}|[^;])*)(?:;|$)/y;
 /** Reads `keyword=value;` pairs. Prisma escapes parts of a value with braces; the others quote all of it. */
 function pairs(text: string, prisma: boolean): Setting[] {
   const settings: Setting[] = [];
-  for (let at = 0; at < text.length; ) {
+  for (let at = 0; at < text.length;) {
     if (/[\s;]/.test(text.charAt(at))) {
       at++;
       continue;
@@ -17,20 +17,27 @@ function pairs(text: string, prisma: boolean): Setting[] {
     const keyword = text.slice(at, equals).trim();
     if (equals < 0 || keyword.includes(';')) {
       // The text itself may be the rest of a password, so only its place is named.
-      throw new ConnectionStringError(`part ${settings.length + 1} is not keyword=value; a value that holds ";" needs double quotes`);
+      throw new ConnectionStringError(
+        `part ${settings.length + 1} is not keyword=value; a value that holds ";" needs double quotes`,
+      );
     }
     const pattern = prisma ? BRACED_OR_PLAIN : QUOTED;
     pattern.lastIndex = equals + 1;
     const match = pattern.exec(text);
     if (match) {
-      const value = match[1]?.replaceAll('""', '"') ?? match[2]?.replaceAll("''", "'") ?? match[3]?.replaceAll('}}', '}') ?? '';
+      const value =
+        match[1]?.replaceAll('""', '"') ??
+        match[2]?.replaceAll("''", "'") ??
+        match[3]?.replaceAll('}}', '}') ??
+        '';
       settings.push([keyword, prisma ? match[1]!.trim().replace(/\{([^}]*)\}/g, '$1') : value]);
       at = pattern.lastIndex;
       continue;
     }
     const end = (text + ';').indexOf(';', equals);
     const value = text.slice(equals + 1, end).trim();
-    if (/^["']/.test(value)) throw new ConnectionStringError(`the quotes of part ${settings.length + 1} are not closed`);
+    if (/^["']/.test(value))
+      throw new ConnectionStringError(`the quotes of part ${settings.length + 1} are not closed`);
     settings.push([keyword, value]);
     at = end;
   }
@@ -51,7 +58,11 @@ function urlSettings(rest: string): Setting[] {
   const main = query < 0 ? rest : rest.slice(0, query);
   const at = main.lastIndexOf('@');
   const [user = '', ...password] = main.slice(0, Math.max(0, at)).split(':');
-  const [server = '', ...path] = main.slice(at + 1).split('/').filter(Boolean).map(decode);
+  const [server = '', ...path] = main
+    .slice(at + 1)
+    .split('/')
+    .filter(Boolean)
+    .map(decode);
   const database = path.pop();
   return [
     ['server', [server, ...path].join('\\')],

@@ -8,7 +8,10 @@ export const TRANSACTION_COUNT_CHANGED = 266;
 const FAILURES: ReadonlyArray<readonly [Failure, readonly number[]]> = [
   ['conflict', [547, 2601, 2627]],
   // A deadlock, a snapshot conflict, and the errors that Azure SQL documents as transient.
-  ['transient', [1205, 3960, 615, 926, 4060, 4221, 10_928, 10_929, 40_197, 40_501, 40_613, 49_918, 49_919, 49_920]],
+  [
+    'transient',
+    [1205, 3960, 615, 926, 4060, 4221, 10_928, 10_929, 40_197, 40_501, 40_613, 49_918, 49_919, 49_920],
+  ],
   // The session was killed, or the server is stopping.
   ['unavailable', [596, 6005]],
 ];
@@ -20,8 +23,15 @@ export function classify({ number, message }: ServerError): DatabaseError {
   }
   if (number === 201) {
     const name = /["']@([^"']+)["']/.exec(message)?.[1];
-    return new DatabaseError('input', `the procedure needs ${name ? `its parameter ${name}` : 'a parameter'}, which was left out`, { number });
+    return new DatabaseError(
+      'input',
+      `the procedure needs ${name ? `its parameter ${name}` : 'a parameter'}, which was left out`,
+      { number },
+    );
   }
   const failure = FAILURES.find(([, numbers]) => numbers.includes(number))?.[0] ?? 'system';
-  return new DatabaseError(failure, message, { number, progress: failure === 'unavailable' ? 'unknown' : 'stopped' });
+  return new DatabaseError(failure, message, {
+    number,
+    progress: failure === 'unavailable' ? 'unknown' : 'stopped',
+  });
 }

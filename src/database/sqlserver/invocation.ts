@@ -33,7 +33,8 @@ export function rpcOf({ procedure, values }: Call, babelfish: boolean): Rpc {
 
 export function resultOf({ procedure }: Call, { result, outputs }: Answer): CallResult {
   const last = result.sets.at(-1);
-  const trailer = last && isTrailer(last) ? last.blocks[0]?.read(last.columns.map((_, index) => index))[0] : undefined;
+  const trailer =
+    last && isTrailer(last) ? last.blocks[0]?.read(last.columns.map((_, index) => index))[0] : undefined;
   if (trailer) {
     result.sets.pop();
     result.returnValue = (trailer.shift() as number | null) ?? 0;

@@ -19,7 +19,7 @@ function matchAt(pattern: RegExp, sql: string, at: number): string | undefined {
 /** T-SQL's block comments nest. */
 function endOfComment(sql: string, start: number): number {
   let at = start + 2;
-  for (let depth = 1; depth > 0 && at < sql.length; ) {
+  for (let depth = 1; depth > 0 && at < sql.length;) {
     const step = sql.startsWith('/*', at) ? 1 : sql.startsWith('*/', at) ? -1 : 0;
     depth += step;
     at += step === 0 ? 1 : 2;
@@ -35,7 +35,7 @@ function endOfQuote(sql: string, start: number, closer: string): number {
 
 /** Every step moves forward, so any text ends, however broken. */
 export function* tokenize(sql: string): Generator<Token, void> {
-  for (let at = 0; at < sql.length; ) {
+  for (let at = 0; at < sql.length;) {
     at += matchAt(SPACE, sql, at)?.length ?? 0;
     if (at >= sql.length || matchAt(SPACE, sql, at)) continue;
     if (sql.startsWith('/*', at)) {

@@ -6,7 +6,13 @@ import { asDatabaseError, connectionLost, type DatabaseError, interrupted } from
 import { CANCEL_GRACE_MS } from '../session-pool.js';
 import { type Collation, collationReader, type CollationReader } from './tds/collation.js';
 import { DONE, MESSAGE } from './tds/protocol.js';
-import { type Answer, NO_TRANSACTION, ReplyReader, type RowReceiver, type TransactionState } from './tds/reply.js';
+import {
+  type Answer,
+  NO_TRANSACTION,
+  ReplyReader,
+  type RowReceiver,
+  type TransactionState,
+} from './tds/reply.js';
 import { RequestWriter, type Rpc } from './tds/rpc.js';
 
 // The one file that reaches into tedious. No supported hook of tedious keeps values exact or packs
@@ -106,7 +112,8 @@ export class Link {
     const { messageIo } = this.connection;
     const reader = new ReplyReader(this.#collations, this.transaction, options.receive);
     return new Promise((resolve) => {
-      const answer = (stop?: DatabaseError): void => resolve({ answers: reader.answers, rest: reader.current, stop });
+      const answer = (stop?: DatabaseError): void =>
+        resolve({ answers: reader.answers, rest: reader.current, stop });
       if (interrupt.reason) return answer(interrupted(interrupt.reason, 'unsent'));
       if (this.broken || this.connection.closed) return answer(connectionLost('it was closed', 'unsent'));
 
@@ -146,12 +153,15 @@ export class Link {
         if (this.broken) return;
         if (!grace) return finish();
         // A cancel is confirmed at the end of this reply, or in one of its own where it came too late.
-        const confirmed = tail.length >= DONE.size && tail.readUInt16LE(tail.length - DONE.size + 1) & DONE.attention;
+        const confirmed =
+          tail.length >= DONE.size && tail.readUInt16LE(tail.length - DONE.size + 1) & DONE.attention;
         if (confirmed) finish(interrupted(interrupt.reason, 'stopped'));
         else read();
       };
       const read = (): void =>
-        void messageIo.readMessage().then((next) => (message = next).on('data', onData).on('end', onEnd), this.#onLost);
+        void messageIo
+          .readMessage()
+          .then((next) => (message = next).on('data', onData).on('end', onEnd), this.#onLost);
 
       this.#onLost = (cause) => fail(connectionLost(cause));
       messageIo.sendMessage(type, request, reset);

@@ -5,8 +5,27 @@ const ALWAYS_WRITES = new Set(
    WRITETEXT UPDATETEXT SEND RECEIVE CONVERSATION DIALOG ENABLE DISABLE OPENQUERY OPENROWSET OPENDATASOURCE
    COMMIT ROLLBACK`.split(/\s+/),
 );
-const WRITES_TO_TARGET = new Set(['INSERT', 'UPDATE', 'DELETE', 'MERGE', 'INTO', 'TRUNCATE', 'CREATE', 'ALTER', 'DROP']);
-const BEFORE_TARGET = new Set(['INTO', 'FROM', 'TABLE', 'IF', 'EXISTS', 'UNIQUE', 'CLUSTERED', 'NONCLUSTERED']);
+const WRITES_TO_TARGET = new Set([
+  'INSERT',
+  'UPDATE',
+  'DELETE',
+  'MERGE',
+  'INTO',
+  'TRUNCATE',
+  'CREATE',
+  'ALTER',
+  'DROP',
+]);
+const BEFORE_TARGET = new Set([
+  'INTO',
+  'FROM',
+  'TABLE',
+  'IF',
+  'EXISTS',
+  'UNIQUE',
+  'CLUSTERED',
+  'NONCLUSTERED',
+]);
 
 function targetIsPrivate(tokens: readonly Token[], verb: number): boolean {
   let at = verb + 1;

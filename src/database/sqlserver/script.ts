@@ -1,6 +1,12 @@
 import { groupBy } from '../../values/group-by.js';
 import { stringifyJson } from '../../values/json.js';
-import { isWritable, type ScalarType, type TableColumn, type TableType, type Value } from '../../values/sql-type.js';
+import {
+  isWritable,
+  type ScalarType,
+  type TableColumn,
+  type TableType,
+  type Value,
+} from '../../values/sql-type.js';
 import type { ResultSet, TableRow } from '../database.js';
 import { bracket } from '../quoted-name.js';
 import { EXECUTE_SQL, type Rpc, type RpcParameter } from './tds/rpc.js';
@@ -21,7 +27,9 @@ export function isTrailer(set: ResultSet): boolean {
 /** Rows by which of their cells they leave to the server, with their positions. */
 function patternsOf(type: TableType, rows: readonly TableRow[]): [number, TableRow][][] {
   const defaulted = type.columns.flatMap((column, index) => (column.filled === 'default' ? [index] : []));
-  return [...groupBy(rows.entries(), ([, row]) => defaulted.filter((at) => row[at] === undefined).join()).values()];
+  return [
+    ...groupBy(rows.entries(), ([, row]) => defaulted.filter((at) => row[at] === undefined).join()).values(),
+  ];
 }
 
 export function needsScript({ parameters }: Rpc, babelfish: boolean): boolean {
@@ -59,7 +67,10 @@ class Script {
   }
 
   #insert(table: string, columns: readonly TableColumn[], select: string): void {
-    this.statements.push(`INSERT ${table} (${columns.map(({ name }) => bracket(name)).join(', ')}) ${select};`, STOP_ON_ERROR);
+    this.statements.push(
+      `INSERT ${table} (${columns.map(({ name }) => bracket(name)).join(', ')}) ${select};`,
+      STOP_ON_ERROR,
+    );
   }
 
   /** A table whose rows all leave out the same cells. */
@@ -68,17 +79,29 @@ class Script {
     const table = this.declare(type.name);
     const [first] = rows;
     if (!first) return table;
-    const given = [...type.columns.entries()].filter(([at, column]) => isWritable(column) && first[at] !== undefined);
+    const given = [...type.columns.entries()].filter(
+      ([at, column]) => isWritable(column) && first[at] !== undefined,
+    );
     if (given.length === 0) {
       const count = this.pass({ kind: 'int', name: 'int' }, rows.length);
-      this.statements.push(`WHILE ${count} > 0 BEGIN INSERT ${table} DEFAULT VALUES; SET ${count} -= 1; END;`);
+      this.statements.push(
+        `WHILE ${count} > 0 BEGIN INSERT ${table} DEFAULT VALUES; SET ${count} -= 1; END;`,
+      );
       return table;
     }
-    const text = (cell: Value | undefined): Value => (cell === null || typeof cell === 'string' ? cell : stringifyJson(cell));
-    const json = this.pass(NVARCHAR_MAX, JSON.stringify(rows.map((row) => given.map(([at]) => text(row[at])))));
+    const text = (cell: Value | undefined): Value =>
+      cell === null || typeof cell === 'string' ? cell : stringifyJson(cell);
+    const json = this.pass(
+      NVARCHAR_MAX,
+      JSON.stringify(rows.map((row) => given.map(([at]) => text(row[at])))),
+    );
     const cells = given.map(([, column], index) => cellFromJson(column.type as ScalarType, `c${index}`));
     const paths = given.map((_, index) => `c${index} nvarchar(max) '$[${index}]'`);
-    this.#insert(table, given.map(([, column]) => column), `SELECT ${cells.join(', ')} FROM OPENJSON(${json}) WITH (${paths.join(', ')})`);
+    this.#insert(
+      table,
+      given.map(([, column]) => column),
+      `SELECT ${cells.join(', ')} FROM OPENJSON(${json}) WITH (${paths.join(', ')})`,
+    );
     return table;
   }
 
@@ -91,15 +114,25 @@ class Script {
     // Only an identity column lets a procedure see the order of its rows.
     const identity = type.columns.find(({ filled }) => filled?.endsWith('identity'));
     const parts = patterns.map((pattern) => {
-      const part = this.#uniformTable(type, pattern.map(([, row]) => row));
+      const part = this.#uniformTable(
+        type,
+        pattern.map(([, row]) => row),
+      );
       if (!identity) return `SELECT ${names} FROM ${part}`;
       const positions = pattern.map(([position]) => String(position).padStart(POSITION_WIDTH, '0'));
-      const order = this.pass({ kind: 'bytes', name: 'varbinary' }, Buffer.from(positions.join('')).toString('base64'));
+      const order = this.pass(
+        { kind: 'bytes', name: 'varbinary' },
+        Buffer.from(positions.join('')).toString('base64'),
+      );
       const number = `CAST(ROW_NUMBER() OVER (ORDER BY ${bracket(identity.name)}${identity.filled === 'identity' ? '' : ' DESC'}) AS int)`;
       return `SELECT ${names}, SUBSTRING(${order}, (${number} - 1) * ${POSITION_WIDTH} + 1, ${POSITION_WIDTH}) AS [procql:position] FROM ${part}`;
     });
     const table = this.declare(type.name);
-    this.#insert(table, writable, `SELECT ${names} FROM (${parts.join(' UNION ALL ')}) AS parts${identity ? ' ORDER BY [procql:position]' : ''}`);
+    this.#insert(
+      table,
+      writable,
+      `SELECT ${names} FROM (${parts.join(' UNION ALL ')}) AS parts${identity ? ' ORDER BY [procql:position]' : ''}`,
+    );
     return table;
   }
 }

@@ -26,7 +26,10 @@ const VALUE: ScalarType = { ...NVARCHAR_MAX, length: 4000 };
 const ROLL_BACK = 'SELECT @@TRANCOUNT; IF @@TRANCOUNT > 0 ROLLBACK;';
 
 function setContext(key: string, value: string | null): Rpc {
-  const parameters = [{ name: 'key', type: KEY, value: key }, { name: 'value', type: VALUE, value }];
+  const parameters = [
+    { name: 'key', type: KEY, value: key },
+    { name: 'value', type: VALUE, value },
+  ];
   return { procedure: 'sys.sp_set_session_context', parameters };
 }
 
@@ -40,7 +43,9 @@ export function rowsOf(reply: Reply): Record<string, Value>[] {
   const problem = problemOf(reply);
   if (problem) throw problem;
   const set = (reply.answers[0] ?? reply.rest).result.sets[0];
-  return set ? readRows(set).map((row) => Object.fromEntries(set.columns.map(({ name }, at) => [name, row[at]!]))) : [];
+  return set
+    ? readRows(set).map((row) => Object.fromEntries(set.columns.map(({ name }, at) => [name, row[at]!])))
+    : [];
 }
 
 function receiverFor({ interrupt, meter, stream }: RunOptions): ExchangeOptions {
@@ -52,7 +57,7 @@ function receiverFor({ interrupt, meter, stream }: RunOptions): ExchangeOptions 
       const set = result.sets.at(-1)!;
       if (isTrailer(set)) set.blocks.push(block);
       else if (meter?.(block.count, 0) === false) return;
-      else if (stream?.set === result.sets.length - 1) wait = stream.write(block, result);
+      else if (stream?.set === result.sets.length - 1) wait = stream.write(block, result) ?? wait;
       else set.blocks.push(block);
     },
     pressure: stream && (() => [wait, (wait = undefined)][0]),
@@ -66,7 +71,10 @@ export class SqlServerSession implements Session {
   /** Babelfish does not announce the end of a transaction, so it is asked by this id. */
   #transactionId: Value = null;
 
-  constructor(readonly link: Link, readonly server: Server) {}
+  constructor(
+    readonly link: Link,
+    readonly server: Server,
+  ) {}
 
   async query<Row>(sql: string, interrupt: Interrupt, database?: string | null): Promise<Row[]> {
     const procedure = database ? bracket(database, 'sys', EXECUTE_SQL) : EXECUTE_SQL;
@@ -79,7 +87,8 @@ export class SqlServerSession implements Session {
   }
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
-    if (this.#inTransaction && this.link.transaction.ended) return calls.map(() => endedByProcedure(this.link.transaction.ended));
+    if (this.#inTransaction && this.link.transaction.ended)
+      return calls.map(() => endedByProcedure(this.link.transaction.ended));
     if (calls.length > 1 && this.server.resetAlways) return runEachAlone(this, calls, options);
 
     // The context is set and cleared in the calls' own message, so it costs no round trip and never lingers.
@@ -93,7 +102,8 @@ export class SqlServerSession implements Session {
     if (stop?.progress === 'unsent') return calls.map(() => stop);
 
     const whole = reply.answers.length === rpcs.length;
-    const cleared = whole && reply.answers.slice(rpcs.length - after.length).every(({ errors }) => errors.length === 0);
+    const cleared =
+      whole && reply.answers.slice(rpcs.length - after.length).every(({ errors }) => errors.length === 0);
     if (whole && this.#transactionId !== null) this.link.transaction.ended = fateIn(reply.answers.at(-1)!);
     if (!cleared) this.#context = context.map(([key]) => key);
     const answers = [...reply.answers, reply.rest].slice(before.length, before.length + calls.length);
@@ -101,7 +111,8 @@ export class SqlServerSession implements Session {
     const leaked = !this.#inTransaction && (await this.#clean(Boolean(troubled)));
 
     const refused = [...reply.answers, reply.rest].slice(0, before.length).flatMap(({ errors }) => errors)[0];
-    if (refused) return calls.map(() => new DatabaseError('system', refused.message, { progress: 'unknown' }));
+    if (refused)
+      return calls.map(() => new DatabaseError('system', refused.message, { progress: 'unknown' }));
     // Without one end for each call, no answer can be told from its neighbour's.
     if (!whole && !stop && calls.length > 1) return runEachAlone(this, calls, options);
     const outcomes = calls.map((call, index) => this.#outcome(call, answers[index], reply));
@@ -113,7 +124,10 @@ export class SqlServerSession implements Session {
         inTransaction || errors.some(({ number }) => leaked || number === TRANSACTION_COUNT_CHANGED),
     );
     if (culprit < 0 || culprit === calls.length - 1) return outcomes;
-    return [...outcomes.slice(0, culprit + 1), ...(await runEachAlone(this, calls.slice(culprit + 1), options))];
+    return [
+      ...outcomes.slice(0, culprit + 1),
+      ...(await runEachAlone(this, calls.slice(culprit + 1), options)),
+    ];
   }
 
   #outcome(call: Call, answer: Answer | undefined, { rest, stop }: Reply): Outcome {
@@ -126,9 +140,13 @@ export class SqlServerSession implements Session {
       if (ended === 'committed' || unbalanced || (ended && !error)) return endedByProcedure(ended);
     }
     if (error) return classify(error);
-    if (!answer || !finished) return new DatabaseError('system', 'the server ended the call without an answer');
+    if (!answer || !finished)
+      return new DatabaseError('system', 'the server ended the call without an answer');
     if (answer.inTransaction && !this.#inTransaction) {
-      return new DatabaseError('system', 'the procedure left a transaction open, and its work was rolled back');
+      return new DatabaseError(
+        'system',
+        'the procedure left a transaction open, and its work was rolled back',
+      );
     }
     return resultOf(call, answer);
   }
@@ -140,7 +158,8 @@ export class SqlServerSession implements Session {
     if (!rollBack && this.#context.length === 0 && !this.server.resetAlways) return false;
     try {
       return await promptly(CLEAN_UP_MS, async (interrupt) => {
-        const open = rollBack && Object.values(rowsOf(await link.batch(ROLL_BACK, { interrupt }))[0]!)[0] !== 0;
+        const open =
+          rollBack && Object.values(rowsOf(await link.batch(ROLL_BACK, { interrupt }))[0]!)[0] !== 0;
         link.transaction.descriptor = NO_TRANSACTION;
         const keys = this.#context.map((key) => setContext(key, null));
         if (keys.length > 0) rowsOf(await link.rpcs(keys, { interrupt }));
@@ -165,7 +184,8 @@ export class SqlServerSession implements Session {
     if (this.link.transaction.ended) throw endedByProcedure(this.link.transaction.ended);
     const problem = problemOf(await this.link.batch(COMMIT, { interrupt }));
     if (problem && this.link.transaction.ended !== 'committed') throw problem;
-    if (this.link.inTransaction) throw new DatabaseError('system', 'a procedure left a transaction of its own open');
+    if (this.link.inTransaction)
+      throw new DatabaseError('system', 'a procedure left a transaction of its own open');
     this.#inTransaction = false;
     await this.#clean(false);
   }

@@ -31,7 +31,10 @@ export function fateIn({ result }: Answer): Ending {
 
 export function endedByProcedure(ending: Ending): DatabaseError {
   if (ending === 'committed') {
-    return new DatabaseError(ending, "the procedure committed its caller's transaction, so the work before that could not be undone");
+    return new DatabaseError(
+      ending,
+      "the procedure committed its caller's transaction, so the work before that could not be undone",
+    );
   }
   return new DatabaseError(
     'rolled back',

@@ -11,9 +11,22 @@ export interface Declaration {
 }
 
 const PLAIN: Readonly<Record<string, Kind>> = {
-  bit: 'boolean', tinyint: 'tinyint', smallint: 'smallint', int: 'int', bigint: 'bigint', money: 'money',
-  smallmoney: 'smallmoney', real: 'real', float: 'float', uniqueidentifier: 'uuid', date: 'date',
-  datetime: 'datetime', smalldatetime: 'smalldatetime', image: 'bytes', json: 'json', sql_variant: 'variant',
+  bit: 'boolean',
+  tinyint: 'tinyint',
+  smallint: 'smallint',
+  int: 'int',
+  bigint: 'bigint',
+  money: 'money',
+  smallmoney: 'smallmoney',
+  real: 'real',
+  float: 'float',
+  uniqueidentifier: 'uuid',
+  date: 'date',
+  datetime: 'datetime',
+  smalldatetime: 'smalldatetime',
+  image: 'bytes',
+  json: 'json',
+  sql_variant: 'variant',
 };
 
 /** Undefined for a type that procql does not know. */
@@ -37,7 +50,13 @@ export function typeOf(
     case 'nchar':
     case 'nvarchar':
     case 'ntext':
-      return { kind: 'text', name, length: name === 'ntext' ? undefined : bytes && bytes / 2, encoding: 'utf-16', ignores };
+      return {
+        kind: 'text',
+        name,
+        length: name === 'ntext' ? undefined : bytes && bytes / 2,
+        encoding: 'utf-16',
+        ignores,
+      };
     case 'sysname':
       return { kind: 'text', name: 'nvarchar', length: 128, encoding: 'utf-16', ignores };
     case 'xml':

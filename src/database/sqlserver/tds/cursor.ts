@@ -3,7 +3,10 @@ export const INCOMPLETE = new Error('incomplete token');
 
 /** Reads the fields of a TDS token in order. */
 export class Cursor {
-  constructor(readonly bytes: Buffer, public at = 0) {}
+  constructor(
+    readonly bytes: Buffer,
+    public at = 0,
+  ) {}
 
   /** Moves on by `size` bytes, and returns where they start. */
   take(size: number): number {

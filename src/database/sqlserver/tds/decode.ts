@@ -1,5 +1,12 @@
 import {
-  formatDate, formatMoment, formatOffset, formatTime, MINUTE, type Moment, nanosOfTicks, shift,
+  formatDate,
+  formatMoment,
+  formatOffset,
+  formatTime,
+  MINUTE,
+  type Moment,
+  nanosOfTicks,
+  shift,
 } from '../../../values/calendar.js';
 import { formatScaled, shortestReal } from '../../../values/numbers.js';
 import type { Kind, ScalarType, Value } from '../../../values/sql-type.js';
@@ -33,9 +40,14 @@ function decimal(bytes: Buffer, start: number, end: number, scale: number): stri
   let top = end;
   while (top > start + 2 && bytes[top - 1] === 0) top--;
   const size = top - start - 1;
-  const units = size <= 6
-    ? bytes.readUIntLE(start + 1, size)
-    : BigInt(`0x${Buffer.from(bytes.subarray(start + 1, top)).reverse().toString('hex')}`);
+  const units =
+    size <= 6
+      ? bytes.readUIntLE(start + 1, size)
+      : BigInt(
+          `0x${Buffer.from(bytes.subarray(start + 1, top))
+            .reverse()
+            .toString('hex')}`,
+        );
   return formatScaled(bytes[start] === 0 ? -units : units, scale);
 }
 
@@ -61,7 +73,9 @@ const SIMPLE = {
   smalldatetime: (bytes, at) =>
     formatMoment({ days: DAY_OF_1900 + bytes.readUInt16LE(at), nanos: bytes.readUInt16LE(at + 2) * MINUTE }),
   datetime: (bytes, at) =>
-    formatMoment(shift({ days: DAY_OF_1900 + bytes.readInt32LE(at), nanos: 0 }, nanosOfTicks(bytes.readInt32LE(at + 4)))),
+    formatMoment(
+      shift({ days: DAY_OF_1900 + bytes.readInt32LE(at), nanos: 0 }, nanosOfTicks(bytes.readInt32LE(at + 4))),
+    ),
   uuid: (bytes, at) => {
     const hex = swapGuid(bytes.subarray(at, at + 16)).toString('hex');
     return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`;
@@ -70,9 +84,16 @@ const SIMPLE = {
 type SimpleKind = keyof typeof SIMPLE;
 
 const FIXED = new Map<number, readonly [SimpleKind, number]>([
-  [TYPE.bit, ['boolean', 1]], [TYPE.tinyint, ['tinyint', 1]], [TYPE.smallint, ['smallint', 2]],
-  [TYPE.int, ['int', 4]], [TYPE.bigint, ['bigint', 8]], [TYPE.real, ['real', 4]], [TYPE.float, ['float', 8]],
-  [TYPE.smallmoney, ['smallmoney', 4]], [TYPE.money, ['money', 8]], [TYPE.smalldatetime, ['smalldatetime', 4]],
+  [TYPE.bit, ['boolean', 1]],
+  [TYPE.tinyint, ['tinyint', 1]],
+  [TYPE.smallint, ['smallint', 2]],
+  [TYPE.int, ['int', 4]],
+  [TYPE.bigint, ['bigint', 8]],
+  [TYPE.real, ['real', 4]],
+  [TYPE.float, ['float', 8]],
+  [TYPE.smallmoney, ['smallmoney', 4]],
+  [TYPE.money, ['money', 8]],
+  [TYPE.smalldatetime, ['smalldatetime', 4]],
   [TYPE.datetime, ['datetime', 8]],
 ]);
 
@@ -103,20 +124,28 @@ function textType(id: number, framing: Framing, cursor: Cursor, collations: Coll
   if (id === TYPE.nvarchar || id === TYPE.nchar || id === TYPE.ntext) {
     return wire({ kind: 'text', name: 'nvarchar', ignores }, framing, utf16);
   }
-  return wire({ kind: 'text', name: 'varchar', ignores }, framing, (bytes, start, end) => decodeText(bytes, encoding, start, end));
+  return wire({ kind: 'text', name: 'varchar', ignores }, framing, (bytes, start, end) =>
+    decodeText(bytes, encoding, start, end),
+  );
 }
 
 function decimalType(cursor: Cursor): WireType {
   const [precision, scale] = [cursor.uint(1), cursor.uint(1)];
-  return wire({ kind: 'decimal', name: 'decimal', precision, scale }, 1, (bytes, start, end) => decimal(bytes, start, end, scale));
+  return wire({ kind: 'decimal', name: 'decimal', precision, scale }, 1, (bytes, start, end) =>
+    decimal(bytes, start, end, scale),
+  );
 }
 
 function timeType(id: number, scale: number): WireType {
   if (id === TYPE.time) {
-    return wire({ kind: 'time', name: 'time', scale }, 1, (bytes, start, end) => formatTime(nanos(bytes, start, end, scale)));
+    return wire({ kind: 'time', name: 'time', scale }, 1, (bytes, start, end) =>
+      formatTime(nanos(bytes, start, end, scale)),
+    );
   }
   if (id === TYPE.datetime2) {
-    return wire({ kind: 'datetime2', name: 'datetime2', scale }, 1, (bytes, start, end) => formatMoment(moment(bytes, start, end, scale)));
+    return wire({ kind: 'datetime2', name: 'datetime2', scale }, 1, (bytes, start, end) =>
+      formatMoment(moment(bytes, start, end, scale)),
+    );
   }
   return wire({ kind: 'datetimeoffset', name: 'datetimeoffset', scale }, 1, (bytes, start, end) => {
     const offset = bytes.readInt16LE(end - 2);
@@ -187,7 +216,9 @@ function readTypeOf(id: number, cursor: Cursor, collations: CollationReader): Wi
       return wire({ kind: 'bytes', name: 'varbinary' }, 'chunks', base64);
     case TYPE.variant:
       cursor.take(4);
-      return wire({ kind: 'variant', name: 'sql_variant' }, 4, (bytes, start, end) => variant(bytes, start, end, collations));
+      return wire({ kind: 'variant', name: 'sql_variant' }, 4, (bytes, start, end) =>
+        variant(bytes, start, end, collations),
+      );
     default:
       throw new Error(`the server sent the unknown TDS type 0x${id.toString(16)}`);
   }

@@ -1,7 +1,13 @@
 import { MINUTE, type Moment, shift, ticksOf } from '../../../values/calendar.js';
 import { checkValue, variantType } from '../../../values/check.js';
 import { unitsOf } from '../../../values/numbers.js';
-import { isWritable, type Kind, type ScalarType, type TableType, type Value } from '../../../values/sql-type.js';
+import {
+  isWritable,
+  type Kind,
+  type ScalarType,
+  type TableType,
+  type Value,
+} from '../../../values/sql-type.js';
 import { encodeText } from '../../../values/text.js';
 import { DAY_OF_1900, parseDate, parseMoment, parseTime } from '../../../values/times.js';
 import type { TableRow } from '../../database.js';
@@ -57,7 +63,10 @@ const SIMPLE: Partial<Record<Kind, Put>> = {
 
 /** A value behind a one-byte count, which is 0 for NULL. */
 function counted(info: readonly number[], size: number, put: Put): Encoder {
-  return { info: Buffer.from(info), write: (out, value) => (value === null ? out.byte(0) : put(out.byte(size), value)) };
+  return {
+    info: Buffer.from(info),
+    write: (out, value) => (value === null ? out.byte(0) : put(out.byte(size), value)),
+  };
 }
 
 function chunked(info: Writer, toBytes: (text: string) => Buffer): Encoder {
@@ -74,7 +83,10 @@ function chunked(info: Writer, toBytes: (text: string) => Buffer): Encoder {
 }
 
 function variable(id: number, size: number, tail: Uint8Array, toBytes: (text: string) => Buffer): Encoder {
-  const info = new Writer().byte(id).int(size > MAX_BYTES ? UNLIMITED : size, 2).bytes(tail);
+  const info = new Writer()
+    .byte(id)
+    .int(size > MAX_BYTES ? UNLIMITED : size, 2)
+    .bytes(tail);
   if (size > MAX_BYTES) return chunked(info, toBytes);
   return {
     info: info.finish(),
@@ -106,10 +118,14 @@ function userType(id: number, name: string): Writer {
 
 function decimalEncoder({ name, precision = 38, scale = 0 }: ScalarType): Encoder {
   const size = precision <= 9 ? 4 : precision <= 19 ? 8 : precision <= 28 ? 12 : 16;
-  return counted([name === 'numeric' ? TYPE.numeric : TYPE.decimal, size + 1, precision, scale], size + 1, (out, value) => {
-    const units = unitsOf(value as string);
-    out.byte(units < 0n ? 0 : 1).bigint(units < 0n ? -units : units, size);
-  });
+  return counted(
+    [name === 'numeric' ? TYPE.numeric : TYPE.decimal, size + 1, precision, scale],
+    size + 1,
+    (out, value) => {
+      const units = unitsOf(value as string);
+      out.byte(units < 0n ? 0 : 1).bigint(units < 0n ? -units : units, size);
+    },
+  );
 }
 
 function putVariant(out: Writer, value: Value, collation: Collation): void {
@@ -117,11 +133,21 @@ function putVariant(out: Writer, value: Value, collation: Collation): void {
   const type = variantType(value);
   const cell = new Writer();
   if (type.kind === 'text') {
-    cell.byte(TYPE.nvarchar).byte(7).bytes(collation.bytes).int(MAX_BYTES, 2).utf16(value as string);
+    cell
+      .byte(TYPE.nvarchar)
+      .byte(7)
+      .bytes(collation.bytes)
+      .int(MAX_BYTES, 2)
+      .utf16(value as string);
   } else {
     const plain = new Writer();
     encoderFor(type, collation).write(plain, checkValue(type, value));
-    if (type.kind === 'decimal') cell.byte(TYPE.numeric).byte(2).byte(38).byte(type.scale ?? 0);
+    if (type.kind === 'decimal')
+      cell
+        .byte(TYPE.numeric)
+        .byte(2)
+        .byte(38)
+        .byte(type.scale ?? 0);
     else cell.byte(type.kind === 'int' ? TYPE.int : type.kind === 'float' ? TYPE.float : TYPE.bit).byte(0);
     cell.bytes(plain.finish().subarray(1));
   }
@@ -140,9 +166,13 @@ export function encoderFor(type: ScalarType, collation: Collation): Encoder {
     case 'date':
       return counted([TYPE.date], 3, (out, value) => out.int(parseDate(value), 3));
     case 'time':
-      return counted([TYPE.time, scale], timeSize(scale), (out, value) => putTime(out, parseTime(value), scale));
+      return counted([TYPE.time, scale], timeSize(scale), (out, value) =>
+        putTime(out, parseTime(value), scale),
+      );
     case 'datetime2':
-      return counted([TYPE.datetime2, scale], timeSize(scale) + 3, (out, value) => putMoment(out, parseMoment(value), scale));
+      return counted([TYPE.datetime2, scale], timeSize(scale) + 3, (out, value) =>
+        putMoment(out, parseMoment(value), scale),
+      );
     case 'datetimeoffset':
       return counted([TYPE.datetimeoffset, scale], timeSize(scale) + 5, (out, value) => {
         const { offset = 0, ...local } = parseMoment(value);
@@ -151,9 +181,17 @@ export function encoderFor(type: ScalarType, collation: Collation): Encoder {
     case 'bytes':
       // Only a CLR type has a qualified name.
       if (type.name.startsWith('[')) return chunked(userType(TYPE.clr, type.name), fromBase64);
-      return variable(type.name === 'binary' ? TYPE.binary : TYPE.varbinary, type.length ?? Infinity, Buffer.alloc(0), fromBase64);
+      return variable(
+        type.name === 'binary' ? TYPE.binary : TYPE.varbinary,
+        type.length ?? Infinity,
+        Buffer.alloc(0),
+        fromBase64,
+      );
     case 'variant':
-      return { info: new Writer().byte(TYPE.variant).int(8009, 4).finish(), write: (out, value) => putVariant(out, value, collation) };
+      return {
+        info: new Writer().byte(TYPE.variant).int(8009, 4).finish(),
+        write: (out, value) => putVariant(out, value, collation),
+      };
     default:
       return textEncoder(type, collation);
   }
@@ -163,7 +201,12 @@ export function encoderFor(type: ScalarType, collation: Collation): Encoder {
  * Writes a table parameter whose rows all leave out the same cells. Those columns are flagged, so that
  * the server fills them; tedious cannot flag any.
  */
-export function writeTable(out: Writer, type: TableType, rows: readonly TableRow[], collation: Collation): void {
+export function writeTable(
+  out: Writer,
+  type: TableType,
+  rows: readonly TableRow[],
+  collation: Collation,
+): void {
   out.bytes(userType(TYPE.table, type.name).finish());
   if (rows.length === 0) return void out.int(UNLIMITED, 2).byte(0).byte(0);
   out.int(type.columns.length, 2);
@@ -171,9 +214,16 @@ export function writeTable(out: Writer, type: TableType, rows: readonly TableRow
     const declared = column.type as ScalarType;
     // A column's code page need not be the database's, so its text travels as UTF-16.
     const narrow = declared.kind === 'text' && declared.encoding !== 'utf-16';
-    const encoder = encoderFor(narrow ? { ...declared, name: 'nvarchar', encoding: 'utf-16' } : declared, collation);
+    const encoder = encoderFor(
+      narrow ? { ...declared, name: 'nvarchar', encoding: 'utf-16' } : declared,
+      collation,
+    );
     const given = isWritable(column) && rows[0]![index] !== undefined;
-    out.int(0, 4).int(NULLABLE | (given ? 0 : SERVER_FILLED), 2).bytes(encoder.info).text('', 1);
+    out
+      .int(0, 4)
+      .int(NULLABLE | (given ? 0 : SERVER_FILLED), 2)
+      .bytes(encoder.info)
+      .text('', 1);
     return given ? encoder : undefined;
   });
   out.byte(0);

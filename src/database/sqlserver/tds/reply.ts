@@ -139,7 +139,8 @@ export class ReplyReader {
       }
       const key = bytes.toString('latin1', start, cursor.at);
       this.#layout = layouts.get(key);
-      if (!this.#layout) layouts.set(key, (this.#layout = { bytes: Buffer.from(key, 'latin1'), columns, types }));
+      if (!this.#layout)
+        layouts.set(key, (this.#layout = { bytes: Buffer.from(key, 'latin1'), columns, types }));
     }
     this.current.result.sets.push({ columns: this.#layout!.columns, blocks: [] });
   }
@@ -160,7 +161,11 @@ export class ReplyReader {
       if (error !== INCOMPLETE || count === 0) throw error;
     }
     cursor.at = end;
-    this.receive(wireBlock(bytes.subarray(start, end), count, types), this.current.result, this.answers.length);
+    this.receive(
+      wireBlock(bytes.subarray(start, end), count, types),
+      this.current.result,
+      this.answers.length,
+    );
   }
 
   #done(token: number, cursor: Cursor): void {
@@ -181,7 +186,10 @@ export class ReplyReader {
     cursor.take(2);
     const name = cursor.text(1);
     cursor.take(7);
-    this.current.outputs.set(name.replace(/^@/, ''), readCell(cursor, readType(cursor, this.collations), true));
+    this.current.outputs.set(
+      name.replace(/^@/, ''),
+      readCell(cursor, readType(cursor, this.collations), true),
+    );
   }
 
   #message(token: number, body: Cursor): void {

@@ -49,7 +49,12 @@ export function readCell(cursor: Cursor, type: WireType, wanted: boolean): Value
 }
 
 /** Moves past one row token. A column with a slot of 0 or more is decoded into that place of `row`. */
-export function readRow(cursor: Cursor, types: readonly WireType[], slots?: readonly number[], row?: Value[]): void {
+export function readRow(
+  cursor: Cursor,
+  types: readonly WireType[],
+  slots?: readonly number[],
+  row?: Value[],
+): void {
   const { bytes } = cursor;
   const nulls = bytes[cursor.take(1)] === TOKEN.sparseRow ? cursor.take((types.length + 7) >> 3) : -1;
   for (let column = 0; column < types.length; column++) {
@@ -66,7 +71,9 @@ export function wireBlock(bytes: Buffer, count: number, types: readonly WireType
     count,
     read(positions) {
       const slots = types.map((_, column) => positions.indexOf(column));
-      const repeats = positions.flatMap((column, slot) => (column >= 0 && slots[column] !== slot ? [slot] : []));
+      const repeats = positions.flatMap((column, slot) =>
+        column >= 0 && slots[column] !== slot ? [slot] : [],
+      );
       const blank: Value[] = positions.map(() => null);
       const cursor = new Cursor(bytes);
       const rows: Value[][] = [];

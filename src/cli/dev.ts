@@ -1,0 +1,134 @@
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { identityOf, type Procedure } from '../database/catalog.js';
+import type { Database } from '../database/database.js';
+import { messageOf } from '../database/database-error.js';
+import { readLock } from '../map/lock.js';
+import { type MapFile, readMap } from '../map/read-map.js';
+import { readTextFile } from '../map/text-file.js';
+import { createLogger } from '../runtime/log.js';
+import { assemble, type Gateway } from '../server/assemble.js';
+import { isEmbedded, type LiveCatalog, openFor, planOrThrow, readLive, setupOf } from '../server/planning.js';
+import { listen, type ListenOptions, refuseIfOpen, type Served } from './listen.js';
+import { type ConfigOption, count, environmentFor } from './project.js';
+
+// Polling sees every editor's way of saving, and a database gives no notice at all.
+const POLL_MS = 250;
+const CATALOG_POLL_MS = 2000;
+
+interface Connection {
+  readonly settings: string;
+  readonly database: Database;
+}
+
+interface Loaded extends Served, Pick<Gateway, 'close'> {
+  readonly connection: Connection;
+  readonly state: string;
+}
+
+class Reloader {
+  current: Loaded | undefined;
+  /** The database of the map as it is now, which the last good gateway may not be using. */
+  #latest: Connection | undefined;
+  #catalog: { readonly inputs: string; readonly live: LiveCatalog; readonly at: number } | undefined;
+  #failedSettings: { readonly settings: string; readonly error: unknown } | undefined;
+
+  constructor(private readonly options: ConfigOption & ListenOptions) {}
+
+  /** Keeps the connection, and with it the embedded database's rows, for as long as its settings stay. */
+  async #connect(file: MapFile): Promise<Connection> {
+    const settings = JSON.stringify([file.map.database, file.map.limits.queue, setupOf(file)]);
+    if (this.#failedSettings?.settings === settings) throw this.#failedSettings.error;
+    if (this.#latest?.settings === settings) return this.#latest;
+    if (this.#latest !== this.current?.connection) await this.#latest?.database.close();
+    this.#latest = this.current?.connection;
+    if (this.#latest?.settings === settings) return this.#latest;
+    const database = await openFor(file).catch((error: unknown) => {
+      this.#failedSettings = { settings, error };
+      throw error;
+    });
+    if (isEmbedded(file))
+      console.log('The embedded database keeps nothing, and starts anew when its setup changes.');
+    return (this.#latest = { settings, database });
+  }
+
+  /** Serves what the files and the database now say. Throws, and changes nothing, where that cannot be done. */
+  async reload(): Promise<void> {
+    const { config, host } = this.options;
+    const env = environmentFor(config);
+    const file = readMap(config, { env });
+    refuseIfOpen(file, host);
+    const lock = readLock(config);
+    const connection = await this.#connect(file);
+    const { examples, persisted } = file.map.server;
+    const named = [examples, persisted?.manifest].map(
+      (name) => name && readTextFile(resolve(file.directory, name))?.text,
+    );
+    const inputs = JSON.stringify([file.map, file.diagnostics, lock, named, connection.settings]);
+    if (this.#catalog?.inputs !== inputs || Date.now() - this.#catalog.at > CATALOG_POLL_MS) {
+      this.#catalog = { inputs, live: await readLive(file, connection.database), at: Date.now() };
+    }
+    const { live } = this.#catalog;
+    const state = inputs + JSON.stringify(live.procedures.map(({ procedure }) => procedure));
+    if (state === this.current?.state) return;
+
+    // The database is the truth here. The lock file only adds the result sets that samples learnt.
+    const locked = new Map(
+      lock?.procedures.map((procedure) => [identityOf(procedure), procedure.resultSets]),
+    );
+    const amend = (procedure: Procedure): Procedure => {
+      const [own, sampled] = [procedure.resultSets, locked.get(identityOf(procedure))];
+      return {
+        ...procedure,
+        resultSets: own?.length ? [...own, ...(sampled?.slice(own.length) ?? [])] : (own ?? sampled),
+      };
+    };
+    const { plan } = planOrThrow(file, live.finder(amend));
+    const gateway = await assemble(file, plan, connection.database, {
+      log: createLogger(file.map.telemetry.log),
+      production: env.NODE_ENV === 'production',
+      plugins: [],
+    });
+    const previous = this.current;
+    this.current = { ...gateway, file, connection, state };
+    console.log(
+      `${previous ? 'Reloaded' : 'Loaded'} ${count(plan.queries.length, 'query', 'queries')} and ${count(plan.mutations.length, 'mutation')}.`,
+    );
+    await previous?.close();
+    if (previous && previous.connection !== connection) await previous.connection.database.close();
+  }
+
+  async close(): Promise<void> {
+    await this.current?.close();
+    for (const connection of new Set([this.current?.connection, this.#latest]))
+      await connection?.database.close();
+  }
+}
+
+export async function dev(options: ConfigOption & ListenOptions): Promise<void> {
+  const reloader = new Reloader(options);
+  const stop = new AbortController();
+  let shown: string | undefined;
+  const poll = async (): Promise<void> => {
+    const problem = await reloader.reload().then(() => undefined, messageOf);
+    if (problem !== shown)
+      console.error(
+        problem
+          ? `${problem}\n${reloader.current ? 'Still serving the last good schema.' : 'Waiting for a change.'}`
+          : 'The problem is gone.',
+      );
+    shown = problem;
+    await sleep(POLL_MS);
+  };
+  while (!reloader.current) await poll();
+  const polling = (async (): Promise<void> => {
+    while (!stop.signal.aborted) await poll();
+  })();
+  try {
+    await listen(options, () => reloader.current!);
+  } finally {
+    stop.abort();
+    await polling;
+    await reloader.close();
+  }
+}

@@ -1,0 +1,78 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { MapFile } from '../map/read-map.js';
+
+export interface ListenOptions {
+  readonly port: number;
+  readonly host: string;
+}
+
+/** What is being served now. */
+export interface Served {
+  readonly file: MapFile;
+  readonly handler: RequestListener;
+}
+
+const LOOPBACK = /^(?:(?:[\w-]+\.)*localhost|127(?:\.\d{1,3}){3}|\[?::1\]?)$/i;
+// Longer than the idle time of common load balancers, which would otherwise reuse a socket as it closes.
+const KEEP_ALIVE_MS = 75_000;
+const DRAIN_MARGIN_MS = 5000;
+
+export function refuseIfOpen({ map }: MapFile, host: string): void {
+  if (map.auth !== undefined || LOOPBACK.test(host)) return;
+  throw new Error(
+    `Refusing to listen on ${host}: the map has no auth section, so anyone who reaches this port could call its procedures.\n` +
+      '  Add auth with jwks or secret, or "auth: none" if an open gateway is meant.',
+  );
+}
+
+/** Serves until SIGTERM or SIGINT, and resolves once the requests in flight have been answered. */
+export async function listen({ port, host }: ListenOptions, served: () => Served): Promise<void> {
+  let draining = false;
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {
+    const { file, handler } = served();
+    if (draining) response.setHeader('connection', 'close');
+    // A web page can point a name of its own at 127.0.0.1, and would then count as the same origin.
+    if (
+      file.map.auth === undefined &&
+      !LOOPBACK.test(request.headers.host?.replace(/:\d+$/, '') ?? 'localhost')
+    ) {
+      return void response
+        .writeHead(403)
+        .end('Without an auth section, this gateway answers to localhost only.\n');
+    }
+    handler(request, response);
+  });
+  await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
+    throw error.code === 'EADDRINUSE'
+      ? new Error(`Port ${port} is in use; choose another with --port.`)
+      : error;
+  });
+
+  const stopped = new Promise<void>((resolve) => {
+    // A second signal finds no listener, and ends the process at once.
+    const stop = (): void => {
+      process.off('SIGTERM', stop).off('SIGINT', stop);
+      resolve();
+    };
+    process.on('SIGTERM', stop).on('SIGINT', stop);
+  });
+  const { map } = served().file;
+  const address = `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}${map.server.path}`;
+  console.log(`procql is serving ${address}`);
+  await stopped;
+
+  draining = true;
+  const timeouts = [...Object.values(map.queries), ...Object.values(map.mutations)].map(
+    ({ timeout }) => timeout ?? 0,
+  );
+  const sweep = setInterval(() => server.closeIdleConnections(), 50);
+  const deadline = setTimeout(
+    () => server.closeAllConnections(),
+    Math.max(map.limits.timeout, ...timeouts) + DRAIN_MARGIN_MS,
+  );
+  await once(server.close(), 'close');
+  clearInterval(sweep);
+  clearTimeout(deadline);
+}

@@ -1,0 +1,66 @@
+import { renameSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { GraphQLSchema } from 'graphql';
+import type { Database } from '../database/database.js';
+import { buildSchema } from '../graphql/schema.js';
+import { readLock } from '../map/lock.js';
+import { type MapFile, readMap } from '../map/read-map.js';
+import { type Environment, readEnvFile } from '../map/variables.js';
+import type { Planned } from '../plan/make-plan.js';
+import type { Plan } from '../plan/plan.js';
+import { findInLock, openFor, planOrThrow, readLive } from '../server/planning.js';
+
+export interface ConfigOption {
+  readonly config: string;
+}
+
+/** Real variables win over the `.env` beside the map, which wins over the one in the current folder. */
+export function environmentFor(config: string): Environment {
+  return { ...readEnvFile('.env'), ...readEnvFile(join(dirname(config), '.env')), ...process.env };
+}
+
+/** Reads a map for a command that serves nothing, and so needs no secret but the database's. */
+export function readForTooling(config: string, needsDatabase: boolean): MapFile {
+  return readMap(config, { env: environmentFor(config), needs: needsDatabase ? 'database' : 'nothing' });
+}
+
+export async function withDatabase<T>(
+  opening: Promise<Database>,
+  work: (database: Database) => Promise<T>,
+): Promise<T> {
+  const database = await opening;
+  try {
+    return await work(database);
+  } finally {
+    await database.close();
+  }
+}
+
+/** Plans as `serve` would: from the lock file where there is one, else from the database. */
+export async function planProject(file: MapFile): Promise<Planned> {
+  const lock = readLock(file.path);
+  return planOrThrow(
+    file,
+    lock
+      ? findInLock(lock)
+      : await withDatabase(openFor(file), async (database) => (await readLive(file, database)).finder()),
+  );
+}
+
+/** A schema to print or compare, which is never executed. */
+export function schemaOf(plan: Plan): GraphQLSchema {
+  return buildSchema(plan, () => {
+    throw new Error('this schema has no database');
+  });
+}
+
+/** A crash or a full disk leaves the old file whole. */
+export function replaceFile(path: string, content: string | Buffer): void {
+  const temporary = `${path}.${process.pid}.tmp`;
+  writeFileSync(temporary, content);
+  renameSync(temporary, path);
+}
+
+export function count(number: number, noun: string, plural = `${noun}s`): string {
+  return `${number} ${number === 1 ? noun : plural}`;
+}

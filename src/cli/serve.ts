@@ -1,0 +1,17 @@
+import { readMap } from '../map/read-map.js';
+import { startGateway } from '../server/gateway.js';
+import { listen, type ListenOptions, refuseIfOpen } from './listen.js';
+import { type ConfigOption, environmentFor } from './project.js';
+
+export async function serve(options: ConfigOption & ListenOptions): Promise<void> {
+  const env = environmentFor(options.config);
+  const file = readMap(options.config, { env });
+  refuseIfOpen(file, options.host);
+  const { handler, close } = await startGateway(file, { env });
+  const served = { file, handler };
+  try {
+    await listen(options, () => served);
+  } finally {
+    await close();
+  }
+}

@@ -1,0 +1,83 @@
+import mssql, { type config as Config } from 'mssql';
+import { promptly } from '../interrupt.js';
+import { CLEAN_UP_MS } from '../session-pool.js';
+import { type DriverConnection, Link, requireEncryption } from './link.js';
+import { rowsOf } from './session.js';
+
+interface Known {
+  readonly link: Link;
+  readonly babelfish: boolean;
+  readonly session: number;
+}
+
+/** mssql's pool, with the methods by which it makes connections and lends them to its own requests. */
+interface LendingPool extends mssql.ConnectionPool {
+  readonly known: WeakMap<DriverConnection, Known>;
+  _poolCreate(): Promise<DriverConnection>;
+  acquire(requester: object): Promise<DriverConnection>;
+  release(connection: DriverConnection): void;
+}
+
+// The last column proves, on each new connection, that values reach procql unrounded.
+const EXACT = '922337203685477.5807';
+const HELLO = `SELECT CAST(@@SPID AS int) AS [session], CHARINDEX('Babelfish', @@VERSION) AS [babelfish], CAST('${EXACT}' AS money) AS [exact]`;
+
+function plainPool(config: Config, size: number): mssql.ConnectionPool {
+  const pool = new mssql.ConnectionPool({
+    ...config,
+    // The pool's own limits stay behind the login's timeout, whose error says more.
+    pool: {
+      max: size,
+      min: 0,
+      idleTimeoutMillis: 300_000,
+      createTimeoutMillis: config.connectionTimeout! + CLEAN_UP_MS,
+      acquireTimeoutMillis: config.connectionTimeout! + 2 * CLEAN_UP_MS,
+    },
+    // The default sends SELECT 1 before every call.
+    validateConnection: 'socket',
+    beforeConnect: config.options?.encrypt === true ? requireEncryption : undefined,
+    // Without the nulls, tedious overrides the login's own language and date settings.
+    options: {
+      ...config.options,
+      language: config.options?.language || null,
+      dateFormat: null,
+      datefirst: null,
+    },
+  } as unknown as Config);
+  // A connection's failure reaches whoever is using it.
+  return pool.on('error', () => undefined);
+}
+
+async function greet(connection: DriverConnection): Promise<Known> {
+  const link = new Link(connection);
+  const [row] = rowsOf(await promptly(CLEAN_UP_MS, (interrupt) => link.batch(HELLO, { interrupt })));
+  if (row?.exact !== EXACT) throw new Error('values do not arrive exactly over this connection');
+  return { link, babelfish: row.babelfish !== 0, session: Number(row.session) };
+}
+
+/** Each connection is greeted as part of its login, so that no call pays a round trip for it. */
+export function poolFor(config: Config, size: number): LendingPool {
+  const pool = Object.assign(plainPool(config, size), { known: new WeakMap() }) as LendingPool;
+  const logIn = pool._poolCreate.bind(pool);
+  pool._poolCreate = async () => {
+    const connection = await logIn();
+    try {
+      pool.known.set(connection, await greet(connection));
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  };
+  return pool;
+}
+
+/** Runs a statement on a connection of its own. */
+export async function runAlone(config: Config, sql: string): Promise<void> {
+  const pool = await plainPool(config, 1).connect();
+  try {
+    await pool.batch(sql);
+  } finally {
+    await pool.close();
+  }
+}

@@ -1,0 +1,64 @@
+import { getArgumentValues, GraphQLError, locatedError } from 'graphql';
+import type { Arguments } from '../runtime/arguments.js';
+import { gatewayError, hasCode } from '../runtime/errors.js';
+import type { RequestScope } from '../runtime/request-scope.js';
+import type { Selected, Variables } from './selection.js';
+
+/** A place in the response, from its end. */
+export interface Path {
+  readonly up: Path | undefined;
+  readonly key: string | number;
+}
+
+// An error costs kilobytes, and a refused column would make one for every row.
+const MAX_ERRORS = 1000;
+
+export function pathToArray(path: Path | undefined): (string | number)[] {
+  return path ? [...pathToArray(path.up), path.key] : [];
+}
+
+/** The state of one operation while it is answered. */
+export class Execution {
+  errors: GraphQLError[] = [];
+  #reported = 0;
+
+  constructor(
+    readonly scope: RequestScope,
+    readonly variables: Variables,
+  ) {}
+
+  argumentsOf({ definition, nodes }: Selected): Arguments {
+    try {
+      return definition!.args.length > 0 ? getArgumentValues(definition!, nodes[0]!, this.variables) : {};
+    } catch (error) {
+      if (error instanceof GraphQLError) error.extensions.code ??= 'BAD_USER_INPUT';
+      throw error;
+    }
+  }
+
+  /** Notes a field's error. A passed limit is thrown on instead, to fail its root field once. */
+  fail(error: unknown, field: Selected, path: Path): void {
+    if (path.up && hasCode(error, 'LIMIT_EXCEEDED')) throw error;
+    if (this.#reported < MAX_ERRORS || !path.up) {
+      this.errors.push(
+        locatedError(
+          error instanceof GraphQLError ? error : this.scope.mask(error),
+          field.nodes,
+          pathToArray(path),
+        ),
+      );
+    } else if (this.#reported === MAX_ERRORS) {
+      this.errors.push(
+        gatewayError(
+          'LIMIT_EXCEEDED',
+          `A response lists at most ${MAX_ERRORS} errors. More fields failed, and are null.`,
+        ),
+      );
+    }
+    this.#reported++;
+  }
+
+  takeErrors(): GraphQLError[] {
+    return this.errors.splice(0);
+  }
+}

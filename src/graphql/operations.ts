@@ -1,0 +1,84 @@
+import {
+  type DocumentNode,
+  type FragmentDefinitionNode,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+  Kind,
+  type OperationDefinitionNode,
+  visit,
+} from 'graphql';
+import { LRUCache } from 'lru-cache';
+import { DEFER, STREAM } from './directives.js';
+import { Compiler, type Selection, type Variables } from './selection.js';
+
+export interface Facts {
+  readonly id: number;
+  readonly fragments: ReadonlyMap<string, FragmentDefinitionNode>;
+  /** The variables that decide which fields are selected. */
+  readonly switches: readonly string[];
+  readonly streams: boolean;
+}
+
+/** Counted in fields. */
+const CACHE_SIZE = 200_000;
+
+/** Compiles each operation once for each setting of its `@skip` and `@include` variables. */
+export class Operations {
+  readonly #facts = new WeakMap<DocumentNode, Facts>();
+  readonly #compiled = new LRUCache<string, Selection>({ max: 2000, maxSize: CACHE_SIZE });
+  #documents = 0;
+
+  constructor(
+    readonly schema: GraphQLSchema,
+    private readonly maxFields: number,
+  ) {}
+
+  factsOf(document: DocumentNode): Facts {
+    let facts = this.#facts.get(document);
+    if (facts) return facts;
+    const switches = new Set<string>();
+    let streams = false;
+    visit(document, {
+      Directive({ name, arguments: args }) {
+        if (name.value === STREAM.name) streams = true;
+        if (name.value === STREAM.name || name.value === DEFER.name) return;
+        for (const { value } of args ?? []) if (value.kind === Kind.VARIABLE) switches.add(value.name.value);
+      },
+    });
+    const fragments = new Map(
+      document.definitions.flatMap((node) =>
+        node.kind === Kind.FRAGMENT_DEFINITION ? [[node.name.value, node] as const] : [],
+      ),
+    );
+    this.#facts.set(
+      document,
+      (facts = { id: this.#documents++, fragments, switches: [...switches], streams }),
+    );
+    return facts;
+  }
+
+  compiler({ fragments }: Facts, variables: Variables): Compiler {
+    return new Compiler(this.schema, fragments, variables, this.maxFields);
+  }
+
+  selectionOf(
+    facts: Facts,
+    operation: OperationDefinitionNode,
+    root: GraphQLObjectType,
+    variables: Variables,
+  ): Selection {
+    let key = `${facts.id} ${operation.name?.value ?? ''}`;
+    for (const name of facts.switches)
+      key += variables[name] === true ? ' 1' : variables[name] === false ? ' 0' : ' -';
+    let selection = this.#compiled.get(key);
+    if (!selection) {
+      const compiler = this.compiler(facts, variables);
+      selection = compiler.compile(root, compiler.collect(root, [operation.selectionSet]));
+      // A selection holds on to its document's text.
+      this.#compiled.set(key, selection, {
+        size: 1 + compiler.size + ((operation.loc?.source.body.length ?? 0) >> 7),
+      });
+    }
+    return selection;
+  }
+}

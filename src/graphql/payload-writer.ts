@@ -1,0 +1,76 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Payload } from '../runtime/payload.js';
+import { stringifyJson } from '../values/json.js';
+import type { Execution, Path } from './execution.js';
+import { loadRelations, RowSource } from './row-source.js';
+import { RowWriter } from './row-writer.js';
+import type { Selected, Selection } from './selection.js';
+import { Written } from './written.js';
+
+// After this long, other requests get their turn.
+const SLICE_MS = 1;
+
+function plainText({ constant, definition, selection }: Selected, payload: Payload): string {
+  if (constant !== undefined) return constant;
+  if (selection)
+    return `{${selection.fields.map((field) => field.prefix + plainText(field, payload)).join('')}}`;
+  return stringifyJson((definition!.resolve as (source: Payload) => unknown)(payload) ?? null);
+}
+
+async function longList(writer: RowWriter, source: RowSource, path: Path): Promise<Written | null> {
+  const out = new Written('[');
+  let first = 0;
+  let due = performance.now() + SLICE_MS;
+  for (const block of source.rows.blocks) {
+    const text = writer.block(source, block, first, path);
+    if (text === null) return null;
+    out.add(first > 0 ? `,${text}` : text);
+    first += block.count;
+    if (performance.now() < due) continue;
+    await nextTurn();
+    due = performance.now() + SLICE_MS;
+  }
+  return out.add(']');
+}
+
+/** Writes a payload under a selection. Null where an error took it. */
+export async function writePayload(
+  execution: Execution,
+  { fields }: Selection,
+  payload: Payload,
+  up: Path,
+): Promise<Written | null> {
+  const sources = fields.map((field) => {
+    if (field.role?.kind !== 'result' && field.role?.kind !== 'edges') return undefined;
+    try {
+      return new RowSource(field.role.result, payload.rows(field.role.result), field, payload);
+    } catch (error) {
+      return error as Error;
+    }
+  });
+  const related = sources.filter(
+    (source): source is RowSource => source instanceof RowSource && Boolean(source.plan?.relations.length),
+  );
+  if (related.length > 0) await Promise.all(related.map((source) => loadRelations(execution, [source])));
+
+  const writer = new RowWriter(execution);
+  const out = new Written('{');
+  for (const [at, field] of fields.entries()) {
+    const source = sources[at];
+    const path = { up, key: field.key };
+    let value: Written | string | null;
+    try {
+      if (source instanceof Error) throw source;
+      if (source)
+        value =
+          source.rows.blocks.length > 1 ? await longList(writer, source, path) : writer.whole(source, path);
+      else execution.scope.written.spend(0, (value = plainText(field, payload)).length);
+    } catch (error) {
+      execution.fail(error, field, path);
+      value = null;
+    }
+    if (value === null && !field.nullable) return null;
+    out.add(field.prefix).add(value ?? 'null');
+  }
+  return out.add('}');
+}

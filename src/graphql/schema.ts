@@ -1,0 +1,190 @@
+import { type GraphQLSchema, specifiedDirectives } from 'graphql';
+import {
+  type ArgumentInput,
+  argumentsOf,
+  type Operation,
+  type Plan,
+  type Result,
+  type RowType,
+} from '../plan/plan.js';
+import { cursorAt } from '../runtime/paging.js';
+import type { Payload } from '../runtime/payload.js';
+import { shapeOf } from '../values/sql-type.js';
+import {
+  Builder,
+  type Fields,
+  type FieldSpec,
+  type Inputs,
+  type InputSpec,
+  type TypeUse,
+  useOf,
+} from './builder.js';
+import { DEFER, STREAM, TRANSACTION } from './directives.js';
+import { federationFields } from './federation.js';
+import { Resolvers, type ScopeOf } from './resolvers.js';
+
+function itemOf(result: Result): TypeUse {
+  const name =
+    result.form === 'rows' ? result.type.name : result.form === 'values' ? result.shape.scalar : 'JSON';
+  return { name, nullable: result.nullable };
+}
+
+function typeOf(result: Result): TypeUse {
+  return result.many
+    ? { name: itemOf(result).name, list: true, nullableItems: result.nullable }
+    : itemOf(result);
+}
+
+class SchemaMaker {
+  readonly builder = new Builder();
+
+  constructor(readonly resolvers: Resolvers) {}
+
+  #inputType({ type, table, required }: ArgumentInput): TypeUse {
+    if (type.kind !== 'table' || !table) return useOf(shapeOf(type), !required);
+    const columns = table.fields.map(
+      ({ name, index, required: needed }) =>
+        [name, { type: useOf(shapeOf(type.columns[index]!.type), !needed) }] as const,
+    );
+    if (table.typeName) this.builder.input(table.typeName, Object.fromEntries(columns));
+    const item = table.typeName ? { name: table.typeName, nullable: false } : columns[0]![1].type;
+    return { name: item.name, list: true, nullable: !required, nullableItems: item.nullable };
+  }
+
+  #arguments(inputs: readonly ArgumentInput[], { paging }: Operation): Inputs {
+    const args: Record<string, InputSpec> = {};
+    for (const input of inputs)
+      args[input.name] = { type: this.#inputType(input), description: input.description };
+    if (!paging) return args;
+    args.first = {
+      type: { name: 'Int', nullable: true },
+      defaultValue: paging.defaultSize,
+      description: `At most ${paging.maxSize}.`,
+    };
+    args.after = { type: { name: 'String', nullable: true } };
+    return args;
+  }
+
+  #plain(type: TypeUse, read: (payload: Payload) => unknown): FieldSpec {
+    return { type, resolve: this.resolvers.plain(read) };
+  }
+
+  #connection({ typeName, results: [first], paging }: Operation): Fields {
+    const cursor = (position: (length: number) => number): FieldSpec =>
+      this.#plain({ name: 'String', nullable: true }, ({ operation, page, pageLength }) =>
+        pageLength > 0 ? cursorAt(operation, page!.offset + position(pageLength)) : null,
+      );
+    this.builder.object('PageInfo', {
+      hasNextPage: this.#plain({ name: 'Boolean' }, (payload) => payload.hasNextPage),
+      hasPreviousPage: this.#plain({ name: 'Boolean' }, ({ page }) => page!.offset > 0),
+      startCursor: cursor(() => 0),
+      endCursor: cursor((length) => length - 1),
+    });
+    this.builder.object(`${typeName}Edge`, {
+      cursor: { type: { name: 'String' }, resolve: this.resolvers.edgePart('cursor') },
+      node: { type: itemOf(first!), resolve: this.resolvers.edgePart('node') },
+    });
+    return {
+      edges: { type: { name: `${typeName}Edge`, list: true }, resolve: this.resolvers.edges(first!) },
+      pageInfo: this.#plain({ name: 'PageInfo' }, (payload) => payload),
+      ...(paging?.total && {
+        totalCount: this.#plain({ name: 'Int', nullable: true }, (payload) => payload.totalCount),
+      }),
+    };
+  }
+
+  rootField(operation: Operation): FieldSpec {
+    const { typeName, results, outputs, status } = operation;
+    const fields: Record<string, FieldSpec> = {};
+    for (const result of results)
+      fields[result.name] = { type: typeOf(result), resolve: this.resolvers.result(result) };
+    if (outputs.length > 0) {
+      const each = outputs.map(
+        ({ name, shape }, at) => [name, this.#plain(useOf(shape, true), ({ output }) => output[at])] as const,
+      );
+      this.builder.object(`${typeName}Output`, Object.fromEntries(each));
+      fields.output = this.#plain({ name: `${typeName}Output` }, (payload) => payload);
+    }
+    fields.returnValue = this.#plain({ name: 'Int' }, ({ call }) => call.returnValue);
+    if (status) {
+      this.builder.enum(`${typeName}Status`, status.values);
+      fields.status = this.#plain({ name: `${typeName}Status` }, (payload) => payload.status);
+    }
+    if (operation.messages)
+      fields.messages = this.#plain({ name: 'String', list: true }, ({ call }) => call.messages);
+    if (operation.kind === 'mutation')
+      fields.rowsAffected = this.#plain({ name: 'Int', list: true }, ({ call }) => call.rowsAffected);
+    this.builder.object(`${typeName}Payload`, {
+      ...fields,
+      ...(operation.paging && this.#connection(operation)),
+    });
+    return {
+      type: { name: `${typeName}Payload`, nullable: true },
+      args: this.#arguments(argumentsOf(operation), operation),
+      description: operation.description,
+      deprecationReason: operation.deprecated,
+      resolve: this.resolvers.call(operation),
+    };
+  }
+
+  rowType({ name, description, columns, relations }: RowType): void {
+    const fields: Record<string, FieldSpec> = {};
+    columns.forEach((column, index) => {
+      const type = useOf(column.shape, column.nullable || column.allow !== 'anyone');
+      fields[column.name] = {
+        type,
+        description: column.description,
+        resolve: this.resolvers.column(column, index),
+      };
+    });
+    for (const relation of relations) {
+      fields[relation.name] = {
+        type: { ...typeOf(relation.result), nullable: true },
+        args: this.#arguments(relation.arguments, relation.query),
+        description: relation.description,
+        deprecationReason: relation.query.deprecated,
+        resolve: this.resolvers.relation(relation),
+      };
+    }
+    this.builder.object(name, fields, description);
+  }
+}
+
+/** The row types that a client can reach. One that only an unused internal query gives stays out of sight. */
+function reachable({ queries, mutations, types, federation }: Plan): Set<RowType> {
+  const results = [...queries, ...mutations].flatMap((operation) =>
+    operation.internal ? [] : operation.results,
+  );
+  const found = new Set(types.filter(({ entity }) => federation && entity));
+  for (const result of results) if (result.form === 'rows') found.add(result.type);
+  for (const { relations } of found)
+    for (const { result } of relations) if (result.form === 'rows') found.add(result.type);
+  return found;
+}
+
+export function buildSchema(plan: Plan, scopeOf: ScopeOf): GraphQLSchema {
+  const maker = new SchemaMaker(new Resolvers(scopeOf));
+  const { builder } = maker;
+  const rootFields = (operations: readonly Operation[]): Fields =>
+    Object.fromEntries(
+      operations
+        .filter(({ internal }) => !internal)
+        .map((operation) => [operation.name, maker.rootField(operation)]),
+    );
+
+  for (const type of reachable(plan)) maker.rowType(type);
+  const queries = {
+    ...rootFields(plan.queries),
+    ...(plan.federation && federationFields(plan, builder, scopeOf)),
+  };
+  const placeholder = {
+    type: { name: 'Boolean', nullable: true },
+    description: 'GraphQL needs one query, and the map lists none.',
+    resolve: () => null,
+  };
+  builder.object('Query', Object.keys(queries).length > 0 ? queries : { _empty: placeholder });
+  if (plan.mutations.length > 0) builder.object('Mutation', rootFields(plan.mutations));
+  // A federation gateway answers @defer itself, and composition refuses directives that only one subgraph has.
+  const directives = [...specifiedDirectives, TRANSACTION, ...(plan.federation ? [] : [DEFER, STREAM])];
+  return builder.pothos.toSchema({ directives, sortSchema: false });
+}

@@ -1,0 +1,81 @@
+import { asDatabaseError, DatabaseError } from '../database/database-error.js';
+import { type Interrupt, withDeadline } from '../database/interrupt.js';
+import { timedOut } from '../runtime/dispatcher.js';
+import { gatewayError, hasCode } from '../runtime/errors.js';
+import type { Execution } from './execution.js';
+import type { Selected } from './selection.js';
+import type { Written } from './written.js';
+
+export type Answer = Written | string | null;
+
+const TRANSACTION = { name: '@transaction', errors: {}, masksUnlisted: true };
+
+/** A commit that was cancelled may still have gone through. */
+function asUnknown({ failure, message, cause }: DatabaseError): DatabaseError {
+  return new DatabaseError(failure, message, { cause, progress: 'unknown' });
+}
+
+/** Runs a mutation's fields in one transaction, and keeps all of them or none. */
+export async function inTransaction(
+  execution: Execution,
+  fields: readonly Selected[],
+  answer: (field: Selected) => Promise<Answer>,
+): Promise<Answer[]> {
+  const { scope } = execution;
+  const { dispatcher, runtime } = scope;
+  const { timeout } = runtime.limits;
+  const timed = <T>(work: (interrupt: Interrupt) => Promise<T>, parent?: Interrupt): Promise<T> =>
+    withDeadline(timeout, () => timedOut(TRANSACTION.name, timeout), work, parent);
+  const failOthers = (error: Error, culprit?: Selected): Answer[] =>
+    fields.map((field, at) => {
+      if (field === culprit || field.constant !== undefined) return field.constant ?? answers[at] ?? null;
+      execution.fail(error, field, { up: undefined, key: field.key });
+      return null;
+    });
+  const answers: Answer[] = [];
+
+  try {
+    dispatcher.transaction = await timed(
+      (interrupt) => runtime.database.begin(interrupt),
+      dispatcher.interrupt,
+    );
+  } catch (error) {
+    return failOthers(scope.explain(asDatabaseError(error), TRANSACTION, false));
+  }
+  const { transaction } = dispatcher;
+  try {
+    for (const field of fields) {
+      answers.push(await answer(field));
+      if (execution.errors.length === 0 && !scope.lastWrite?.reportsFailure && !dispatcher.interrupt.reason)
+        continue;
+
+      const undone = await transaction.rollback();
+      // What the failed field answered describes rows that are gone, unless it is the status that says why.
+      if (execution.errors.length > 0) answers[answers.length - 1] = null;
+      const error = undone
+        ? gatewayError('ROLLED_BACK', `Nothing was kept, because ${field.key} failed.`)
+        : gatewayError(
+            'INTERNAL_SERVER_ERROR',
+            `${field.key} committed the transaction, so earlier fields could not be undone; later ones did not run.`,
+            { requestId: scope.id },
+          );
+      return failOthers(error, field);
+    }
+    // Once the commit is sent, a hang-up no longer stops it.
+    await timed((interrupt) => transaction.commit(interrupt));
+    return answers;
+  } catch (error) {
+    const failure = asDatabaseError(error);
+    const doubtful =
+      failure.progress === 'unknown' || (failure.failure === 'interrupted' && failure.progress !== 'unsent');
+    const cause = scope.explain(doubtful ? asUnknown(failure) : failure, TRANSACTION, doubtful);
+    if (doubtful || hasCode(cause, 'ROLLED_BACK') || failure.failure === 'committed')
+      return failOthers(cause);
+    execution.errors.push(cause);
+    return failOthers(gatewayError('ROLLED_BACK', 'Nothing was kept, because the commit failed.'));
+  } finally {
+    await transaction.rollback().catch(() => undefined);
+    dispatcher.transaction = undefined;
+    await scope.invalidate();
+  }
+}

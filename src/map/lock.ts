@@ -1,0 +1,118 @@
+import { z } from 'zod';
+import { type Engine, identityOf, type Procedure } from '../database/catalog.js';
+import { type Kind, SCALAR_OF_KIND } from '../values/sql-type.js';
+import { MapError } from './diagnostics.js';
+import { readTextFile } from './text-file.js';
+
+export interface Lock {
+  readonly engine: Engine;
+  readonly procedures: readonly Procedure[];
+}
+
+const VERSION = 1;
+
+// A type's name goes into SQL, so it must be made of names and nothing else.
+const typeName = z.string().regex(/^(?:[\p{L}\w$ .]|\[(?:[^\]]|\]\])*\]|"[^"]*")+$/u);
+const scalar = z.object({
+  kind: z.enum(Object.keys(SCALAR_OF_KIND) as Kind[]),
+  name: typeName,
+  length: z.int().optional(),
+  precision: z.int().optional(),
+  scale: z.int().optional(),
+  encoding: z.string().optional(),
+  ignores: z.array(z.enum(['case', 'accent', 'width', 'padding'])).optional(),
+  labels: z.array(z.string()).optional(),
+  utc: z.boolean().optional(),
+  extended: z.boolean().optional(),
+});
+const list = z.object({ kind: z.literal('list'), name: typeName, element: scalar });
+const tableColumn = z.object({
+  name: z.string(),
+  type: z.union([scalar, list]),
+  nullable: z.boolean(),
+  filled: z.enum(['default', 'identity', 'falling identity', 'computed']).optional(),
+});
+const type = z.union([
+  scalar,
+  list,
+  z.object({ kind: z.literal('table'), name: typeName, label: z.string(), columns: z.array(tableColumn) }),
+]);
+
+const lockSchema = z.object({
+  version: z.literal(VERSION),
+  engine: z.enum(['sqlserver', 'postgres']),
+  procedures: z.array(
+    z.object({
+      schema: z.string(),
+      name: z.string(),
+      signature: z.string().optional(),
+      inDefaultSchema: z.boolean().optional(),
+      description: z.string().optional(),
+      returns: z.enum(['rows', 'cursors', 'outputs']).optional(),
+      parameters: z.array(
+        z.object({
+          name: z.string(),
+          direction: z.enum(['in', 'inout', 'out']),
+          hasDefault: z.boolean().optional(),
+          initial: z.union([z.string(), z.literal(true)]).optional(),
+          role: z.enum(['cursor', 'returnValue']).optional(),
+          variadic: z.boolean().optional(),
+          type,
+        }),
+      ),
+      sampledFrom: z.string().optional(),
+      resultSets: z
+        .array(z.array(z.object({ name: z.string(), nullable: z.boolean().optional(), type })))
+        .optional(),
+    }),
+  ),
+});
+
+export function lockPathOf(mapPath: string): string {
+  return `${mapPath.replace(/\.(?:ya?ml|json)$/i, '')}.lock.json`;
+}
+
+/** Undefined where the map has no lock file. */
+export function readLock(mapPath: string | undefined): Lock | undefined {
+  const file = mapPath && lockPathOf(mapPath);
+  const text = file && readTextFile(file)?.text;
+  if (!file || text === undefined) return undefined;
+  const refuse = (message: string, hint = 'write it again with "procql pull"'): MapError =>
+    new MapError([{ file, message, hint }]);
+  let json: { version?: unknown } | null;
+  try {
+    json = JSON.parse(text) as typeof json;
+  } catch (error) {
+    throw refuse(
+      /^<{7}/m.test(text) ? 'it holds a merge conflict' : `invalid JSON: ${(error as Error).message}`,
+    );
+  }
+  if (typeof json?.version === 'number' && json.version > VERSION) {
+    throw refuse(
+      `expected version ${VERSION}, found ${json.version}`,
+      'a newer procql wrote it; upgrade this one',
+    );
+  }
+  const parsed = lockSchema.safeParse(json);
+  if (parsed.success) return parsed.data;
+  throw refuse(`${parsed.error.issues[0]?.path.join('.')}: ${parsed.error.issues[0]?.message}`);
+}
+
+/** A parameter or a column takes one line, so that a change to it is one line of a diff. */
+function format(value: unknown, indent: string): string {
+  if (typeof value !== 'object' || value === null || Object.keys(value).length === 0)
+    return JSON.stringify(value);
+  const own = (value as { type?: { kind: string } }).type;
+  if (own && own.kind !== 'table') return JSON.stringify(value);
+  const inner = `${indent}  `;
+  if (Array.isArray(value))
+    return `[\n${value.map((item) => inner + format(item, inner)).join(',\n')}\n${indent}]`;
+  const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+  return `{\n${entries.map(([key, item]) => `${inner}"${key}": ${format(item, inner)}`).join(',\n')}\n${indent}}`;
+}
+
+/** The same catalog always gives the same text: the schema fixes the order of keys. */
+export function formatLock({ engine, procedures }: Lock): string {
+  const sorted = procedures.toSorted((a, b) => (identityOf(a) < identityOf(b) ? -1 : 1));
+  return `${format(lockSchema.parse({ version: VERSION, engine, procedures: sorted }), '')}\n`;
+}

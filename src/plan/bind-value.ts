@@ -1,0 +1,46 @@
+import type { Argument, TableRow } from '../database/database.js';
+import { adaptValue, checkValue } from '../values/check.js';
+import type { SqlType, TableType } from '../values/sql-type.js';
+import { ValueError, within } from '../values/value-error.js';
+import type { TableInput } from './plan.js';
+
+function bindRow(
+  type: TableType,
+  { typeName, fields }: TableInput,
+  item: unknown,
+  check: typeof checkValue,
+): TableRow {
+  const row: TableRow[number][] = type.columns.map(() => undefined);
+  if (typeName !== undefined && (typeof item !== 'object' || item === null))
+    throw new ValueError('expected an object');
+  for (const { name, index } of fields) {
+    const column = type.columns[index]!;
+    const given =
+      typeName === undefined
+        ? item
+        : Object.hasOwn(item as object, name)
+          ? (item as Record<string, unknown>)[name]
+          : undefined;
+    if (given === undefined && column.filled) continue;
+    row[index] = within(typeName === undefined ? '' : `.${name}`, () => {
+      if (!column.nullable && (given ?? null) === null) throw new ValueError('cannot be null');
+      return check(column.type, given ?? null);
+    });
+  }
+  return row;
+}
+
+/** Checks a value for a parameter, or throws a `ValueError`. A `loose` one did not pass GraphQL's types. */
+export function bindValue(
+  type: SqlType,
+  table: TableInput | undefined,
+  input: unknown,
+  loose: boolean,
+): Argument {
+  const check = loose ? adaptValue : checkValue;
+  // As in GraphQL, one item stands for a list of one.
+  const listed = input === null || Array.isArray(input) ? (input as unknown[] | null) : [input];
+  if (type.kind === 'table')
+    return listed && listed.map((item, index) => within(index, () => bindRow(type, table!, item, check)));
+  return check(type, type.kind === 'list' ? listed : input);
+}

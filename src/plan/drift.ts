@@ -1,0 +1,90 @@
+import { createHash } from 'node:crypto';
+import {
+  type Column,
+  fullName,
+  identityOf,
+  type LiveProcedure,
+  type Procedure,
+} from '../database/catalog.js';
+import { describeType } from '../values/sql-type.js';
+
+function compare<T extends Column>(
+  what: string,
+  locked: readonly T[],
+  live: readonly T[],
+  describe: (item: T, twin: T) => string,
+): string[] {
+  // Names can be empty or repeat, so the count of earlier equal names tells them apart.
+  const keyed = (items: readonly T[]): Map<string, T> =>
+    new Map(
+      items.map((item, at) => [
+        `${item.name}\0${items.slice(0, at).filter(({ name }) => name === item.name).length}`,
+        item,
+      ]),
+    );
+  const [before, after] = [keyed(locked), keyed(live)];
+  const label = ({ name }: T): string => `the ${what} ${name || '(unnamed)'}`;
+  return [
+    ...[...before].flatMap(([key, item]) => {
+      const now = after.get(key);
+      if (!now) return [`${label(item)} is gone`];
+      const [was, is] = [describe(item, now), describe(now, item)];
+      return was === is ? [] : [`${label(item)} was ${was}, and is now ${is}`];
+    }),
+    ...[...after].flatMap(([key, item]) => (before.has(key) ? [] : [`${label(item)} is new`])),
+  ];
+}
+
+/** Equal for bodies that differ in layout only. */
+export function digestOf(body: string): string {
+  return createHash('sha256').update(body.replace(/\s+/g, ' ').trim()).digest('hex').slice(0, 16);
+}
+
+function differences(locked: Procedure, { procedure: live, body }: LiveProcedure): string[] {
+  // A login with EXECUTE only sees less, which is no difference.
+  if (live.problem)
+    return live.problem.startsWith('this login') ? [] : [`it can no longer be called: ${live.problem}`];
+  const parameters = compare(
+    'parameter',
+    locked.parameters,
+    live.parameters,
+    ({ type, direction, hasDefault }, twin) =>
+      [
+        describeType(type),
+        direction !== 'in' && 'OUTPUT',
+        hasDefault && twin.hasDefault !== undefined && 'with a default',
+      ]
+        .filter(Boolean)
+        .join(' '),
+  );
+  const sets = (live.resultSets?.length === 0 ? [[]] : (live.resultSets ?? [])).flatMap((columns, index) => {
+    const before = locked.resultSets?.[index] ?? (locked.resultSets && []);
+    const describe = ({ type, nullable }: Column, twin: Column): string =>
+      describeType(type) + (nullable === false && twin.nullable !== undefined ? ' NOT NULL' : '');
+    return before
+      ? compare('column', before, columns, describe).map((text) =>
+          index > 0 ? `in result set ${index + 1}, ${text}` : text,
+        )
+      : [];
+  });
+  // Only running a procedure shows its sampled sets, so a changed body is all that can be seen of a change.
+  const stale =
+    locked.sampledFrom !== undefined && body !== undefined && locked.sampledFrom !== digestOf(body);
+  return [
+    ...parameters,
+    ...sets,
+    ...(stale ? ['its body has changed since its result sets were sampled'] : []),
+  ];
+}
+
+/** How the database differs from a lock file, as far as `live` shows it. One sentence for each difference. */
+export function findDrift(locked: readonly Procedure[], live: readonly LiveProcedure[]): string[] {
+  const now = new Map(live.map((one) => [identityOf(one.procedure), one]));
+  return locked.flatMap((procedure) => {
+    const twin = now.get(identityOf(procedure));
+    const found = twin
+      ? differences(procedure, twin)
+      : ['the database does not have it, or this login may not run it'];
+    return found.map((difference) => `${fullName(procedure)}: ${difference}`);
+  });
+}

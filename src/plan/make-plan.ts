@@ -1,0 +1,140 @@
+import type { Diagnostic, Path } from '../map/diagnostics.js';
+import type { Binding, GatewayMap } from '../map/schema.js';
+import { upperFirst } from '../values/names.js';
+import { planPaging } from './paging.js';
+import { planParameters, planSample } from './parameters.js';
+import { argumentsOf, type Operation, type Plan } from './plan.js';
+import { type FindProcedure, Planner } from './planner.js';
+import { planRelations } from './relations.js';
+import { planResults, planStatus } from './results.js';
+import { RowTypes } from './row-types.js';
+import { planSet } from './set-batch.js';
+
+export interface Planned {
+  /** Whole only where there are no errors. */
+  readonly plan: Plan;
+  readonly errors: readonly Diagnostic[];
+  readonly warnings: readonly Diagnostic[];
+  readonly untyped: readonly Diagnostic[];
+}
+
+function checkNames(planner: Planner, path: Path, operation: Operation): void {
+  const { outputs, status, messages, paging, kind } = operation;
+  const suffixes = ['Payload', outputs.length > 0 && 'Output', status && 'Status', paging && 'Edge'];
+  for (const suffix of suffixes) if (suffix) planner.reserveType(path, operation.typeName + suffix);
+  const own = [
+    'returnValue',
+    outputs.length > 0 && 'output',
+    status && 'status',
+    messages && 'messages',
+    kind === 'mutation' && 'rowsAffected',
+    paging && 'edges',
+    paging && 'pageInfo',
+    paging?.total && 'totalCount',
+  ];
+  // The scalar that a page's total comes from may be called totalCount itself.
+  const fields = operation.results.filter(
+    ({ name, index }) =>
+      !(name === 'totalCount' && paging?.total?.from === 'result' && paging.total.index === index),
+  );
+  planner.distinct(
+    fields.map(({ name }) => [name, [...path, 'results', name]]),
+    'payload field',
+    own.filter((name) => typeof name === 'string'),
+  );
+  const clash = paging && argumentsOf(operation).find(({ name }) => name === 'first' || name === 'after');
+  if (clash)
+    planner.error(
+      [...path, 'paging'],
+      `paging needs the argument name ${clash.name}`,
+      'give the parameter another name',
+    );
+}
+
+function planOperation(
+  planner: Planner,
+  types: RowTypes,
+  kind: Operation['kind'],
+  name: string,
+  binding: Binding,
+): Operation | undefined {
+  const { map } = planner;
+  const path = [kind === 'query' ? 'queries' : 'mutations', name];
+  const allow = planner.allow(path, binding.allow, 'authenticated');
+  binding.invalidates?.forEach((query, index) => {
+    if (!Object.hasOwn(map.queries, query))
+      planner.unknown([...path, 'invalidates', index], 'a query', query, Object.keys(map.queries));
+  });
+  const procedure = planner.procedure([...path, 'procedure'], binding.procedure);
+  if (!procedure) return void planner.broken.add(name);
+
+  const typeName = upperFirst(name);
+  const { inputs, outputs } = planParameters(planner, path, binding, procedure);
+  const results = planResults(planner, path, typeName, binding, procedure, types);
+  const paging = planPaging(planner, path, binding, inputs, { procedure, outputs, results });
+  const operation: Operation = {
+    name,
+    typeName,
+    kind,
+    description: binding.description ?? procedure.description,
+    deprecated: binding.deprecated === true ? 'No longer supported' : binding.deprecated || undefined,
+    procedure,
+    inputs: inputs.filter((input) => input !== paging?.offset && input !== paging?.limit),
+    outputs,
+    results,
+    status: planStatus(planner, path, binding, { procedure, outputs, results }),
+    paging,
+    errors: binding.errors ?? {},
+    masksUnlisted: map.database.errors === 'listed',
+    messages: binding.messages ?? false,
+    allow,
+    timeout: binding.timeout ?? map.limits.timeout,
+    utc: map.database.utc,
+    internal: binding.internal ?? false,
+    packs: kind === 'query' && binding.batch !== false,
+    set: planSet(planner, path, binding, procedure, inputs, results[0]),
+    cache: binding.cache,
+    invalidates: binding.invalidates?.filter((query) => map.queries[query]?.cache) ?? [],
+    sample: planSample(planner, path, binding, procedure, inputs),
+  };
+  checkNames(planner, path, operation);
+  return operation;
+}
+
+function freeze<T>(root: T): T {
+  // Relations lead in circles and far, so this keeps a list instead of recursing.
+  for (const pending: unknown[] = [root]; pending.length > 0;) {
+    const value = pending.pop();
+    if (typeof value !== 'object' || value === null || Object.isFrozen(value)) continue;
+    for (const inner of Object.values(Object.freeze(value))) pending.push(inner);
+  }
+  return root;
+}
+
+/** Binds a map to a catalog. It does no I/O, and lists every problem instead of stopping at the first. */
+export function makePlan(map: GatewayMap, find: FindProcedure, skipped: Iterable<string> = []): Planned {
+  const planner = new Planner(map, find, skipped);
+  const rowTypes = new RowTypes(planner);
+  const all = (kind: Operation['kind'], bindings: GatewayMap['queries']): Operation[] =>
+    Object.entries(bindings).flatMap(
+      ([name, binding]) => planOperation(planner, rowTypes, kind, name, binding) ?? [],
+    );
+  const queries = all('query', map.queries);
+  const mutations = all('mutation', map.mutations);
+  const types = rowTypes.finish();
+  const byName = new Map(queries.map((query) => [query.name, query]));
+  for (const type of types) planRelations(planner, type, rowTypes.declared(type.name), byName);
+  return {
+    plan: freeze({ queries, mutations, types, federation: map.federation }),
+    errors: planner.errors,
+    warnings: planner.warnings,
+    untyped: planner.untyped,
+  };
+}
+
+/** Every procedure name that a map holds. */
+export function procedureNamesIn(map: GatewayMap): string[] {
+  return [...Object.values(map.queries), ...Object.values(map.mutations)].flatMap(({ procedure, batch }) =>
+    batch ? [procedure, batch.procedure] : [procedure],
+  );
+}

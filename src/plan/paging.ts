@@ -1,0 +1,56 @@
+import type { Path } from '../map/diagnostics.js';
+import type { Binding } from '../map/schema.js';
+import { shapeOf } from '../values/sql-type.js';
+import type { ArgumentInput, Input, Paging } from './plan.js';
+import type { Planner } from './planner.js';
+import { planSource, type Sources } from './results.js';
+
+const DEFAULT_SIZE = 50;
+const MAX_SIZE = 1000;
+
+export function planPaging(
+  planner: Planner,
+  base: Path,
+  { paging }: Binding,
+  inputs: readonly Input[],
+  sources: Sources,
+): Paging | undefined {
+  if (!paging) return undefined;
+  const path = [...base, 'paging'];
+  const count = (key: 'offset' | 'limit'): ArgumentInput | undefined => {
+    const index = planner.parameter([...path, key], paging[key], sources.procedure);
+    const input = inputs.find((one) => one.index === index);
+    if (input?.from === 'argument' && /^(?:Big)?Int$/.test(shapeOf(input.type).scalar)) return input;
+    return index === undefined
+      ? undefined
+      : planner.error(
+          [...path, key],
+          `expected an integer argument, found ${paging[key]}`,
+          'it cannot be an output, a claim or a fixed value',
+        );
+  };
+  const [offset, limit] = [count('offset'), count('limit')];
+  const total =
+    paging.total === undefined ? undefined : planSource(planner, [...path, 'total'], paging.total, sources);
+  // Without a total, one row more is asked for, and the parameter must hold that too.
+  const room =
+    (limit?.type.kind === 'tinyint' ? 255 : limit?.type.kind === 'smallint' ? 32_767 : Infinity) -
+    (total ? 0 : 1);
+  const maxSize = Math.min(paging.max ?? Math.max(MAX_SIZE, paging.default ?? 0), room);
+  const defaultSize = paging.default ?? Math.min(DEFAULT_SIZE, maxSize);
+  if (defaultSize > maxSize)
+    planner.error(
+      [...path, 'default'],
+      `expected at most ${maxSize}, found ${defaultSize}`,
+      'lower default, or raise max',
+    );
+  if (offset && offset === limit)
+    planner.error(path, 'offset and limit name the same parameter', 'name one for each');
+  if (!sources.results[0]?.many)
+    planner.error(
+      path,
+      'paging needs a list as the first result',
+      'write it in brackets, as in recordset: [Order]',
+    );
+  return offset && limit && { offset, limit, total, defaultSize, maxSize };
+}

@@ -1,0 +1,176 @@
+import type { Procedure } from '../database/catalog.js';
+import type { Argument } from '../database/database.js';
+import type { Allow } from '../map/schema.js';
+import type { Shape, SqlType } from '../values/sql-type.js';
+
+/** All that can be decided before a request. Frozen, and made of plain data only. */
+export interface Plan {
+  readonly queries: readonly Operation[];
+  readonly mutations: readonly Operation[];
+  readonly types: readonly RowType[];
+  readonly federation: boolean;
+}
+
+export interface Operation {
+  readonly name: string;
+  /** What the names of its generated types start with. */
+  readonly typeName: string;
+  readonly kind: 'query' | 'mutation';
+  readonly description: string | undefined;
+  readonly deprecated: string | undefined;
+  readonly procedure: Procedure;
+  readonly inputs: readonly Input[];
+  readonly outputs: readonly Output[];
+  readonly results: readonly Result[];
+  readonly status: Status | undefined;
+  readonly paging: Paging | undefined;
+  /** Codes by error number. */
+  readonly errors: Readonly<Record<string, string>>;
+  readonly masksUnlisted: boolean;
+  readonly messages: boolean;
+  readonly allow: Allow;
+  readonly timeout: number;
+  readonly utc: boolean;
+  readonly internal: boolean;
+  /** Concurrent calls may share a round trip. */
+  readonly packs: boolean;
+  readonly set: SetBatch | undefined;
+  /** In milliseconds. */
+  readonly cache: number | undefined;
+  readonly invalidates: readonly string[];
+  readonly sample: readonly Argument[] | undefined;
+}
+
+/** Where one parameter's value comes from. `index` is its position in the procedure. */
+export type Input = ArgumentInput | ClaimInput | FixedInput;
+
+export interface ArgumentInput {
+  readonly from: 'argument';
+  readonly index: number;
+  readonly type: SqlType;
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly required: boolean;
+  /** What is sent where the argument is left out. */
+  readonly absent: Argument;
+  readonly table: TableInput | undefined;
+}
+
+export interface ClaimInput {
+  readonly from: 'claim';
+  readonly index: number;
+  readonly type: SqlType;
+  readonly claim: string;
+  readonly table: TableInput | undefined;
+}
+
+export interface FixedInput {
+  readonly from: 'value';
+  readonly index: number;
+  readonly value: Argument;
+}
+
+/** The rows of a table parameter. */
+export interface TableInput {
+  /** Absent where a row is a plain value. */
+  readonly typeName: string | undefined;
+  /** `index` is the column's position in the table type. */
+  readonly fields: readonly { readonly name: string; readonly index: number; readonly required: boolean }[];
+}
+
+export interface Output {
+  readonly index: number;
+  readonly name: string;
+  readonly type: SqlType;
+  readonly shape: Shape;
+}
+
+/** One result set, whose position is its index among the results. */
+export type Result = {
+  readonly index: number;
+  readonly name: string;
+  readonly many: boolean;
+  /** Of the value itself, or of each item of a list. */
+  readonly nullable: boolean;
+} & (
+  | { readonly form: 'rows'; readonly type: RowType }
+  | { readonly form: 'values'; readonly shape: Shape }
+  | { readonly form: 'untyped' }
+);
+
+export interface RowType {
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly columns: readonly RowColumn[];
+  readonly relations: readonly Relation[];
+  /** How a federation gateway fetches one row. */
+  readonly entity: Relation | undefined;
+}
+
+export interface RowColumn {
+  readonly name: string;
+  /** What is matched against the columns that arrive. */
+  readonly source: string;
+  readonly description: string | undefined;
+  readonly shape: Shape;
+  readonly nullable: boolean;
+  readonly allow: Allow;
+}
+
+export interface Relation {
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly query: Operation;
+  readonly result: Result;
+  /** Each fills a parameter of the query from the type's column at a position. */
+  readonly keys: readonly { readonly input: ArgumentInput; readonly column: number }[];
+  readonly arguments: readonly ArgumentInput[];
+  /** All must hold. */
+  readonly allow: readonly Allow[];
+  /** The query's set procedure can answer it. */
+  readonly viaSet: boolean;
+}
+
+/** A single value of a call: the return value, or the output or result at an index. */
+export type Source =
+  { readonly from: 'returnValue' } | { readonly from: 'output' | 'result'; readonly index: number };
+
+export interface Status {
+  readonly source: Source;
+  readonly codes: Readonly<Record<string, string>>;
+  readonly otherwise: string;
+  readonly values: readonly string[];
+  readonly failures: readonly string[];
+}
+
+export interface Paging {
+  readonly offset: ArgumentInput;
+  readonly limit: ArgumentInput;
+  readonly total: Source | undefined;
+  readonly defaultSize: number;
+  readonly maxSize: number;
+}
+
+export interface SetBatch {
+  readonly procedure: Procedure;
+  /** The position of the parameter that takes the keys. */
+  readonly index: number;
+  readonly form: 'table' | 'list' | 'json';
+  readonly keys: readonly SetKey[];
+  /** The set procedure's other parameters, each with its twin in the one-key procedure. */
+  readonly shared: readonly { readonly index: number; readonly from: number }[];
+}
+
+export interface SetKey {
+  /** The one-key procedure's parameter. */
+  readonly input: ArgumentInput;
+  /** The result column that holds the key. */
+  readonly column: string;
+  /** The type in which the set procedure takes it, and its position in a table's row. */
+  readonly type: SqlType;
+  readonly cell: number;
+}
+
+export function argumentsOf({ inputs }: Operation): ArgumentInput[] {
+  return inputs.filter((input) => input.from === 'argument');
+}

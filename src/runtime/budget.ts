@@ -1,0 +1,29 @@
+import type { GraphQLError } from 'graphql';
+import type { Limits } from '../map/schema.js';
+import { limitExceeded } from './errors.js';
+
+/** Counts rows and bytes against the limits of one response. Once spent, it stays spent. */
+export class Budget {
+  exceeded: GraphQLError | undefined;
+  #rows = 0;
+  #bytes = 0;
+
+  constructor(private readonly limits: Pick<Limits, 'rows' | 'bytes'>) {}
+
+  /** Returns the error where a limit is now passed. `more` bytes are sure to follow, and not counted yet. */
+  add(rows: number, bytes: number, more = 0): GraphQLError | undefined {
+    const { limits } = this;
+    this.#rows += rows;
+    this.#bytes += bytes;
+    if (this.#rows > limits.rows)
+      this.exceeded ??= limitExceeded('rows', `A response holds at most ${limits.rows} rows`);
+    if (this.#bytes + more > limits.bytes)
+      this.exceeded ??= limitExceeded('bytes', `A response holds at most ${limits.bytes} bytes`);
+    return this.exceeded;
+  }
+
+  spend(rows: number, bytes: number, more = 0): void {
+    const error = this.add(rows, bytes, more);
+    if (error) throw error;
+  }
+}

@@ -1,0 +1,117 @@
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import type { Column } from '../database/catalog.js';
+import { blockOf, type CallResult, type Outcome, readRows } from '../database/database.js';
+import { DatabaseError } from '../database/database-error.js';
+import type { Operation } from '../plan/plan.js';
+import { parseJson, stringifyJson } from '../values/json.js';
+import type { Value } from '../values/sql-type.js';
+import type { CacheStore } from './cache-store.js';
+import { hasCode } from './errors.js';
+
+interface Stored extends Omit<CallResult, 'sets'> {
+  readonly sets: ({ readonly columns: string; readonly rows: Value[][] } | null)[];
+}
+
+const shapes = new LRUCache<string, readonly Column[]>({
+  max: 1000,
+  memoMethod: (text) => JSON.parse(text) as Column[],
+});
+
+/** Undefined for a result that JSON would change. */
+function store({ sets, ...rest }: CallResult): string | undefined {
+  const stored: Stored = {
+    ...rest,
+    sets: Array.from(sets, (set) =>
+      set ? { columns: JSON.stringify(set.columns), rows: readRows(set) } : null,
+    ),
+  };
+  const odd = (value: unknown): boolean =>
+    Array.isArray(value) ? value.some(odd) : typeof value === 'number' && !Number.isFinite(value);
+  return odd(rest.output) || stored.sets.some((set) => odd(set?.rows)) ? undefined : stringifyJson(stored);
+}
+
+function restore(text: string): CallResult | undefined {
+  try {
+    const { sets, ...rest } = parseJson(text) as unknown as Stored;
+    return {
+      ...rest,
+      sets: sets.map((set) =>
+        set
+          ? { columns: shapes.memo(set.columns), blocks: set.rows.length > 0 ? [blockOf(set.rows)] : [] }
+          : undefined,
+      ),
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+/** A failure that came from the asking request's own hang-up or limits, and says nothing about the call. */
+function isPrivate(outcome: Outcome): boolean {
+  return (
+    outcome instanceof DatabaseError &&
+    outcome.failure === 'interrupted' &&
+    !hasCode(outcome.cause, 'TIMEOUT')
+  );
+}
+
+/** Caches the calls of queries across requests, and lets equal calls in flight share one execution. */
+export class CallCache {
+  readonly #inFlight = new Map<string, Promise<Outcome>>();
+  readonly #fingerprints = new WeakMap<Operation, string>();
+
+  constructor(private readonly entries: CacheStore) {}
+
+  invalidate(queries: readonly string[]): Promise<void> {
+    return this.entries.invalidate(queries);
+  }
+
+  /** Keys are hashed, so no value shows in a store. A changed binding never reads the entries of the old one. */
+  #keyOf(operation: Operation, call: string): string {
+    let fingerprint = this.#fingerprints.get(operation);
+    if (!fingerprint)
+      this.#fingerprints.set(
+        operation,
+        (fingerprint = JSON.stringify([operation.name, operation.procedure, operation.set?.procedure])),
+      );
+    return createHash('sha256').update(fingerprint).update(call, 'utf16le').digest('base64url');
+  }
+
+  /** Each of `calls` is a text that covers all that the answer depends on. `run` takes the positions of the misses. */
+  async through(
+    operation: Operation,
+    calls: readonly string[],
+    run: (positions: readonly number[]) => Promise<Outcome[]>,
+  ): Promise<Outcome[]> {
+    const ttl = operation.cache!;
+    const keys = calls.map((call) => this.#keyOf(operation, call));
+    const lookup = await this.entries.read(operation.name, keys, ttl);
+    if (!lookup) return run([...calls.keys()]);
+
+    // The version was read before the database will be, so rows from before a write are filed under a dead one.
+    const { version, entries } = lookup;
+    const misses: number[] = [];
+    const fresh = Promise.resolve().then(() => (misses.length > 0 ? run(misses) : []));
+    const alone = async (at: number): Promise<Outcome> => (await run([at]))[0]!;
+    return Promise.all(
+      keys.map(async (key, at): Promise<Outcome> => {
+        const hit = entries[at]?.startsWith(version) ? restore(entries[at].slice(version.length)) : undefined;
+        if (hit) return hit;
+        const shared = this.#inFlight.get(version + key);
+        if (shared) return shared.then((outcome) => (isPrivate(outcome) ? alone(at) : outcome));
+        const index = misses.push(at) - 1;
+        const own = fresh.then((outcomes) => outcomes[index]!);
+        this.#inFlight.set(version + key, own);
+        try {
+          const outcome = await own;
+          const text = outcome instanceof DatabaseError ? undefined : store(outcome);
+          if (text) this.entries.write(key, version + text, ttl);
+          return outcome;
+        } finally {
+          this.#inFlight.delete(version + key);
+        }
+      }),
+    );
+  }
+}

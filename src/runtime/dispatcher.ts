@@ -1,0 +1,165 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Context } from '@opentelemetry/api';
+import { fullName } from '../database/catalog.js';
+import type { Call, Outcome, RunOptions, Transaction } from '../database/database.js';
+import { asDatabaseError, DatabaseError, interrupted } from '../database/database-error.js';
+import { Gate } from '../database/gate.js';
+import { Interrupt, withDeadline } from '../database/interrupt.js';
+import type { Operation } from '../plan/plan.js';
+import { Budget } from './budget.js';
+import { gatewayError, limitExceeded } from './errors.js';
+import type { Runtime } from './runtime.js';
+import { startCallSpan } from './tracing.js';
+
+export interface SendOptions extends Pick<RunOptions, 'stream'> {
+  /** How many keys a set procedure was given. */
+  readonly keys?: number;
+  /** Told how long the server took. */
+  readonly timed?: (ms: number) => void;
+}
+
+const MAX_CONNECTIONS = 4;
+const RETRY_AFTER_MS = [25, 100, 400];
+
+export function timedOut(name: string, ms: number): Error {
+  return gatewayError(
+    'TIMEOUT',
+    `${name} did not finish within ${ms < 1000 ? `${ms} ms` : `${ms / 1000} s`} (timeout).`,
+    { limit: 'timeout' },
+  );
+}
+
+/** Sends one request's calls: each under a deadline and the limits, to the right server, again where safe. */
+export class Dispatcher {
+  /** Fires when the client hangs up. */
+  readonly interrupt = new Interrupt();
+  /** One request never takes more than half of the pool. */
+  readonly gate: Gate;
+  transaction: Transaction | undefined;
+  /** The request writes, so its reads must see the primary, uncached. */
+  writes = false;
+  sessionContext: RunOptions['sessionContext'];
+  trace: Context | undefined;
+  calls = 0;
+  readonly #received: Budget;
+
+  constructor(private readonly runtime: Runtime) {
+    this.gate = new Gate(Math.min(MAX_CONNECTIONS, Math.max(1, runtime.database.pool().size >> 1)));
+    this.#received = new Budget(runtime.limits);
+  }
+
+  /** Counts calls that are about to be made. Returns the refusal where they are too many. */
+  admit(count: number): DatabaseError | undefined {
+    const { calls } = this.runtime.limits;
+    if (this.calls + count > calls)
+      return interrupted(limitExceeded('calls', `A request makes at most ${calls} calls`), 'unsent');
+    this.calls += count;
+    return undefined;
+  }
+
+  /** Runs calls of one procedure in one round trip. Never rejects. */
+  send(operation: Operation, calls: readonly Call[], options: SendOptions = {}): Promise<Outcome[]> {
+    const { name, timeout } = operation;
+    const work = async (interrupt: Interrupt): Promise<Outcome[]> => {
+      try {
+        if (this.#received.exceeded) throw interrupted(this.#received.exceeded, 'unsent');
+        // A stream waits on the calls of its own rows' relations, so it must not hold their turn.
+        const turn = options.stream ? undefined : this.gate.enter(interrupt);
+        if (turn) await turn;
+      } catch (error) {
+        return calls.map(() => asDatabaseError(error));
+      }
+      try {
+        return await this.#persist(operation, calls, options, interrupt);
+      } finally {
+        if (!options.stream) this.gate.leave();
+      }
+    };
+    return withDeadline(timeout, () => timedOut(name, timeout), work, this.interrupt);
+  }
+
+  async #persist(
+    operation: Operation,
+    calls: readonly Call[],
+    options: SendOptions,
+    interrupt: Interrupt,
+  ): Promise<Outcome[]> {
+    const outcomes = await this.#attempt(operation, calls, options, interrupt);
+    const repeatable = (outcome: Outcome): boolean =>
+      outcome instanceof DatabaseError &&
+      (outcome.failure === 'transient' || outcome.failure === 'unavailable') &&
+      !this.transaction &&
+      (outcome.progress === 'unsent' || (operation.kind === 'query' && !options.stream));
+    for (const pause of RETRY_AFTER_MS) {
+      if (!outcomes.some(repeatable)) break;
+      const failed = [...outcomes.keys()].filter((at) => repeatable(outcomes[at]!));
+      await sleep(pause * (0.5 + Math.random()));
+      if (interrupt.reason) break;
+      const again = await this.#attempt(
+        operation,
+        failed.map((at) => calls[at]!),
+        options,
+        interrupt,
+      );
+      failed.forEach((at, index) => (outcomes[at] = again[index]!));
+    }
+    return outcomes;
+  }
+
+  async #attempt(
+    operation: Operation,
+    calls: readonly Call[],
+    options: SendOptions,
+    interrupt: Interrupt,
+  ): Promise<Outcome[]> {
+    const { database: primary, replica, metrics } = this.runtime;
+    // A replica may lag, and would put rows from before a write back into the cache.
+    const onReplica = replica?.up && !this.writes && !operation.cache;
+    const database = onReplica ? replica.database : primary;
+    const { procedure } = calls[0]!;
+    let rows = 0;
+    let over: Error | undefined;
+    const meter = (count: number, bytes: number): boolean => {
+      rows += count;
+      over = this.#received.add(count, bytes);
+      if (over) interrupt.fire(over);
+      return !over;
+    };
+
+    const endSpan = this.trace && startCallSpan(this.trace, database, procedure, calls.length);
+    const start = performance.now();
+    let outcomes = await (this.transaction ?? database).run(calls, {
+      interrupt,
+      meter,
+      sessionContext: this.sessionContext,
+      stream: options.stream,
+    });
+    const ms = performance.now() - start;
+    // Rows were dropped, so even a call that finished has no whole answer.
+    if (over)
+      outcomes = outcomes.map((one) =>
+        interrupted(over, one instanceof DatabaseError ? one.progress : 'stopped'),
+      );
+    endSpan?.(outcomes);
+    metrics?.record(fullName(procedure), outcomes, rows, ms / 1000, options.keys);
+    options.timed?.(ms);
+    if (
+      onReplica &&
+      outcomes.some(
+        (one) => one instanceof DatabaseError && (one.failure === 'unavailable' || this.#silent(one)),
+      )
+    )
+      replica.markDown();
+    return outcomes;
+  }
+
+  /** A timeout whose cancel went unanswered, or that never got a connection. */
+  #silent({ failure, progress }: DatabaseError): boolean {
+    return (
+      failure === 'interrupted' &&
+      progress !== 'stopped' &&
+      !this.interrupt.reason &&
+      !this.#received.exceeded
+    );
+  }
+}

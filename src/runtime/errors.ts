@@ -1,0 +1,98 @@
+import { GraphQLError } from 'graphql';
+import type { DatabaseError } from '../database/database-error.js';
+import type { Operation } from '../plan/plan.js';
+
+export type ErrorCode =
+  | 'BAD_REQUEST'
+  | 'BAD_USER_INPUT'
+  | 'UNAUTHENTICATED'
+  | 'FORBIDDEN'
+  | 'PROCEDURE_ERROR'
+  | 'CONFLICT'
+  | 'RESULT_MISMATCH'
+  | 'ROLLED_BACK'
+  | 'TIMEOUT'
+  | 'UNAVAILABLE'
+  | 'LIMIT_EXCEEDED'
+  | 'RATE_LIMITED'
+  | 'INTERNAL_SERVER_ERROR';
+
+/** An error that is meant for the client. */
+export function gatewayError(
+  code: ErrorCode,
+  message: string,
+  extensions?: Record<string, unknown>,
+): GraphQLError {
+  return new GraphQLError(message, { extensions: { code, ...extensions } });
+}
+
+export function limitExceeded(
+  limit: string,
+  message: string,
+  extensions?: Record<string, unknown>,
+): GraphQLError {
+  return gatewayError('LIMIT_EXCEEDED', `${message} (limits.${limit}).`, { limit, ...extensions });
+}
+
+export function hasCode(error: unknown, code: ErrorCode): boolean {
+  return error instanceof GraphQLError && error.extensions.code === code;
+}
+
+export const MASKED = 'Unexpected error.';
+
+/** The part of an operation that decides how its errors read. */
+export type Failing = Pick<Operation, 'name' | 'errors' | 'masksUnlisted'>;
+
+function describe(error: DatabaseError, { name, errors, masksUnlisted }: Failing): GraphQLError | undefined {
+  const { number, message } = error;
+  const listed = number !== undefined && Object.hasOwn(errors, number) ? errors[number] : undefined;
+  if (error.failure === 'raised') {
+    return listed || !masksUnlisted
+      ? new GraphQLError(message, { extensions: { code: listed ?? 'PROCEDURE_ERROR', number } })
+      : undefined;
+  }
+  // The server's own messages name tables and hold values, so a listed one only lends its number.
+  if (listed)
+    return new GraphQLError(`${name} was refused by the database.`, { extensions: { code: listed, number } });
+  switch (error.failure) {
+    case 'conflict':
+      return gatewayError('CONFLICT', 'The change conflicts with existing data or a rule of the database.');
+    case 'input':
+      return gatewayError('BAD_USER_INPUT', `${name}: ${message}`);
+    case 'transient':
+      return gatewayError(
+        'UNAVAILABLE',
+        'The database could not finish the call just now, as after a deadlock.',
+      );
+    case 'unavailable':
+      return gatewayError('UNAVAILABLE', 'The database is unavailable.');
+    case 'queue':
+      return limitExceeded('queue', `The database is busy: ${message}`);
+    case 'interrupted':
+      return error.cause instanceof GraphQLError ? error.cause : undefined;
+    case 'rolled back':
+      return gatewayError('ROLLED_BACK', `${name}: ${message}.`);
+    case 'committed':
+      return gatewayError('INTERNAL_SERVER_ERROR', `${name}: ${message}.`);
+    default:
+      return undefined;
+  }
+}
+
+const OUTCOMES = {
+  unsent: ['not_run', 'Nothing was written.'],
+  stopped: ['stopped', 'It was stopped; whatever it had already committed is kept.'],
+  unknown: ['unknown', 'The outcome is unknown: the write may or may not have happened.'],
+} as const;
+
+/**
+ * What the client is told of a failed call; undefined where it must be masked. `writes` is true where the
+ * call could have left something behind.
+ */
+export function explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError | undefined {
+  const shown = describe(error, operation);
+  const cutOff = ['interrupted', 'unavailable', 'transient', 'queue'].includes(error.failure);
+  if (!shown || !writes || !cutOff) return shown;
+  const [outcome, sentence] = OUTCOMES[error.progress];
+  return new GraphQLError(`${shown.message} ${sentence}`, { extensions: { ...shown.extensions, outcome } });
+}

@@ -1,0 +1,40 @@
+import { type DestinationStream, type Logger, pino } from 'pino';
+
+export type { Logger };
+
+/** One plain line for a person at a terminal. Text from outside is quoted, so that it cannot forge a line. */
+export function readable(json: string): string {
+  const { time, level, msg, ...fields } = JSON.parse(json) as { time: string; level: string; msg: string };
+  const pairs = Object.entries(fields).map(([key, value]) => ` ${key}=${JSON.stringify(value)}`);
+  return `${time.slice(11, 19)} ${level.toUpperCase().padEnd(5)} ${msg}${pairs.join('')}\n`;
+}
+
+let standardOutput: DestinationStream | undefined;
+
+/** Gathers a busy moment's lines into one write, which would otherwise be a system call for each request. */
+function gathered(): DestinationStream {
+  let pending = '';
+  const flush = (): void => {
+    if (pending) process.stdout.write(pending);
+    pending = '';
+  };
+  process.once('exit', flush);
+  return {
+    write(line) {
+      if (!pending) setTimeout(flush, 5).unref();
+      pending += process.stdout.isTTY ? readable(line) : line;
+    },
+  };
+}
+
+export function createLogger(level: string, destination?: DestinationStream): Logger {
+  return pino(
+    {
+      level,
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+    },
+    destination ?? (standardOutput ??= gathered()),
+  );
+}

@@ -1,0 +1,62 @@
+import { type CallResult, emptyResult, type RowBlock, sliceBlock } from '../database/database.js';
+import type { Payload } from './payload.js';
+
+/** The server is held back while this many blocks wait for the client. */
+const HIGH_WATER = 8;
+
+/** Carries the rows of a running call to a reader that may be slower than the server. */
+export class RowChannel {
+  /** The call's result sets up to the streamed one. */
+  soFar: CallResult = emptyResult();
+  payload!: Promise<Payload>;
+  #blocks: RowBlock[] = [];
+  #ended = false;
+  #wake: (() => void) | undefined;
+  #resume: (() => void)[] = [];
+
+  /** Starts the call, which hands its rows to `write`. */
+  fill(
+    call: (write: (block: RowBlock, soFar: CallResult) => Promise<void> | undefined) => Promise<Payload>,
+  ): void {
+    this.payload = call((block, soFar) => {
+      this.soFar = soFar;
+      this.#blocks.push(block);
+      this.#wake?.();
+      return this.#blocks.length < HIGH_WATER
+        ? undefined
+        : new Promise((resolve) => this.#resume.push(resolve));
+    });
+    const end = (payload?: Payload): void => {
+      this.soFar = payload?.call ?? this.soFar;
+      this.#ended = true;
+      this.#wake?.();
+    };
+    this.payload.then(end, () => end());
+  }
+
+  /** All that has arrived, after waiting for some. Empty at the end; rejects where the call failed. */
+  async take(): Promise<RowBlock[]> {
+    while (this.#blocks.length === 0 && !this.#ended)
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+    if (this.#blocks.length === 0) await this.payload;
+    for (const resume of this.#resume.splice(0)) resume();
+    return this.#blocks.splice(0);
+  }
+
+  /** The first `count` rows, or all where there are fewer. Even for none, it waits until rows begin. */
+  async takeExactly(count: number): Promise<RowBlock[]> {
+    const taken: RowBlock[] = [];
+    const surplus: RowBlock[] = [];
+    let missing = count;
+    for (let blocks = await this.take(); blocks.length > 0; blocks = missing > 0 ? await this.take() : []) {
+      for (const block of blocks) {
+        const kept = Math.min(missing, block.count);
+        if (kept > 0) taken.push(sliceBlock(block, 0, kept));
+        if (kept < block.count) surplus.push(sliceBlock(block, kept, block.count));
+        missing -= kept;
+      }
+    }
+    this.#blocks.unshift(...surplus);
+    return taken;
+  }
+}

@@ -1,0 +1,108 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { GraphQLSchema } from 'graphql';
+import type { Plugin } from 'graphql-yoga';
+import type { Redis } from 'ioredis';
+import type { Database } from '../database/database.js';
+import { buildSchema } from '../graphql/schema.js';
+import { MapError } from '../map/diagnostics.js';
+import type { MapFile } from '../map/read-map.js';
+import { authOf } from '../map/schema.js';
+import type { Plan } from '../plan/plan.js';
+import { CallCache } from '../runtime/cache.js';
+import { memoryStore } from '../runtime/cache-store.js';
+import type { Logger } from '../runtime/log.js';
+import { Replica } from '../runtime/replica.js';
+import { isEmbedded, openFor } from './planning.js';
+import { Readiness } from './readiness.js';
+import { Scopes } from './scopes.js';
+import { makeYoga } from './yoga.js';
+
+/** A running gateway. */
+export interface Gateway {
+  /** Executable by any GraphQL executor, as an anonymous caller and without `@transaction`. */
+  readonly schema: GraphQLSchema;
+  /** Answers a request of the Fetch API. */
+  readonly fetch: (input: Request | URL | string, init?: RequestInit) => Promise<Response>;
+  /** Answers a request of `node:http`, or of a framework built on it. */
+  readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
+  /** Waits for the calls that are running, and closes all connections. */
+  readonly close: () => Promise<void>;
+}
+
+export interface Setting {
+  readonly log: Logger;
+  readonly production: boolean;
+  readonly plugins: readonly Plugin[];
+}
+
+async function openReplica(file: MapFile, primary: Database, log: Logger): Promise<Replica | undefined> {
+  const url = file.map.database.replicaUrl?.trim();
+  if (!url) return undefined;
+  const database = await openFor(file, url);
+  if (database.engine === primary.engine) return new Replica(database, log);
+  await database.close();
+  const message = `expected a ${primary.engine} database, found ${database.engine}`;
+  throw new MapError([
+    file.locate({ path: ['database', 'replicaUrl'], message, hint: 'name a replica of database.url' }),
+  ]);
+}
+
+async function openShared(
+  { map }: MapFile,
+  { queries }: Plan,
+  log: Logger,
+): Promise<{ redis?: Redis; cache?: CallCache }> {
+  const cached = queries.filter(({ cache }) => cache).map(({ name }) => name);
+  if (!map.redis?.url) return cached.length > 0 ? { cache: new CallCache(memoryStore(map.cache.size)) } : {};
+  const { connectRedis, redisStore } = await import('../runtime/redis.js');
+  const redis = await connectRedis(map.redis.url, log);
+  return { redis, cache: new CallCache(redisStore(redis, map.redis.prefix, cached)) };
+}
+
+/** Puts a server around a plan. Closing it leaves `database` open, for whoever opened it. */
+export async function assemble(
+  file: MapFile,
+  plan: Plan,
+  database: Database,
+  { log, production, plugins }: Setting,
+): Promise<Gateway> {
+  const { map } = file;
+  const replica = await openReplica(file, database, log);
+  const { redis, cache } = await openShared(file, plan, log);
+  const readiness = new Readiness(database, isEmbedded(file) ? undefined : () => openFor(file, undefined, 1));
+  const close = async (): Promise<void> => {
+    await Promise.all([readiness.close(), replica?.close()]);
+    redis?.disconnect();
+  };
+  try {
+    const metrics =
+      map.telemetry.metrics &&
+      (await import('../runtime/metrics.js')).createMetrics({
+        primary: database,
+        replica: replica?.database,
+      });
+    const scopes = new Scopes({
+      database,
+      replica,
+      cache,
+      limits: map.limits,
+      auth: authOf(map),
+      log,
+      metrics,
+    });
+    const schema = buildSchema(plan, (context, info) => scopes.forResolver(context, info));
+    const yoga = await makeYoga({ file, schema, scopes, readiness, redis, production, plugins });
+    return {
+      schema,
+      fetch: async (input, init) => (init ? yoga.fetch(input as URL, init) : yoga.fetch(input as Request)),
+      handler: (request, response) => void yoga.requestListener(request, response),
+      close: async () => {
+        await yoga.dispose();
+        await close();
+      },
+    };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

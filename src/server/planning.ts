@@ -1,0 +1,107 @@
+import { identityOf, type LiveProcedure, type Procedure, type ProcedureName } from '../database/catalog.js';
+import type { Database } from '../database/database.js';
+import { EMBEDDED, openDatabase } from '../database/open.js';
+import { MapError } from '../map/diagnostics.js';
+import type { Lock } from '../map/lock.js';
+import { type MapFile, readNamedFile } from '../map/read-map.js';
+import { findDrift } from '../plan/drift.js';
+import { makePlan, type Planned, procedureNamesIn } from '../plan/make-plan.js';
+import { isMiss, ProcedureIndex } from '../plan/matching.js';
+import type { FindProcedure } from '../plan/planner.js';
+
+/** What the database says of the procedures that a map names. */
+export interface LiveCatalog {
+  readonly procedures: readonly LiveProcedure[];
+  /** `amend` may add what the catalog cannot tell. */
+  finder(amend?: (procedure: Procedure) => Procedure): FindProcedure;
+}
+
+export function isEmbedded({ map }: MapFile): boolean {
+  return map.database.url.trim() === EMBEDDED;
+}
+
+export function setupOf(file: MapFile): string | undefined {
+  const { setup } = file.map.database;
+  return isEmbedded(file) && setup !== undefined
+    ? readNamedFile(file, ['database', 'setup'], setup)
+    : undefined;
+}
+
+export function openFor(
+  file: MapFile,
+  url = file.map.database.url,
+  poolSize = file.map.database.pool,
+): Promise<Database> {
+  const { database, limits } = file.map;
+  return openDatabase({
+    url,
+    setup: setupOf(file),
+    poolSize,
+    queue: limits.queue,
+    resetAlways: database.reset === 'always',
+  });
+}
+
+async function read(database: Database, names: readonly ProcedureName[]): Promise<LiveProcedure[]> {
+  return names.length > 0 ? database.readProcedures(names) : [];
+}
+
+export async function readLive(file: MapFile, database: Database): Promise<LiveCatalog> {
+  // The map's own problems are worth more than the news that its database is away.
+  const listed = await database.listProcedures().catch((error: unknown) => {
+    throw file.diagnostics.length > 0 ? new MapError(file.diagnostics.map(file.locate)) : error;
+  });
+  const index = new ProcedureIndex(
+    listed,
+    'check the database in the connection string, and that this login may execute it',
+  );
+  const found = new Map(procedureNamesIn(file.map).map((written) => [written, index.find(written)]));
+  const procedures = await read(
+    database,
+    [...new Set(found.values())].flatMap((one) => (isMiss(one) ? [] : [one])),
+  );
+  return {
+    procedures,
+    finder(amend = (procedure) => procedure) {
+      const byIdentity = new Map(
+        procedures.map(({ procedure }) => [identityOf(procedure), amend(procedure)]),
+      );
+      return (written) => {
+        const one = found.get(written)!;
+        return isMiss(one)
+          ? one
+          : (byIdentity.get(identityOf(one)) ?? {
+              message: `${written} was dropped just now`,
+              hint: 'try again',
+            });
+      };
+    },
+  };
+}
+
+export function findInLock({ procedures }: Lock): FindProcedure {
+  const index = new ProcedureIndex(procedures, 'the lock file does not have it; run "procql pull"');
+  return (written) => index.find(written);
+}
+
+/** Throws a `MapError` with every problem of the map. */
+export function planOrThrow(file: MapFile, find: FindProcedure): Planned {
+  const planned = makePlan(file.map, find, file.skipped);
+  const problems = [...file.diagnostics, ...planned.errors];
+  if (problems.length > 0) throw new MapError(problems.map(file.locate));
+  return planned;
+}
+
+export function checkEngine(file: MapFile, lock: Lock, { engine }: Database): void {
+  if (lock.engine === engine) return;
+  const message = `the lock file is of a ${lock.engine} database, and this is ${engine}`;
+  throw new MapError([
+    file.locate({ path: ['database', 'url'], message, hint: 'run "procql pull" on this one' }),
+  ]);
+}
+
+export async function driftOf(lock: Lock, database: Database): Promise<string[]> {
+  const locked = new Set(lock.procedures.map(identityOf));
+  const present = (await database.listProcedures()).filter((name) => locked.has(identityOf(name)));
+  return findDrift(lock.procedures, await read(database, present));
+}

@@ -1,0 +1,102 @@
+import { createSecretKey } from 'node:crypto';
+import { createRemoteJWKSet, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
+import type { AuthMap } from '../map/schema.js';
+import type { Claims } from '../runtime/access.js';
+import { gatewayError } from '../runtime/errors.js';
+import type { Logger } from '../runtime/log.js';
+import { parseJson } from '../values/json.js';
+
+const WITH_SECRET = ['HS256', 'HS384', 'HS512'];
+const WITH_KEYS = [
+  'RS256',
+  'RS384',
+  'RS512',
+  'PS256',
+  'PS384',
+  'PS512',
+  'ES256',
+  'ES384',
+  'ES512',
+  'EdDSA',
+  'Ed25519',
+];
+const REFRESH_MS = 600_000;
+const COOLDOWN_MS = 1000;
+const CLOCK_TOLERANCE_S = 5;
+
+class KeysUnavailable extends Error {}
+
+/** jose's own cache fails every request once it is stale during an outage. This one keeps the last good keys. */
+function remoteKeys(url: string, log: Logger): JWTVerifyGetKey {
+  const keys = createRemoteJWKSet(new URL(url), { cacheMaxAge: Infinity, cooldownDuration: Infinity });
+  let triedAt = -Infinity;
+  let reload = Promise.resolve(false);
+  const refresh = (olderThan: number): Promise<boolean> => {
+    if (Date.now() - triedAt < olderThan) return reload;
+    triedAt = Date.now();
+    return (reload = keys.reload().then(
+      () => true,
+      () => {
+        log.warn('The keys at auth.jwks could not be fetched');
+        return false;
+      },
+    ));
+  };
+  return async (header, token) => {
+    if (!keys.jwks() && !(await refresh(COOLDOWN_MS))) throw new KeysUnavailable();
+    void refresh(REFRESH_MS);
+    try {
+      return await keys(header, token);
+    } catch (error) {
+      if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
+      // An unknown key may be a new one. Waiting out the cooldown keeps forged ones from flooding the provider.
+      await new Promise((resolve) => setTimeout(resolve, Math.max(0, triedAt + COOLDOWN_MS - Date.now())));
+      if (!(await refresh(COOLDOWN_MS / 2))) throw new KeysUnavailable();
+      return keys(header, token);
+    }
+  };
+}
+
+function reasonOf(error: unknown): string {
+  if (error instanceof errors.JWTExpired) return 'it has expired';
+  if (error instanceof errors.JWTClaimValidationFailed)
+    return `its claim ${error.claim} is missing or not accepted`;
+  return error instanceof errors.JOSEAlgNotAllowed
+    ? 'its algorithm is not accepted'
+    : 'its form or signature is wrong';
+}
+
+/** Gives a function that returns the claims of an Authorization header, or rejects with the client's error. */
+export function tokenVerifier(
+  { jwks, secret, issuer, audience, algorithms }: AuthMap,
+  log: Logger,
+): (header: string) => Promise<Claims> {
+  const shared = secret === undefined ? undefined : createSecretKey(secret, 'utf8');
+  const key: JWTVerifyGetKey = shared ? () => shared : remoteKeys(jwks!, log);
+  const possible = shared ? WITH_SECRET : WITH_KEYS;
+  const options = {
+    issuer,
+    audience,
+    algorithms: possible.filter((name) => algorithms?.includes(name) ?? true),
+    requiredClaims: ['exp'],
+    clockTolerance: CLOCK_TOLERANCE_S,
+  };
+  if (options.algorithms.length < (algorithms?.length ?? 0))
+    throw new Error(`auth.algorithms: choose from ${possible.join(', ')}`);
+  return async (header) => {
+    const token = /^Bearer +(\S+)$/i.exec(header)?.[1] ?? '';
+    try {
+      await jwtVerify(token, key, options);
+    } catch (error) {
+      if (error instanceof KeysUnavailable) {
+        throw gatewayError('UNAVAILABLE', "The identity provider's keys cannot be fetched.", {
+          http: { status: 503 },
+        });
+      }
+      const http = { status: 401, headers: { 'www-authenticate': 'Bearer error="invalid_token"' } };
+      throw gatewayError('UNAUTHENTICATED', `The token is not valid: ${reasonOf(error)}.`, { http });
+    }
+    // jose's own claims went through JSON.parse, which turns a long numeric id into its neighbour's.
+    return parseJson(Buffer.from(token.split('.')[1]!, 'base64url').toString()) as Claims;
+  };
+}

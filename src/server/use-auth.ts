@@ -1,0 +1,18 @@
+import type { Plugin } from 'graphql-yoga';
+import type { AuthMap } from '../map/schema.js';
+import { callerOf } from '../runtime/access.js';
+import type { Scopes } from './scopes.js';
+import { tokenVerifier } from './tokens.js';
+
+/** A request without a token is anonymous. One with a bad token is refused whole. */
+export function useAuth(auth: AuthMap, scopes: Scopes): Plugin {
+  const verify = tokenVerifier(auth, scopes.runtime.log);
+  return {
+    onRequestParse({ request }) {
+      const header = request.headers.get('authorization');
+      return header
+        ? verify(header).then((claims) => scopes.of(request).identify(callerOf(claims, auth)))
+        : undefined;
+    },
+  };
+}

@@ -1,0 +1,21 @@
+import type { Plugin } from 'graphql-yoga';
+import { gatewayError } from '../runtime/errors.js';
+
+const JSON_BODY = /^application\/(?:graphql\+)?json\s*(?:[;,]|$)/i;
+
+/** Refuses the requests that another site's page can send without the browser asking first. */
+export function useCsrfGuard(origins: readonly string[]): Plugin {
+  return {
+    onRequestParse({ request: { method, headers } }) {
+      if (method === 'POST' && !JSON_BODY.test(headers.get('content-type') ?? '')) {
+        throw gatewayError('BAD_REQUEST', 'A POST needs Content-Type: application/json.', {
+          http: { status: 415 },
+        });
+      }
+      if (method !== 'GET' || !/^(?:cross|same)-site$/.test(headers.get('sec-fetch-site') ?? '')) return;
+      const origin = headers.get('origin');
+      if (origin !== null && (origins.includes(origin) || origins.includes('*'))) return;
+      throw gatewayError('FORBIDDEN', 'This site is not listed in server.cors.', { http: { status: 403 } });
+    },
+  };
+}

@@ -1,0 +1,35 @@
+import type { ServerResponse } from 'node:http';
+import type { ExecutionArgs, GraphQLSchema } from 'graphql';
+import type { Plugin, YogaInitialContext } from 'graphql-yoga';
+import { execute } from '../graphql/execute.js';
+import { Operations } from '../graphql/operations.js';
+import type { RequestScope } from '../runtime/request-scope.js';
+import type { Scopes } from './scopes.js';
+
+type Context = YogaInitialContext & { readonly res?: ServerResponse };
+
+function watchForHangUp({ request, res }: Context, scope: RequestScope): void {
+  if (res?.destroyed || (!res && request.signal.aborted)) scope.hangUp();
+  else if (res) res.once('close', () => res.writableFinished || scope.hangUp());
+  else request.signal.addEventListener('abort', () => scope.hangUp());
+}
+
+/** Puts the gateway's own execution in the place of Yoga's. */
+export function useExecutor(scopes: Scopes): Plugin {
+  // A plugin may swap the schema, and a compiled operation belongs to one.
+  const bySchema = new WeakMap<GraphQLSchema, Operations>();
+
+  function executeFn(args: ExecutionArgs): ReturnType<typeof execute> {
+    const context = args.contextValue as Context;
+    const scope = scopes.of(context.request);
+    let operations = bySchema.get(args.schema);
+    if (!operations)
+      bySchema.set(args.schema, (operations = new Operations(args.schema, scopes.runtime.limits.tokens)));
+    watchForHangUp(context, scope);
+    return execute(operations, scope, args, () =>
+      /multipart\/mixed|text\/event-stream/.test(context.request.headers.get('accept') ?? ''),
+    );
+  }
+
+  return { onExecute: ({ setExecuteFn }) => setExecuteFn(executeFn) };
+}

@@ -1,0 +1,103 @@
+import type { DocumentNode, GraphQLSchema } from 'graphql';
+import { createYoga, type Plugin, type YogaServerInstance, type YogaServerOptions } from 'graphql-yoga';
+import type { Redis } from 'ioredis';
+import { LRUCache } from 'lru-cache';
+import { type MapFile, readNamedFile } from '../map/read-map.js';
+import type { Readiness } from './readiness.js';
+import type { Scopes } from './scopes.js';
+import { useAnswer } from './use-answer.js';
+import { useCsrfGuard } from './use-csrf-guard.js';
+import { useDocumentLimits } from './use-document-limits.js';
+import { useExecutor } from './use-executor.js';
+import { useJsonBody } from './use-json-body.js';
+import { useProbes } from './use-probes.js';
+import { useTelemetry } from './use-telemetry.js';
+
+export interface YogaParts {
+  readonly file: MapFile;
+  readonly schema: GraphQLSchema;
+  readonly scopes: Scopes;
+  readonly readiness: Readiness;
+  readonly redis: Redis | undefined;
+  readonly production: boolean;
+  readonly plugins: readonly Plugin[];
+}
+
+type Options = YogaServerOptions<object, object>;
+
+// Counted in characters. A parsed document takes about a hundred times its text, and Yoga counts only entries.
+const DOCUMENT_CACHE = 1_000_000;
+
+function documentCache<Value extends object>(): LRUCache<string, Value> {
+  return new LRUCache<string, Value>({
+    max: 1000,
+    maxSize: DOCUMENT_CACHE,
+    sizeCalculation: (_value, text) => text.length + 1,
+  });
+}
+
+function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraphiQL'> {
+  const { examples } = file.map.server;
+  const defaultQuery = examples && readNamedFile(file, ['server', 'examples'], examples);
+  return {
+    graphiql: { title: 'procql', defaultQuery },
+    // The page carries all its code, which is megabytes that most processes never need.
+    renderGraphiQL: async (options) =>
+      (await import('@graphql-yoga/render-graphiql')).renderGraphiQL(options),
+  };
+}
+
+/** Each concern is one plugin. Those that are switched off are not even loaded. */
+export async function makeYoga({
+  file,
+  schema,
+  scopes,
+  readiness,
+  redis,
+  production,
+  plugins,
+}: YogaParts): Promise<YogaServerInstance<object, object>> {
+  const { server, limits, telemetry, redis: shared } = file.map;
+  const { auth, metrics } = scopes.runtime;
+  const origins = server.cors ?? [];
+  return createYoga<object, object>({
+    schema,
+    graphqlEndpoint: server.path,
+    healthCheckEndpoint: '/healthz',
+    landingPage: false,
+    logging: false,
+    multipart: false,
+    // These two are done by useAnswer and useJsonBody.
+    maskedErrors: false,
+    maxRequestBodySize: false,
+    parserAndValidationCache: {
+      documentCache: documentCache<DocumentNode>(),
+      errorCache: documentCache<Error>(),
+    },
+    cors: origins.length > 0 && {
+      origin: origins.includes('*') ? '*' : origins,
+      methods: ['GET', 'POST'],
+      credentials: false,
+      exposedHeaders: ['x-request-id', 'retry-after'],
+      maxAge: 600,
+    },
+    ...((server.graphiql ?? !production) ? graphiqlOptions(file) : { graphiql: false }),
+    plugins: [
+      useProbes({
+        isReady: () => readiness.check(),
+        metrics: metrics && { source: metrics, token: telemetry.metrics!.token },
+      }),
+      useTelemetry(scopes),
+      useCsrfGuard(origins),
+      auth && (await import('./use-auth.js')).useAuth(auth, scopes),
+      limits.rate &&
+        (await import('./use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis, shared?.prefix ?? ''),
+      useJsonBody(limits.body),
+      server.persisted && (await import('./use-persisted.js')).usePersisted(file, server.persisted),
+      useDocumentLimits(limits, server.introspection ?? !production),
+      useExecutor(scopes),
+      ...plugins,
+      useAnswer(scopes),
+    ].filter((plugin) => plugin !== undefined),
+  });
+}
