@@ -118,14 +118,3 @@ export class SessionPool<S extends Session> {
 function failAll(calls: readonly Call[]): (error: unknown) => Outcome[] {
   return (error) => new Array<Outcome>(calls.length).fill(asDatabaseError(error));
 }
-
-/** Runs calls one by one, for when a shared round trip cannot be trusted. */
-export async function runEachAlone(
-  session: Session,
-  calls: readonly Call[],
-  options: RunOptions,
-): Promise<Outcome[]> {
-  const outcomes: Outcome[] = [];
-  for (const call of calls) outcomes.push(...(await session.run([call], options)));
-  return outcomes;
-}

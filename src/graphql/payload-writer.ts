@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Budget } from '../runtime/budget.js';
 import type { Payload } from '../runtime/payload.js';
 import { stringifyJson } from '../values/json.js';
 import type { Execution, Path } from './execution.js';
@@ -10,11 +11,13 @@ import { Written } from './written.js';
 // After this long, other requests get their turn.
 const SLICE_MS = 1;
 
-function plainText({ constant, definition, selection }: Selected, payload: Payload): string {
-  if (constant !== undefined) return constant;
+function plainText({ constant, definition, selection }: Selected, payload: Payload, written: Budget): string {
   if (selection)
-    return `{${selection.fields.map((field) => field.prefix + plainText(field, payload)).join('')}}`;
-  return stringifyJson((definition!.resolve as (source: Payload) => unknown)(payload) ?? null);
+    return `{${selection.fields.map((field) => field.prefix + plainText(field, payload, written)).join('')}}`;
+  const text =
+    constant ?? stringifyJson((definition!.resolve as (source: Payload) => unknown)(payload) ?? null);
+  written.spend(0, text.length);
+  return text;
 }
 
 async function longList(writer: RowWriter, source: RowSource, path: Path): Promise<Written | null> {
@@ -64,7 +67,7 @@ export async function writePayload(
       if (source)
         value =
           source.rows.blocks.length > 1 ? await longList(writer, source, path) : writer.whole(source, path);
-      else execution.scope.written.spend(0, (value = plainText(field, payload)).length);
+      else value = plainText(field, payload, execution.scope.written);
     } catch (error) {
       execution.fail(error, field, path);
       value = null;

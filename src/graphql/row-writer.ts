@@ -28,7 +28,11 @@ export class RowWriter {
   /** The bytes of nested rows that are already counted. */
   #counted = 0;
 
-  constructor(private readonly execution: Execution) {}
+  readonly #maxBytes: number;
+
+  constructor(private readonly execution: Execution) {
+    this.#maxBytes = execution.scope.runtime.limits.bytes;
+  }
 
   #refusal(column: RowColumn): GraphQLError | undefined {
     if (!this.#refusals.has(column))
@@ -71,6 +75,8 @@ export class RowWriter {
       }
       if (value === null && !step.field.nullable) return null;
       text += step.prefix + (value ?? 'null');
+      // Aliases can make a single row too long for any string, before it is counted.
+      if (text.length > this.#maxBytes) this.execution.scope.written.spend(0, text.length);
     }
     return `${text}}`;
   }

@@ -6,6 +6,7 @@ import {
   type LiveProcedure,
   type Procedure,
 } from '../database/catalog.js';
+import { groupBy } from '../values/group-by.js';
 import { describeType } from '../values/sql-type.js';
 
 function compare<T extends Column>(
@@ -80,8 +81,11 @@ function differences(locked: Procedure, { procedure: live, body }: LiveProcedure
 /** How the database differs from a lock file, as far as `live` shows it. One sentence for each difference. */
 export function findDrift(locked: readonly Procedure[], live: readonly LiveProcedure[]): string[] {
   const now = new Map(live.map((one) => [identityOf(one.procedure), one]));
+  const byName = groupBy(live, ({ procedure }) => fullName(procedure));
   return locked.flatMap((procedure) => {
-    const twin = now.get(identityOf(procedure));
+    // Where a signature is part of the identity, a changed parameter leaves only the name.
+    const namesakes = byName.get(fullName(procedure));
+    const twin = now.get(identityOf(procedure)) ?? (namesakes?.length === 1 ? namesakes[0] : undefined);
     const found = twin
       ? differences(procedure, twin)
       : ['the database does not have it, or this login may not run it'];

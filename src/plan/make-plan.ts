@@ -91,7 +91,8 @@ function planOperation(
     timeout: binding.timeout ?? map.limits.timeout,
     utc: map.database.utc,
     internal: binding.internal ?? false,
-    packs: kind === 'query' && binding.batch !== false,
+    // A reset can only come between two round trips.
+    packs: kind === 'query' && binding.batch !== false && map.database.reset !== 'always',
     set: planSet(planner, path, binding, procedure, inputs, results[0]),
     cache: binding.cache,
     invalidates: binding.invalidates?.filter((query) => map.queries[query]?.cache) ?? [],

@@ -22,11 +22,11 @@ export async function connectRedis(url: string, log: Logger): Promise<Redis> {
     if (!up) log.info('Redis is back');
     up = true;
   });
-  redis.on('error', (error: NodeJS.ErrnoException) => {
-    if (up)
-      log.warn({ cause: error.code ?? error.message }, 'Redis is unreachable; reads go to the database');
+  const down = (error?: NodeJS.ErrnoException): void => {
+    if (up) log.warn({ cause: error?.code ?? error?.message }, 'Redis is unreachable; reads go to the database');
     up = false;
-  });
+  };
+  redis.on('error', down).on('reconnecting', () => down());
   await once(redis, 'ready', { signal: AbortSignal.timeout(4 * COMMAND_MS) }).catch(() => undefined);
   return redis;
 }

@@ -1,4 +1,4 @@
-import { identityOf, type LiveProcedure, type Procedure, type ProcedureName } from '../database/catalog.js';
+import { fullName, identityOf, type LiveProcedure, type Procedure, type ProcedureName } from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { EMBEDDED, openDatabase } from '../database/open.js';
 import { MapError } from '../map/diagnostics.js';
@@ -101,7 +101,7 @@ export function checkEngine(file: MapFile, lock: Lock, { engine }: Database): vo
 }
 
 export async function driftOf(lock: Lock, database: Database): Promise<string[]> {
-  const locked = new Set(lock.procedures.map(identityOf));
-  const present = (await database.listProcedures()).filter((name) => locked.has(identityOf(name)));
+  const locked = new Set(lock.procedures.map(fullName));
+  const present = (await database.listProcedures()).filter((name) => locked.has(fullName(name)));
   return findDrift(lock.procedures, await read(database, present));
 }

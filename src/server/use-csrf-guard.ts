@@ -1,7 +1,8 @@
 import type { Plugin } from 'graphql-yoga';
 import { gatewayError } from '../runtime/errors.js';
 
-const JSON_BODY = /^application\/(?:graphql\+)?json\s*(?:[;,]|$)/i;
+// Of several types with commas between them, a browser goes by the last.
+const JSON_BODY = /^application\/(?:graphql\+)?json\s*(?:;[^,]*)?$/i;
 
 /** Refuses the requests that another site's page can send without the browser asking first. */
 export function useCsrfGuard(origins: readonly string[]): Plugin {

@@ -8,6 +8,11 @@ function badRequest(message: string): GraphQLError {
   return gatewayError('BAD_REQUEST', message, { http: { status: 400 } });
 }
 
+/** An unread body would block the next request on its connection. */
+async function discard(reader: ReadableStreamDefaultReader): Promise<void> {
+  while (!(await reader.read()).done);
+}
+
 async function readBody(request: Request, limit: number): Promise<Buffer> {
   const tooLarge = (): GraphQLError =>
     limitExceeded('body', `A request body holds at most ${limit} bytes`, { http: { status: 413 } });
@@ -23,8 +28,12 @@ async function readBody(request: Request, limit: number): Promise<Buffer> {
   const reader = request.body?.getReader();
   for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) {
     const chunk = typeof next.value === 'string' ? Buffer.from(next.value) : next.value;
-    if ((size += chunk.length) > limit) throw tooLarge();
-    chunks.push(chunk);
+    if ((size += chunk.length) <= limit) {
+      chunks.push(chunk);
+      continue;
+    }
+    discard(reader!).catch(() => undefined);
+    throw tooLarge();
   }
   return Buffer.concat(chunks);
 }
@@ -62,8 +71,11 @@ export function useJsonBody(limit: number): Plugin {
   }
 
   return {
-    onRequestParse({ request, setRequestParser }) {
-      if (request.method === 'POST') setRequestParser(parsePost);
+    onRequestParse({ request, serverContext, setRequestParser }) {
+      // A framework's own parser may have read the body already.
+      const { readableEnded, body } = (serverContext as { req?: { readableEnded: boolean; body?: GraphQLParams } }).req ?? {};
+      const parsed = readableEnded && typeof body === 'object' && !Buffer.isBuffer(body) ? body : undefined;
+      if (request.method === 'POST') setRequestParser(parsed ? () => parsed : parsePost);
       if (request.method === 'GET') setRequestParser(parseGet);
     },
   };

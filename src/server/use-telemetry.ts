@@ -49,12 +49,10 @@ export function useTelemetry(scopes: Scopes): Plugin {
       const node = getOperationAST(args.document, args.operationName);
       if (!trail || !node) return;
       trail.operation = node.name?.value.slice(0, 100);
-      trail.traced?.span
-        .updateName(node.operation)
-        .setAttributes({
-          'graphql.operation.type': node.operation,
-          'graphql.operation.name': trail.operation,
-        });
+      trail.traced?.span.updateName(node.operation).setAttributes({
+        'graphql.operation.type': node.operation,
+        'graphql.operation.name': trail.operation,
+      });
     },
     onResultProcess({ request, result, setResult }) {
       const trail = trails.get(request);

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { DocumentNode, GraphQLSchema } from 'graphql';
 import { createYoga, type Plugin, type YogaServerInstance, type YogaServerOptions } from 'graphql-yoga';
 import type { Redis } from 'ioredis';
@@ -38,12 +39,17 @@ function documentCache<Value extends object>(): LRUCache<string, Value> {
 
 function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraphiQL'> {
   const { examples } = file.map.server;
-  const defaultQuery = examples && readNamedFile(file, ['server', 'examples'], examples);
+  const text = examples && readNamedFile(file, ['server', 'examples'], examples);
+  const mark = randomUUID();
+  // The renderer puts its options into a script as they are, where "</script>" would end it.
+  const escaped = JSON.stringify(text ?? '').replaceAll('<', '\\u003c');
   return {
-    graphiql: { title: 'procql', defaultQuery },
-    // The page carries all its code, which is megabytes that most processes never need.
-    renderGraphiQL: async (options) =>
-      (await import('@graphql-yoga/render-graphiql')).renderGraphiQL(options),
+    graphiql: { title: 'procql', defaultQuery: text && mark },
+    async renderGraphiQL(options) {
+      // The page carries all its code, which is megabytes that most processes never need.
+      const { renderGraphiQL } = await import('@graphql-yoga/render-graphiql');
+      return renderGraphiQL(options).replace(`"${mark}"`, () => escaped);
+    },
   };
 }
 

@@ -11,7 +11,7 @@ import {
 } from '../database.js';
 import { asDatabaseError, DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
-import { CLEAN_UP_MS, runEachAlone, type Session } from '../session-pool.js';
+import { CLEAN_UP_MS, type Session } from '../session-pool.js';
 import { invocationOf } from './invocation.js';
 import type { Link } from './link.js';
 import { Statement } from './statement.js';
@@ -118,7 +118,6 @@ export class PostgresSession implements Session {
   }
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
-    if (calls.length > 1 && this.resetAlways) return runEachAlone(this, calls, options);
     const { interrupt, sessionContext } = options;
     const all = calls.map((call) => this.#start(call, options));
     // A cursor lives in a transaction, and its name is only known from the call's answer.

@@ -1,5 +1,4 @@
 import { groupBy } from '../../values/group-by.js';
-import { stringifyJson } from '../../values/json.js';
 import {
   isWritable,
   type ScalarType,
@@ -9,6 +8,7 @@ import {
 } from '../../values/sql-type.js';
 import type { ResultSet, TableRow } from '../database.js';
 import { bracket } from '../quoted-name.js';
+import { detourOf, needsVariable, rowsAsJson } from './babelfish.js';
 import { EXECUTE_SQL, type Rpc, type RpcParameter } from './tds/rpc.js';
 import { declarationOf, NVARCHAR_MAX } from './types.js';
 
@@ -36,15 +36,9 @@ export function needsScript({ parameters }: Rpc, babelfish: boolean): boolean {
   return parameters.some(({ type, value, output }) => {
     // Babelfish loses cells of a table on the wire, and on the wire a default holds for a whole column.
     if (type.kind === 'table') return babelfish || patternsOf(type, value as TableRow[]).length > 1;
-    if (!output) return false;
-    if (!babelfish) return type.kind === 'json';
-    return type.kind === 'bytes' || type.kind === 'variant' || type.name === 'xml';
+    if (!babelfish) return output && type.kind === 'json';
+    return (output && needsVariable(type)) || detourOf(type, (value ?? null) as Value) !== undefined;
   });
-}
-
-function cellFromJson(type: ScalarType, cell: string): string {
-  if (type.kind === 'bytes') return `decode(${cell}, 'base64')`;
-  return type.kind === 'text' && type.name !== 'xml' ? cell : `CAST(${cell} AS ${declarationOf(type)})`;
 }
 
 class Script {
@@ -89,18 +83,14 @@ class Script {
       );
       return table;
     }
-    const text = (cell: Value | undefined): Value =>
-      cell === null || typeof cell === 'string' ? cell : stringifyJson(cell);
-    const json = this.pass(
-      NVARCHAR_MAX,
-      JSON.stringify(rows.map((row) => given.map(([at]) => text(row[at])))),
+    const { json, select } = rowsAsJson(
+      given.map(([at, column]) => [at, column.type as ScalarType]),
+      rows,
     );
-    const cells = given.map(([, column], index) => cellFromJson(column.type as ScalarType, `c${index}`));
-    const paths = given.map((_, index) => `c${index} nvarchar(max) '$[${index}]'`);
     this.#insert(
       table,
       given.map(([, column]) => column),
-      `SELECT ${cells.join(', ')} FROM OPENJSON(${json}) WITH (${paths.join(', ')})`,
+      select(this.pass(NVARCHAR_MAX, json)),
     );
     return table;
   }
@@ -120,12 +110,9 @@ class Script {
       );
       if (!identity) return `SELECT ${names} FROM ${part}`;
       const positions = pattern.map(([position]) => String(position).padStart(POSITION_WIDTH, '0'));
-      const order = this.pass(
-        { kind: 'bytes', name: 'varbinary' },
-        Buffer.from(positions.join('')).toString('base64'),
-      );
+      const order = this.pass(NVARCHAR_MAX, positions.join(''));
       const number = `CAST(ROW_NUMBER() OVER (ORDER BY ${bracket(identity.name)}${identity.filled === 'identity' ? '' : ' DESC'}) AS int)`;
-      return `SELECT ${names}, SUBSTRING(${order}, (${number} - 1) * ${POSITION_WIDTH} + 1, ${POSITION_WIDTH}) AS [procql:position] FROM ${part}`;
+      return `SELECT ${names}, CAST(SUBSTRING(${order}, (${number} - 1) * ${POSITION_WIDTH} + 1, ${POSITION_WIDTH}) AS int) AS [procql:position] FROM ${part}`;
     });
     const table = this.declare(type.name);
     this.#insert(
@@ -143,10 +130,20 @@ export function scriptRpc({ procedure, parameters }: Rpc, babelfish: boolean): R
   const outputs: string[] = [];
   const assignments = parameters.map(({ name, type, value, output }) => {
     if (type.kind === 'table') return `@${name} = ${script.table(type, value as TableRow[])}`;
-    const passed = script.pass(type.kind === 'json' ? NVARCHAR_MAX : type, value ?? null);
-    if (!output) return `@${name} = ${passed}`;
-    outputs.push(script.declare(declarationOf(type), passed));
-    return `@${name} = ${outputs.at(-1)} OUTPUT`;
+    const given = (value ?? null) as Value;
+    const detour = babelfish
+      ? detourOf(type, given)
+      : type.kind === 'json'
+        ? ([NVARCHAR_MAX, given] as const)
+        : undefined;
+    const passed = script.pass(...(detour ?? ([type, given] as const)));
+    if (!output && !detour) return `@${name} = ${passed}`;
+    const variable = script.declare(
+      declarationOf(type),
+      detour ? `CAST(${passed} AS ${declarationOf(type)})` : passed,
+    );
+    if (output) outputs.push(variable);
+    return `@${name} = ${variable}${output ? ' OUTPUT' : ''}`;
   });
   const text = [
     'SET NOCOUNT ON;',

@@ -3,7 +3,7 @@ import { type Call, type Outcome, readRows, type RunOptions } from '../database.
 import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
-import { CLEAN_UP_MS, runEachAlone, type Session } from '../session-pool.js';
+import { CLEAN_UP_MS, type Session } from '../session-pool.js';
 import { classify, TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { resultOf, rpcOf } from './invocation.js';
 import type { ExchangeOptions, Link, Reply } from './link.js';
@@ -48,14 +48,15 @@ export function rowsOf(reply: Reply): Record<string, Value>[] {
     : [];
 }
 
-function receiverFor({ interrupt, meter, stream }: RunOptions): ExchangeOptions {
+/** `ours` is the position of the first RPC after the calls, from where on the rows are the gateway's own. */
+function receiverFor({ interrupt, meter, stream }: RunOptions, ours: number): ExchangeOptions {
   let wait: Promise<void> | undefined;
   return {
     interrupt,
     meter,
-    receive(block, result) {
+    receive(block, result, answer) {
       const set = result.sets.at(-1)!;
-      if (isTrailer(set)) set.blocks.push(block);
+      if (answer >= ours || isTrailer(set)) set.blocks.push(block);
       else if (meter?.(block.count, 0) === false) return;
       else if (stream?.set === result.sets.length - 1) wait = stream.write(block, result) ?? wait;
       else set.blocks.push(block);
@@ -89,7 +90,6 @@ export class SqlServerSession implements Session {
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
     if (this.#inTransaction && this.link.transaction.ended)
       return calls.map(() => endedByProcedure(this.link.transaction.ended));
-    if (calls.length > 1 && this.server.resetAlways) return runEachAlone(this, calls, options);
 
     // The context is set and cleared in the calls' own message, so it costs no round trip and never lingers.
     const context = [...(options.sessionContext ?? [])];
@@ -97,7 +97,7 @@ export class SqlServerSession implements Session {
     const after = context.map(([key]) => setContext(key, null));
     if (this.#transactionId !== null) after.push(askFate(this.#transactionId));
     const rpcs = [...before, ...calls.map((call) => rpcOf(call, this.server.babelfish)), ...after];
-    const reply = await this.link.rpcs(rpcs, receiverFor(options));
+    const reply = await this.link.rpcs(rpcs, receiverFor(options, before.length + calls.length));
     const { stop } = reply;
     if (stop?.progress === 'unsent') return calls.map(() => stop);
 
@@ -114,7 +114,7 @@ export class SqlServerSession implements Session {
     if (refused)
       return calls.map(() => new DatabaseError('system', refused.message, { progress: 'unknown' }));
     // Without one end for each call, no answer can be told from its neighbour's.
-    if (!whole && !stop && calls.length > 1) return runEachAlone(this, calls, options);
+    if (!whole && !stop && calls.length > 1) return this.#runEachAlone(calls, options);
     const outcomes = calls.map((call, index) => this.#outcome(call, answers[index], reply));
     if (this.#inTransaction || stop) return outcomes;
 
@@ -126,8 +126,14 @@ export class SqlServerSession implements Session {
     if (culprit < 0 || culprit === calls.length - 1) return outcomes;
     return [
       ...outcomes.slice(0, culprit + 1),
-      ...(await runEachAlone(this, calls.slice(culprit + 1), options)),
+      ...(await this.#runEachAlone(calls.slice(culprit + 1), options)),
     ];
+  }
+
+  async #runEachAlone(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    const outcomes: Outcome[] = [];
+    for (const call of calls) outcomes.push(...(await this.run([call], options)));
+    return outcomes;
   }
 
   #outcome(call: Call, answer: Answer | undefined, { rest, stop }: Reply): Outcome {
@@ -164,7 +170,9 @@ export class SqlServerSession implements Session {
         const keys = this.#context.map((key) => setContext(key, null));
         if (keys.length > 0) rowsOf(await link.rpcs(keys, { interrupt }));
         this.#context = [];
-        if (this.server.resetAlways) rowsOf(await link.reset({ interrupt }));
+        // Babelfish's reset keeps the session context, so there only a new connection is clean.
+        if (this.server.resetAlways && this.server.babelfish) link.close();
+        else if (this.server.resetAlways) rowsOf(await link.reset({ interrupt }));
         return open;
       });
     } catch {

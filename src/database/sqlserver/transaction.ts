@@ -26,7 +26,8 @@ export function askFate(id: Value): Rpc {
 
 export function fateIn({ result }: Answer): Ending {
   const status = result.sets[0] && readRows(result.sets[0])[0]?.[0];
-  return status === 'in progress' ? undefined : status === 'committed' ? 'committed' : 'rolled back';
+  // Without an answer, no rollback is claimed.
+  return status === 'in progress' ? undefined : status === 'aborted' ? 'rolled back' : 'committed';
 }
 
 export function endedByProcedure(ending: Ending): DatabaseError {

@@ -1,0 +1,71 @@
+import { checkValue, variantType } from '../../values/check.js';
+import { stringifyJson } from '../../values/json.js';
+import type { ScalarType, Value } from '../../values/sql-type.js';
+import type { TableRow } from '../database.js';
+import { declarationOf } from './types.js';
+
+// Ways around the values that Babelfish 4.2 would change on the wire.
+
+const SHORT_TEXT: ScalarType = { kind: 'text', name: 'nvarchar', encoding: 'utf-16', length: 40 };
+const VARIANT_BASES: Readonly<Record<string, string>> = {
+  t: 'nvarchar(4000)',
+  b: 'bit',
+  i: 'int',
+  f: 'float',
+};
+
+/** Another type and value in which a parameter must travel, to be cast on the server. */
+export function detourOf(type: ScalarType, value: Value): readonly [ScalarType, Value] | undefined {
+  // It misreads a sql_variant's length.
+  if (type.kind === 'variant')
+    return value === null ? [SHORT_TEXT, null] : [variantType(value), checkValue(variantType(value), value)];
+  if (typeof value !== 'string') return undefined;
+  // It reads fractions of a second through a float, and smallmoney without its sign.
+  const changed =
+    type.kind === 'smallmoney'
+      ? value.startsWith('-')
+      : (type.kind === 'time' || type.kind === 'datetime') && value.includes('.');
+  return changed ? [SHORT_TEXT, value] : undefined;
+}
+
+/** These OUTPUT parameters fail over RPC. */
+export function needsVariable({ kind, name }: ScalarType): boolean {
+  return kind === 'bytes' || name === 'xml';
+}
+
+function cellText(type: ScalarType, cell: Value): string {
+  const text = typeof cell === 'string' ? cell : stringifyJson(cell);
+  // A sql_variant's cell starts with a letter for its base type.
+  return type.kind === 'variant' ? variantType(cell).kind.charAt(0) + text : text;
+}
+
+function cellSql(type: ScalarType, position: number): string {
+  const cell = `jsonb_array_element_text(cells, ${position})`;
+  const text = `CAST(${cell} AS nvarchar(max))`;
+  if (type.kind === 'bytes')
+    return `CAST(CAST(decode(${cell}, 'base64') AS varbinary(max)) AS ${declarationOf(type)})`;
+  if (type.kind !== 'variant')
+    return type.kind === 'text' && type.name !== 'xml' ? text : `CAST(${text} AS ${declarationOf(type)})`;
+  const as = (base: string): string => `CAST(CAST(SUBSTRING(${text}, 2, 4000) AS ${base}) AS sql_variant)`;
+  const branches = Object.entries(VARIANT_BASES).map(([letter, base]) => `WHEN '${letter}' THEN ${as(base)}`);
+  return `CASE LEFT(${text}, 1) ${branches.join(' ')} WHEN 'd' THEN ${as('nvarchar(50)')} END`;
+}
+
+/**
+ * Rows as one JSON text, and the SELECT that gives them back. A table on the wire loses cells there, and
+ * OPENJSON keeps escapes and cuts long text, so this uses PostgreSQL's own JSON functions.
+ */
+export function rowsAsJson(
+  columns: readonly (readonly [index: number, type: ScalarType])[],
+  rows: readonly TableRow[],
+): { json: string; select: (parameter: string) => string } {
+  return {
+    json: JSON.stringify(
+      rows.map((row) =>
+        columns.map(([index, type]) => ((row[index] ?? null) === null ? null : cellText(type, row[index]!))),
+      ),
+    ),
+    select: (parameter) =>
+      `SELECT ${columns.map(([, type], at) => cellSql(type, at)).join(', ')} FROM jsonb_array_elements(CAST(CAST(${parameter} AS text) AS jsonb)) AS cells`,
+  };
+}

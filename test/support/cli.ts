@@ -1,0 +1,51 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+import { clientFor, scratchFolder } from './gateway.ts';
+
+const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+
+/** Starts the built command, with no variable of the developer's own that it would read. */
+export function startCli(args, { cwd, env = {}, nodeOptions = [] }: any = {}) {
+  const { DATABASE_URL: _url, NODE_ENV: _mode, ...inherited } = process.env;
+  const child = spawn(process.execPath, [...nodeOptions, CLI, ...args], { cwd, env: { ...inherited, ...env } });
+  const run = { child, output: '', stdout: '', exited: once(child, 'close').then(([code]) => code) };
+  child.stdout.on('data', (text) => ((run.output += text), (run.stdout += text)));
+  child.stderr.on('data', (text) => (run.output += text));
+  return run;
+}
+
+export async function runCli(args, options?) {
+  const run = startCli(args, options);
+  return { code: await run.exited, output: run.output, stdout: run.stdout };
+}
+
+/** Starts a command that listens. Gives its process and a client; `stop` ends it. */
+export async function serveCli(args, options?) {
+  const run = startCli([...args, '--port', '0'], options);
+  const endpoint = await new Promise<string>((resolve, reject) => {
+    run.child.stdout.on('data', () => {
+      const address = /procql is serving (\S+)/.exec(run.stdout)?.[1];
+      if (address) resolve(address.replace('0.0.0.0', '127.0.0.1'));
+    });
+    void run.exited.then(() => reject(new Error(run.output)));
+  });
+  return Object.assign(run, clientFor(endpoint), { stop: () => (run.child.kill('SIGKILL'), run.exited) });
+}
+
+/** A folder with a map, and the commands run in it. All is removed when the test ends. */
+export function project(files, env = {}) {
+  const scratch = scratchFolder(files);
+  onTestFinished(scratch.remove);
+  const options = (more) => ({ ...more, cwd: scratch.folder, env: { ...env, ...more?.env } });
+  return {
+    path: scratch.path,
+    run: (args, more?) => runCli(args, options(more)),
+    async serve(args = ['serve'], more?) {
+      const served = await serveCli(args, options(more));
+      onTestFinished(served.stop);
+      return served;
+    },
+  };
+}

@@ -1,0 +1,80 @@
+import { randomBytes } from 'node:crypto';
+import mssql from 'mssql';
+import pg from 'pg';
+import { parseConnectionString } from '../../dist/database/sqlserver/connection-string.js';
+
+// Scratch databases, set up and inspected through the stock drivers.
+
+const newName = () => `procql_${randomBytes(4).toString('hex')}`;
+
+export async function runTsql(url, database, script) {
+  const config = { ...parseConnectionString(url), database, pool: { max: 1 }, requestTimeout: 300_000 };
+  const pool = await new mssql.ConnectionPool(config).connect();
+  try {
+    let rows;
+    for (const batch of script.split(/^\s*GO\s*$/m)) if (batch.trim()) rows = (await pool.batch(batch)).recordset;
+    return rows;
+  } finally {
+    await pool.close();
+  }
+}
+
+export async function tsqlVersion(url) {
+  const [{ version }] = await runTsql(url, 'master', 'SELECT @@VERSION AS version');
+  return /Babelfish [\d.]+/.exec(version)?.[0] ?? version.split('\n')[0].trim();
+}
+
+export async function createTsqlDatabase(serverUrl, script) {
+  const name = newName();
+  await runTsql(serverUrl, 'master', `CREATE DATABASE ${name}`);
+  const { server: host, port } = parseConnectionString(serverUrl);
+  const database = {
+    name,
+    host,
+    port,
+    url: `${serverUrl};Database=${name}`,
+    through: (proxyPort) => `${database.url};Server=127.0.0.1,${proxyPort}`,
+    sql: (text) => runTsql(serverUrl, name, text),
+    onServer: (text) => runTsql(serverUrl, 'master', text),
+    async drop() {
+      // A closed session takes a moment to end on the server.
+      for (let tries = 0; tries < 20; tries++) {
+        if (await runTsql(serverUrl, 'master', `DROP DATABASE ${name}`).then(() => true, () => false)) return;
+        await new Promise((resolve) => setTimeout(resolve, 250));
+      }
+      console.warn(`The database ${name} could not be dropped.`);
+    },
+  };
+  await database.sql(script).catch(async (error) => {
+    await database.drop();
+    throw error;
+  });
+  return database;
+}
+
+async function runPostgres(url, script) {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    return [await client.query(script)].flat().at(-1).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+export async function createPostgresDatabase(serverUrl, script) {
+  const name = newName();
+  await runPostgres(serverUrl, `CREATE DATABASE ${name}`);
+  const url = Object.assign(new URL(serverUrl), { pathname: name });
+  await runPostgres(url.href, script);
+  return {
+    name,
+    host: url.hostname,
+    port: Number(url.port),
+    url: url.href,
+    through: (port) => Object.assign(new URL(url), { port }).href,
+    sql: (text) => runPostgres(url.href, text),
+    onServer: (text) => runPostgres(serverUrl, text),
+    drop: () => runPostgres(serverUrl, `DROP DATABASE ${name} WITH (FORCE)`),
+  };
+}

@@ -1,0 +1,70 @@
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { SignJWT } from 'jose';
+import { createGateway } from '../../src/index.ts';
+import { listen } from './network.ts';
+
+export const SECRET = 'a-test-secret-of-at-least-32-bytes';
+export const AUTH = `auth: { secret: ${SECRET}, issuer: tests, audience: procql }`;
+export const HEAD = 'version: 1\ndatabase: { url: "${DATABASE_URL}", setup: setup.sql, pool: "${POOL:-10}" }\n';
+
+export function sign(claims, key: any = Buffer.from(SECRET), header: any = { alg: 'HS256' }) {
+  // A fixed expiry keeps the tokens, and so the recordings, the same.
+  return new SignJWT({ iss: 'tests', aud: 'procql', exp: 4_102_444_800, ...claims }).setProtectedHeader(header).sign(key);
+}
+
+export function scratchFolder(files = {}) {
+  const folder = mkdtempSync(join(tmpdir(), 'procql-'));
+  for (const [name, content] of Object.entries<any>(files)) writeFileSync(join(folder, name), content);
+  return { folder, path: (name) => join(folder, name), remove: () => rmSync(folder, { recursive: true, force: true }) };
+}
+
+export function clientFor(endpoint) {
+  async function post(query, variables?, { claims, headers, signal, ...rest }: any = {}) {
+    const authorization = claims && { authorization: `Bearer ${await sign(claims)}` };
+    const body = rest.body ?? JSON.stringify({ query, variables, ...rest });
+    return fetch(endpoint, { method: 'POST', headers: { 'content-type': 'application/json', ...authorization, ...headers }, body, signal });
+  }
+  /** The answer, with its status, text and error codes. */
+  async function ask(query, variables?, options?) {
+    const response = await post(query, variables, options);
+    const text = await response.text();
+    const { data, errors = [] } = JSON.parse(text);
+    const codes = errors.map((error) => error.extensions?.code);
+    return { data, errors, codes, message: errors[0]?.message, text, status: response.status, headers: response.headers };
+  }
+  /** The data of an answer that must have no errors. */
+  async function data(query, variables?, options?) {
+    const answer = await ask(query, variables, options);
+    if (answer.errors.length > 0) throw new Error(`Unexpected errors: ${answer.text.slice(0, 1000)}`);
+    return answer.data;
+  }
+  return { endpoint, post, ask, data, get: (path, init?) => fetch(new URL(path, endpoint), init) };
+}
+
+/** Serves a map over HTTP. A map without a `version` gets the usual first lines. */
+export async function serveMap({ map, url, env = {}, files = {}, plugins }: any) {
+  const scratch = scratchFolder({ 'procql.yaml': /^version:/m.test(map) ? map : HEAD + map, 'setup.sql': '', ...files });
+  const logs: any[] = [];
+  const gateway = await createGateway({
+    config: scratch.path('procql.yaml'),
+    env: { DATABASE_URL: url, ...env },
+    plugins,
+    log: (line) => logs.push(JSON.parse(line)),
+  }).finally(scratch.remove);
+  const server = createServer(gateway.handler);
+  const port = await listen(server);
+  return {
+    ...clientFor(`http://127.0.0.1:${port}/graphql`),
+    gateway,
+    logs,
+    async close() {
+      server.closeAllConnections();
+      await once(server.close(), 'close');
+      await gateway.close();
+    },
+  };
+}

@@ -1,0 +1,35 @@
+import { tsqlVersion } from './databases.ts';
+import { startPostgres } from './postgres-server.ts';
+
+async function dockerAnswers() {
+  const { getContainerRuntimeClient } = await import('testcontainers');
+  return getContainerRuntimeClient().then(() => true, () => false);
+}
+
+async function findTsql(docker, stops) {
+  let url = process.env.PROCQL_TEST_MSSQL_URL;
+  if (url === 'replay' || (!url && !docker)) return undefined;
+  if (!url) {
+    const { MSSQLServerContainer } = await import('@testcontainers/mssqlserver');
+    const container = await new MSSQLServerContainer('mcr.microsoft.com/mssql/server:2022-latest').acceptLicense().start();
+    stops.push(() => container.stop());
+    url = `Server=${container.getHost()},${container.getPort()};User Id=sa;Password=${container.getPassword()};Encrypt=false`;
+  }
+  return { url, name: await tsqlVersion(url) };
+}
+
+export default async function setup(project) {
+  const stops: (() => Promise<unknown>)[] = [];
+  const docker = await dockerAnswers();
+  const tsql = await findTsql(docker, stops);
+  const record = project.vitest.config.mode === 'record';
+  if (record && !tsql) throw new Error('Recording needs a live T-SQL server: set PROCQL_TEST_MSSQL_URL, with Encrypt=false.');
+
+  const postgres = await startPostgres().catch((error) => {
+    if (process.env.CI) throw error;
+    console.warn(`No PostgreSQL server could be started: ${error.message}`);
+  });
+  if (postgres) stops.push(() => postgres.close());
+  project.provide('servers', { tsql, postgres: postgres && { url: postgres.url, name: postgres.name }, docker, record });
+  return () => Promise.all(stops.map((stop) => stop()));
+}

@@ -1,0 +1,116 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { decoderFor, encode } from '../../src/database/postgres/text-format.ts';
+import { collationReader } from '../../src/database/sqlserver/tds/collation.ts';
+import { Cursor } from '../../src/database/sqlserver/tds/cursor.ts';
+import { readType } from '../../src/database/sqlserver/tds/decode.ts';
+import { encoderFor } from '../../src/database/sqlserver/tds/encode.ts';
+import { readCell } from '../../src/database/sqlserver/tds/rows.ts';
+import { Writer } from '../../src/database/sqlserver/tds/writer.ts';
+import { typeOf } from '../../src/database/sqlserver/types.ts';
+import { checkValue } from '../../src/values/check.ts';
+import { parseJson, stringifyJson } from '../../src/values/json.ts';
+import { moment, scaled, second } from '../support/arbitraries.ts';
+
+const collations = collationReader(() => 'CP1252');
+const collation = collations(Buffer.from('0904d00034', 'hex'));
+const tsql = (name, sizes = {}): any => typeOf({ name, maxLength: -1, precision: 0, scale: 0, ...sizes }, collation);
+const SEEDED = { seed: 1, numRuns: 300 };
+
+const text = fc.string({ unit: 'binary', maxLength: 20 });
+const latin = fc.string({ unit: fc.constantFrom(...'aZ 0é€ÿœ\u0081\0'.split('')), maxLength: 20 });
+const base64 = fc.uint8Array({ maxLength: 20 }).map((bytes) => Buffer.from(bytes).toString('base64'));
+const bigint = fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }).map(String);
+const double = fc.double({ noNaN: true, noDefaultInfinity: true }).filter((value) => !Object.is(value, -0));
+const zone = fc.constantFrom('Z', '+14:00', '-14:00', '+05:45', '-00:30');
+const joined = (...parts) => fc.tuple(...parts).map((values) => values.join(''));
+
+const CASES = [
+  ['bit', {}, fc.boolean()],
+  ['tinyint', {}, fc.nat(255)],
+  ['smallint', {}, fc.integer({ min: -32_768, max: 32_767 })],
+  ['int', {}, fc.integer()],
+  ['bigint', {}, bigint],
+  ...[[9, 2], [19, 19], [28, 5], [38, 10]].map(([precision, scale]) => ['decimal', { precision, scale }, scaled(10n ** BigInt(precision) - 1n, scale)]),
+  ['money', {}, scaled(2n ** 63n - 1n, 4)],
+  ['smallmoney', {}, scaled(2n ** 31n - 1n, 4)],
+  ['float', {}, double],
+  ['real', {}, fc.integer({ min: -999_999, max: 999_999 }).map((digits) => Number(`${digits}e-3`))],
+  ['nvarchar', { maxLength: 80 }, text],
+  ['nvarchar', {}, text],
+  ['xml', {}, text],
+  ['varchar', { maxLength: 20 }, latin],
+  ['varchar', {}, latin],
+  ['varbinary', { maxLength: 20 }, base64],
+  ['varbinary', {}, base64],
+  ['uniqueidentifier', {}, fc.uuid()],
+  ['date', {}, moment(0).map((value) => value.slice(0, 10))],
+  ...[0, 2, 3, 4, 5, 7].flatMap((scale) => [
+    ['time', { scale }, moment(scale).map((value) => value.slice(11))],
+    ['datetime2', { scale }, moment(scale)],
+    ['datetimeoffset', { scale }, joined(moment(scale), zone)],
+  ]),
+  ['datetime', {}, joined(second('1753-01-01', '9999-12-31'), fc.constantFrom('', '.003', '.007', '.01', '.997'))],
+  ['smalldatetime', {}, second('1900-01-01', '2079-06-06').map((value) => `${value.slice(0, 17)}00`)],
+  ['sql_variant', {}, fc.oneof(text, fc.boolean(), fc.integer(), double)],
+];
+
+it.each<any>(CASES)('carries any %s %j through its check and TDS unchanged', (name, sizes, values) => {
+  const type = tsql(name, sizes);
+  const encoder = encoderFor(type, collation);
+  fc.assert(
+    fc.property(fc.option(values), (value) => {
+      const out = new Writer().bytes(encoder.info);
+      encoder.write(out, checkValue(type, value));
+      const cursor = new Cursor(out.finish());
+      expect([readCell(cursor, readType(cursor, collations), true), cursor.at]).toEqual([value, out.finish().length]);
+    }),
+    SEEDED,
+  );
+});
+
+it("carries any row through PostgreSQL's text form of an array of composites", () => {
+  const kinds = { text, bytes: base64, bigint, float: double, uuid: fc.uuid(), decimal: scaled(10n ** 50n, 20) };
+  const columns = Object.keys(kinds).map((kind) => ({ name: kind, type: { kind, name: kind }, nullable: true }));
+  const type: any = { kind: 'table', name: 't', label: 't', columns };
+  const row = fc.record(Object.fromEntries(Object.entries<any>(kinds).map(([kind, values]) => [kind, fc.option(values)])));
+  fc.assert(
+    fc.property(fc.array(row, { maxLength: 3 }), (rows) => {
+      expect(decoderFor(type)(encode(type, rows.map((one) => Object.values<any>(one)))!)).toEqual(rows);
+    }),
+    SEEDED,
+  );
+});
+
+it('keeps the digits of any number in any JSON text', () => {
+  fc.assert(
+    fc.property(fc.jsonValue(), scaled(10n ** 30n, 5), text, (value, digits, key) => {
+      const json = `[${JSON.stringify(value)},{${JSON.stringify(`k${key}`)}:${digits}},"${digits}"]`;
+      expect(stringifyJson(parseJson(json))).toBe(json);
+    }),
+    SEEDED,
+  );
+});
+
+it.each([
+  ['datetime', {}, '2024-01-01T23:59:59.999', '2024-01-02T00:00:00'],
+  ['datetime', {}, '2024-01-01T00:00:00.005', '2024-01-01T00:00:00.007'],
+  ['smalldatetime', {}, '2024-01-01T00:00:29.998', '2024-01-01T00:00:00'],
+  ['smalldatetime', {}, '2024-01-01T00:00:29.999', '2024-01-01T00:01:00'],
+  ['datetime2', { scale: 3 }, '9999-12-31T23:59:59.9999999', '9999-12-31T23:59:59.999'],
+  ['time', { scale: 0 }, '23:59:59.9', '23:59:59'],
+  ['datetimeoffset', { scale: 0 }, '2024-01-01T00:00-00:00', '2024-01-01T00:00:00Z'],
+  ['money', {}, '-0.00000', '0.0000'],
+])('holds a %s %j given as %s as %s', (name, sizes, input, held) => expect(checkValue(tsql(name, sizes), input)).toBe(held));
+
+it.each([
+  ['datetime', {}, '1752-12-31T00:00:00', /holds 1753-01-01 to 9999-12-31/],
+  ['smalldatetime', {}, '2079-06-06T23:59:30', /to 2079-06-06/],
+  ['datetimeoffset', {}, '0001-01-01T00:00:00+01:00', /out of range/],
+  ['datetimeoffset', {}, '2024-01-01T00:00:00+14:01', /between -14:00 and \+14:00/],
+  ['tinyint', {}, -1, /holds 0 to 255/],
+  ['money', {}, '922337203685477.5808', /to 922337203685477.5807/],
+  ['bigint', {}, '1e99999', /out of range/],
+  ['real', {}, 1e-50, /out of range/],
+  ['nvarchar', { maxLength: 2 }, '🙂', /at most 1 characters, got 2/],
+])('refuses a %s %j given as %s', (name, sizes, input, message) => expect(() => checkValue(tsql(name, sizes), input)).toThrow(message));
