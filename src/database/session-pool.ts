@@ -116,5 +116,8 @@ export class SessionPool<S extends Session> {
 }
 
 function failAll(calls: readonly Call[]): (error: unknown) => Outcome[] {
-  return (error) => new Array<Outcome>(calls.length).fill(asDatabaseError(error));
+  return (error) => {
+    const failure = asDatabaseError(error);
+    return calls.map(() => failure);
+  };
 }

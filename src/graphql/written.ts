@@ -29,32 +29,41 @@ export class Written {
   }
 }
 
-const unread = new WeakMap<object, Written>();
+const SLOT = Symbol('text or value');
+
+interface Holder {
+  [SLOT]?: { text: Written | undefined; value: unknown };
+}
+
+// One pair of functions for all holders, so that they share a shape and nothing outlives a request.
+const LAZY: PropertyDescriptor & ThisType<Required<Holder>> = {
+  enumerable: true,
+  configurable: true,
+  get(): unknown {
+    const slot = this[SLOT];
+    if (slot.text) [slot.value, slot.text] = [parseJson(slot.text.toString()), undefined];
+    return slot.value;
+  },
+  set(value: unknown) {
+    Object.assign(this[SLOT], { text: undefined, value });
+  },
+};
 
 /**
  * An object with a property that is still JSON text. Whoever reads the property gets the parsed value, and
  * may change it; where nobody does, the text goes out as it is.
  */
 export function withText<T extends object>(holder: T, key: 'data' | 'items', text: Written): T {
-  let value: unknown;
-  unread.set(holder, text);
-  return Object.defineProperty(holder, key, {
-    enumerable: true,
-    configurable: true,
-    get() {
-      if (unread.delete(holder)) value = parseJson(text.toString());
-      return value;
-    },
-    set(changed: unknown) {
-      unread.delete(holder);
-      value = changed;
-    },
-  });
+  return Object.defineProperty(
+    Object.defineProperty(holder, SLOT, { value: { text, value: undefined } }),
+    key,
+    LAZY,
+  );
 }
 
 /** The text of `withText`, unless it has been read. */
 export function unreadText(holder: object): Written | undefined {
-  return unread.get(holder);
+  return (holder as Holder)[SLOT]?.text;
 }
 
 export function writtenResult(data: Written, errors: readonly GraphQLError[]): ExecutionResult {

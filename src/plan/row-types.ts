@@ -108,7 +108,7 @@ export class RowTypes {
   #shapeless(name: string, use: Path): void {
     const hint = `list them under types.${name}.columns, or give the binding a sample and run "procql pull"`;
     if (this.declared(name))
-      return void this.planner.error(
+      return this.planner.error(
         ['types', name],
         'neither the map nor the catalog gives the columns of this type',
         hint,

@@ -23,7 +23,8 @@ export async function connectRedis(url: string, log: Logger): Promise<Redis> {
     up = true;
   });
   const down = (error?: NodeJS.ErrnoException): void => {
-    if (up) log.warn({ cause: error?.code ?? error?.message }, 'Redis is unreachable; reads go to the database');
+    if (up)
+      log.warn({ cause: error?.code ?? error?.message }, 'Redis is unreachable; reads go to the database');
     up = false;
   };
   redis.on('error', down).on('reconnecting', () => down());

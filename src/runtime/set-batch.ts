@@ -25,7 +25,8 @@ import { mismatch } from './rows.js';
 type Values = readonly Argument[];
 type Key = readonly Value[];
 
-function identity(types: readonly SqlType[], key: Key): string {
+function identity(types: readonly SqlType[], key: Key): string | null {
+  if (key.length === 1) return key[0] === null ? null : comparisonKey(types[0]!, key[0]!);
   return JSON.stringify(key.map((part, at) => (part === null ? null : comparisonKey(types[at]!, part))));
 }
 

@@ -95,7 +95,7 @@ export async function assemble(
     return {
       schema,
       fetch: async (input, init) => (init ? yoga.fetch(input as URL, init) : yoga.fetch(input as Request)),
-      handler: (request, response) => void yoga.requestListener(request, response),
+      handler: (request, response) => yoga.requestListener(request, response),
       close: async () => {
         await yoga.dispose();
         await close();

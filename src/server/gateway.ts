@@ -14,6 +14,7 @@ export interface GatewayOptions {
   /** The path of a map, or the map itself. A lock file is looked for beside a path. */
   readonly config: string | MapInput;
   /** Yoga plugins. They run after the gateway's own checks. */
+  // oxlint-disable-next-line typescript/no-explicit-any -- each plugin has a context type of its own
   readonly plugins?: readonly Plugin<any, any>[];
   /** The variables for `${NAME}` and `NODE_ENV`. By default, `process.env`. */
   readonly env?: Readonly<Record<string, string | undefined>>;

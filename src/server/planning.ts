@@ -1,4 +1,10 @@
-import { fullName, identityOf, type LiveProcedure, type Procedure, type ProcedureName } from '../database/catalog.js';
+import {
+  fullName,
+  identityOf,
+  type LiveProcedure,
+  type Procedure,
+  type ProcedureName,
+} from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { EMBEDDED, openDatabase } from '../database/open.js';
 import { MapError } from '../map/diagnostics.js';

@@ -1,10 +1,11 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { RequestScope } from '../runtime/request-scope.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { Slot } from './slot.js';
 
 /** Finds the scope of a request. It is kept beside the context, where no plugin can replace it. */
 export class Scopes {
-  readonly #scopes = new WeakMap<object, RequestScope>();
+  readonly #scopes = new Slot<RequestScope>();
 
   constructor(readonly runtime: Runtime) {}
 

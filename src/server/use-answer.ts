@@ -73,23 +73,24 @@ function chunked(
 /** The last step: turns a result into the response's text, after every other plugin has had its say. */
 export function useAnswer(scopes: Scopes): Plugin {
   return {
-    onResultProcess({ request, result, resultProcessor, setResult, setResultProcessor }) {
+    onResultProcess(event) {
+      const { request, result, resultProcessor } = event;
       const scope = scopes.of(request);
       if (Symbol.asyncIterator in result)
-        return setResult(sendableParts(result as AsyncIterable<Part>, scope));
-      if (Array.isArray(result)) return setResult(result.map((one) => sendable(one, scope, String)));
+        return event.setResult(sendableParts(result as AsyncIterable<Part>, scope));
+      if (Array.isArray(result)) return event.setResult(result.map((one) => sendable(one, scope, String)));
       const large =
         Boolean(unreadText(result)?.chunks.length) &&
         !/multipart|event-stream/.test(request.headers.get('accept')?.replace(/.*json.*/, '') ?? '');
-      if (!large || !resultProcessor) return setResult(sendable(result, scope, String));
+      if (!large || !resultProcessor) return event.setResult(sendable(result, scope, String));
 
       // A large answer goes out in its chunks: it may not even fit in one string.
       let text: Written;
-      setResult(sendable(result, scope, (written) => ((text = written), '')));
+      event.setResult(sendable(result, scope, (written) => ((text = written), '')));
       const type = request.headers.get('accept')?.includes('graphql-response+json')
         ? 'application/graphql-response+json'
         : 'application/json';
-      setResultProcessor(
+      event.setResultProcessor(
         async (final, fetchAPI) => chunked(await resultProcessor(final, fetchAPI, type), text, fetchAPI),
         type,
       );

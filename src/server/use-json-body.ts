@@ -73,7 +73,8 @@ export function useJsonBody(limit: number): Plugin {
   return {
     onRequestParse({ request, serverContext, setRequestParser }) {
       // A framework's own parser may have read the body already.
-      const { readableEnded, body } = (serverContext as { req?: { readableEnded: boolean; body?: GraphQLParams } }).req ?? {};
+      const { readableEnded, body } =
+        (serverContext as { req?: { readableEnded: boolean; body?: GraphQLParams } }).req ?? {};
       const parsed = readableEnded && typeof body === 'object' && !Buffer.isBuffer(body) ? body : undefined;
       if (request.method === 'POST') setRequestParser(parsed ? () => parsed : parsePost);
       if (request.method === 'GET') setRequestParser(parseGet);

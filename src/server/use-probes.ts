@@ -13,10 +13,11 @@ const digest = (text: string): Buffer => createHash('sha256').update(text).diges
 /** Serves /healthz, /readyz, and /metrics to whoever has its token. */
 export function useProbes({ isReady, metrics }: Probes): Plugin {
   return {
-    onRequest({ request, endResponse, fetchAPI }) {
+    onRequest(event) {
+      const { request, fetchAPI } = event;
       const route = ROUTE.exec(request.url)?.[1];
       const answer = (status: number, body: string, type = 'text/plain; charset=utf-8'): void =>
-        endResponse(
+        event.endResponse(
           new fetchAPI.Response(body, {
             status,
             headers: { 'content-type': type, 'cache-control': 'no-store' },

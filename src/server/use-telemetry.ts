@@ -2,6 +2,7 @@ import { type ExecutionResult, getOperationAST } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
 import { failSpan, type RequestSpan, startRequestSpan } from '../runtime/tracing.js';
 import type { Scopes } from './scopes.js';
+import { Slot } from './slot.js';
 
 interface Trail {
   readonly start: number;
@@ -15,7 +16,7 @@ const REQUEST_ID = /^[\w.:-]{1,128}$/;
 
 /** Gives each GraphQL request an id, a span and one line in the log. None holds the document or a value. */
 export function useTelemetry(scopes: Scopes): Plugin {
-  const trails = new WeakMap<Request, Trail>();
+  const trails = new Slot<Trail>();
 
   function finish(request: Request, status: number): void {
     const trail = trails.get(request);
@@ -54,12 +55,13 @@ export function useTelemetry(scopes: Scopes): Plugin {
         'graphql.operation.name': trail.operation,
       });
     },
-    onResultProcess({ request, result, setResult }) {
+    onResultProcess(event) {
+      const { request, result } = event;
       const trail = trails.get(request);
       if (!trail) return;
       if (Symbol.asyncIterator in result) {
         trail.streams = true;
-        return setResult(untilEnd(result, request));
+        return event.setResult(untilEnd(result, request));
       }
       const { errors } = result as ExecutionResult;
       if (errors?.length)

@@ -28,10 +28,20 @@ export function shift({ days, nanos }: Moment, by: number): Moment {
   return { days: days + carry, nanos: nanos + by - carry * DAY };
 }
 
+/** By arithmetic, since a Date for every cell was the largest cost of a wide result. */
 export function formatDate(days: number): string {
-  const date = new Date((days - DAYS_BEFORE_1970) * DAY_MS);
-  const year = String(date.getUTCFullYear()).padStart(4, '0');
-  return `${year}-${TWO_DIGITS[date.getUTCMonth() + 1]}-${TWO_DIGITS[date.getUTCDate()]}`;
+  // Years that start in March end with their leap day, and repeat after 400.
+  const sinceMarch = days + 306;
+  const era = Math.floor(sinceMarch / 146_097);
+  const dayOfEra = sinceMarch - era * 146_097;
+  const leapDays =
+    Math.floor(dayOfEra / 1460) - Math.floor(dayOfEra / 36_524) + Math.floor(dayOfEra / 146_096);
+  const yearOfEra = Math.floor((dayOfEra - leapDays) / 365);
+  const dayOfYear = dayOfEra - 365 * yearOfEra - (yearOfEra >> 2) + Math.floor(yearOfEra / 100);
+  const month = Math.floor((5 * dayOfYear + 2) / 153);
+  const day = dayOfYear - Math.floor((153 * month + 2) / 5) + 1;
+  const year = String(era * 400 + yearOfEra + (month >= 10 ? 1 : 0)).padStart(4, '0');
+  return `${year}-${TWO_DIGITS[((month + 2) % 12) + 1]}-${TWO_DIGITS[day]}`;
 }
 
 export function formatTime(nanos: number): string {

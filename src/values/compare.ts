@@ -15,6 +15,7 @@ function foldText(text: string, ignores: readonly string[]): string {
 
 /** A text that is equal for two values exactly where the server's `=` holds for them. */
 export function comparisonKey(type: SqlType, value: Value): string {
+  if (Number.isSafeInteger(value)) return String(value as number);
   if (type.kind === 'text') return foldText(value as string, type.ignores ?? []);
   const { scalar, list } = shapeOf(type);
   if (!list && (scalar === 'Decimal' || scalar === 'BigInt' || scalar === 'Int')) return plainNumber(value);

@@ -42,13 +42,22 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
   it('init writes a map that serves, with good names and no secret', async () => {
     const here = project({});
     const { code, output } = await here.run(['init', '--url', on.url]);
-    expect([code, output]).toEqual([0, expect.stringMatching(/Reading 4 procedures.*Left out \w+.unusable: .*(cursor|anyelement).*2 queries and 1 mutation/is)]);
+    expect([code, output]).toEqual([
+      0,
+      expect.stringMatching(
+        /Reading 4 procedures.*Left out \w+.unusable: .*(cursor|anyelement).*2 queries and 1 mutation/is,
+      ),
+    ]);
     const map = read(here.path('procql.yaml'));
-    expect(map).toMatch(/queries:\n {2}getCustomerOrders: \w+\.usp_\w+\n {2}salesGetCustomerOrders: sales\.\w+\n\nmutations:\n {2}addOrder: \w+\.sp_\w+\n$/);
+    expect(map).toMatch(
+      /queries:\n {2}getCustomerOrders: \w+\.usp_\w+\n {2}salesGetCustomerOrders: sales\.\w+\n\nmutations:\n {2}addOrder: \w+\.sp_\w+\n$/,
+    );
     expect(map + output).not.toContain(on.database.name);
 
     writeFileSync(here.path('.env'), `DATABASE_URL='${on.url}'\n`);
-    expect(await (await here.serve()).data('{ getCustomerOrders(id: 3) { recordset } }')).toEqual({ getCustomerOrders: { recordset: [{ id: 3 }] } });
+    expect(await (await here.serve()).data('{ getCustomerOrders(id: 3) { recordset } }')).toEqual({
+      getCustomerOrders: { recordset: [{ id: 3 }] },
+    });
   });
 
   it('init, run again, adds only what is new and leaves every other line alone', async () => {
@@ -70,11 +79,16 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     expect(lock).toMatch(/^\{\n {2}"version": 1,.*\n +\{"name":"rate","type":\{"kind":"decimal".*\}\}\n/is);
 
     const offline = { env: { DATABASE_URL: undefined } };
-    expect((await here.run(['schema'], offline)).stdout).toMatch(/type Rate \{\n {2}rate: Decimal\n\}.*type AddRow/s);
+    expect((await here.run(['schema'], offline)).stdout).toMatch(
+      /type Rate \{\n {2}rate: Decimal\n\}.*type AddRow/s,
+    );
     expect((await here.run(['check', '--offline'], offline)).code).toBe(0);
   });
 
-  it.each([[2, /not two/], [3, /do not pair up|invalid transaction termination/]])('pull keeps nothing of a sample that fails or commits: %i', async (id, reason) => {
+  it.each([
+    [2, /not two/],
+    [3, /do not pair up|invalid transaction termination/],
+  ])('pull keeps nothing of a sample that fails or commits: %i', async (id, reason) => {
     const here = folder({ 'procql.yaml': MAP.replace('id: 1', `id: ${id}`) });
     expect(await here.run(['pull'])).toMatchObject({ code: 1, output: expect.stringMatching(reason) });
     expect([await orders(), existsSync(here.path('procql.lock.json'))]).toEqual([0, false]);
@@ -83,34 +97,50 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
   if (on.dialect === 'tsql') {
     it('pull says loudly when a sample could not be rolled back', async () => {
       const here = folder({ 'procql.yaml': MAP.replace('id: 1', 'id: 4') });
-      expect(await here.run(['pull'])).toMatchObject({ code: 1, output: expect.stringContaining('NOT ROLLED BACK') });
+      expect(await here.run(['pull'])).toMatchObject({
+        code: 1,
+        output: expect.stringContaining('NOT ROLLED BACK'),
+      });
       expect(await orders()).toBe(1);
     });
   }
 
   it('check warns of untyped results, and fails on a breaking change', async () => {
     const here = folder({ 'procql.yaml': `${HEAD}queries:\n  orders: usp_GetCustomerOrders\n` });
-    expect(await here.run(['check'])).toMatchObject({ code: 0, output: expect.stringMatching(/procql.yaml:4:3: .*untyped.*\n.*sample/) });
+    expect(await here.run(['check'])).toMatchObject({
+      code: 0,
+      output: expect.stringMatching(/procql.yaml:4:3: .*untyped.*\n.*sample/),
+    });
     expect((await here.run(['check', '--strict'])).code).toBe(1);
     await here.run(['schema', '--out', 'earlier.graphql']);
     expect((await here.run(['check', '--against', 'earlier.graphql'])).code).toBe(0);
     writeFileSync(here.path('procql.yaml'), `${HEAD}queries:\n  renamed: usp_GetCustomerOrders\n`);
-    expect(await here.run(['check', '--against', 'earlier.graphql'])).toMatchObject({ code: 1, output: expect.stringContaining('Query.orders was removed') });
+    expect(await here.run(['check', '--against', 'earlier.graphql'])).toMatchObject({
+      code: 1,
+      output: expect.stringContaining('Query.orders was removed'),
+    });
   });
 
   it('check and serve report drift from the lock file', async () => {
     const define = (type, column) =>
-      on.database.sql(pick(
-        `DROP PROCEDURE IF EXISTS Moving\nGO\nCREATE PROCEDURE Moving @N ${type} AS SELECT 1 AS ${column}`,
-        `DROP FUNCTION IF EXISTS moving; CREATE FUNCTION moving(n int, ${type === 'int' ? '' : 'more int = 0, '}OUT ${column} int) RETURNS SETOF int LANGUAGE sql AS 'SELECT 1'`,
-      ));
+      on.database.sql(
+        pick(
+          `DROP PROCEDURE IF EXISTS Moving\nGO\nCREATE PROCEDURE Moving @N ${type} AS SELECT 1 AS ${column}`,
+          `DROP FUNCTION IF EXISTS moving; CREATE FUNCTION moving(n int, ${type === 'int' ? '' : 'more int = 0, '}OUT ${column} int) RETURNS SETOF int LANGUAGE sql AS 'SELECT 1'`,
+        ),
+      );
     await define('int', 'before');
-    const here = folder({ 'procql.yaml': `${HEAD}queries: { moving: { procedure: Moving, sample: { n: 1 } } }` });
+    const here = folder({
+      'procql.yaml': `${HEAD}queries: { moving: { procedure: Moving, sample: { n: 1 } } }`,
+    });
     await here.run(['pull']);
     expect((await here.run(['check'])).code).toBe(0);
 
     await define('int', 'after');
-    expect(await here.run(['check'])).toMatchObject({ code: 1, output: expect.stringMatching(/column before is gone|body has changed/) });
+    expect(await here.run(['check'])).toMatchObject({
+      code: 1,
+      output: expect.stringMatching(/column before is gone|body has changed/),
+    });
     await define('bigint', 'before');
     const changed = pick('the parameter N was int, and is now bigint', 'the parameter more is new');
     expect((await here.run(['check'])).output).toContain(changed);
@@ -124,29 +154,45 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     const here = folder({ 'procql.yaml': MAP });
     await here.run(['pull']);
     const [login, password] = [`${on.database.name}_caller`, 'Only-To-Call-1'];
-    await on.database.sql(pick(
-      `CREATE LOGIN ${login} WITH PASSWORD = '${password}'\nGO\nCREATE USER ${login} FOR LOGIN ${login}\nGO\nGRANT EXECUTE ON usp_GetCustomerOrders TO ${login}\nGO\nGRANT EXECUTE ON sp_AddOrder TO ${login}`,
-      `CREATE ROLE ${login} LOGIN`,
-    ));
+    await on.database.sql(
+      pick(
+        `CREATE LOGIN ${login} WITH PASSWORD = '${password}'\nGO\nCREATE USER ${login} FOR LOGIN ${login}\nGO\nGRANT EXECUTE ON usp_GetCustomerOrders TO ${login}\nGO\nGRANT EXECUTE ON sp_AddOrder TO ${login}`,
+        `CREATE ROLE ${login} LOGIN`,
+      ),
+    );
     on.afterDrop(pick(`DROP LOGIN ${login}`, `DROP ROLE ${login}`));
     on.proxy.refusing = true;
-    const served = await here.serve(['serve'], { env: { DATABASE_URL: pick(`${on.url};User Id=${login};Password=${password}`, on.url.replace('postgres@', `${login}@`)) } });
+    const served = await here.serve(['serve'], {
+      env: {
+        DATABASE_URL: pick(
+          `${on.url};User Id=${login};Password=${password}`,
+          on.url.replace('postgres@', `${login}@`),
+        ),
+      },
+    });
     expect((await served.get('/readyz')).status).toBe(503);
     on.proxy.refusing = false;
     expect((await served.get('/readyz')).status).toBe(200);
-    expect(await served.data('{ orders(id: 5) { rows { id } rate { rate } } }')).toMatchObject({ orders: { rows: [{ id: 5 }], rate: { rate: expect.stringMatching(/^1\.50*$/) } } });
+    expect(await served.data('{ orders(id: 5) { rows { id } rate { rate } } }')).toMatchObject({
+      orders: { rows: [{ id: 5 }], rate: { rate: expect.stringMatching(/^1\.50*$/) } },
+    });
   });
 
   it('dev follows the map and the procedures, and keeps the last good schema', async () => {
     const define = (parameter) =>
-      on.database.sql(pick(
-        `DROP PROCEDURE IF EXISTS Live\nGO\nCREATE PROCEDURE Live @${parameter} int AS RETURN 0`,
-        `DROP PROCEDURE IF EXISTS live; CREATE PROCEDURE live(${parameter} int) LANGUAGE sql AS 'SELECT 1'`,
-      ));
+      on.database.sql(
+        pick(
+          `DROP PROCEDURE IF EXISTS Live\nGO\nCREATE PROCEDURE Live @${parameter} int AS RETURN 0`,
+          `DROP PROCEDURE IF EXISTS live; CREATE PROCEDURE live(${parameter} int) LANGUAGE sql AS 'SELECT 1'`,
+        ),
+      );
     await define('a');
     const here = folder({ 'procql.yaml': `${HEAD}queries: { one: Live }` });
     const served = await here.serve(['dev']);
-    const works = (field) => expect.poll(async () => (await served.ask(`{ ${field} { returnValue } }`)).codes, { timeout: 20_000 }).toEqual([]);
+    const works = (field) =>
+      expect
+        .poll(async () => (await served.ask(`{ ${field} { returnValue } }`)).codes, { timeout: 20_000 })
+        .toEqual([]);
 
     writeFileSync(here.path('procql.yaml'), `${HEAD}queries: { two: Lve }`);
     await expect.poll(() => served.output, { timeout: 20_000 }).toMatch(/did you mean live.*Still serving/is);

@@ -12,24 +12,46 @@ it.each([
 ])('names an unreachable database without its password', async (url) => {
   const port = await freePort();
   const { code, output } = await project({ 'procql.yaml': HEAD }, { DATABASE_URL: url(port) }).run(['serve']);
-  expect([code, output]).toEqual([1, expect.stringContaining(`Cannot connect to the database at 127.0.0.1:${port}/shop`)]);
+  expect([code, output]).toEqual([
+    1,
+    expect.stringContaining(`Cannot connect to the database at 127.0.0.1:${port}/shop`),
+  ]);
   expect(output).not.toContain('hunter');
 });
 
 it('refuses to listen beyond loopback without an auth section', async () => {
-  const { code, output } = await project({ 'procql.yaml': HEAD }, { DATABASE_URL: 'embedded' }).run(['serve', '--host', '0.0.0.0']);
+  const { code, output } = await project({ 'procql.yaml': HEAD }, { DATABASE_URL: 'embedded' }).run([
+    'serve',
+    '--host',
+    '0.0.0.0',
+  ]);
   expect([code, output]).toEqual([1, expect.stringContaining('"auth: none"')]);
 });
 
 it('answers no other host name without an auth section, has no metrics, and says that embedded keeps nothing', async () => {
-  const served = await project({ 'procql.yaml': HEAD, 'setup.sql': '' }, { DATABASE_URL: 'embedded' }).serve();
-  const statusAs = (host) => new Promise((resolve) => get(new URL('/healthz', served.endpoint), { headers: { host } }, (response) => resolve(response.resume().statusCode)));
-  expect([await statusAs('localhost:4000'), await statusAs('rebound.example.com'), (await served.get('/metrics')).status]).toEqual([200, 403, 404]);
+  const served = await project(
+    { 'procql.yaml': HEAD, 'setup.sql': '' },
+    { DATABASE_URL: 'embedded' },
+  ).serve();
+  const statusAs = (host) =>
+    new Promise((resolve) =>
+      get(new URL('/healthz', served.endpoint), { headers: { host } }, (response) =>
+        resolve(response.resume().statusCode),
+      ),
+    );
+  expect([
+    await statusAs('localhost:4000'),
+    await statusAs('rebound.example.com'),
+    (await served.get('/metrics')).status,
+  ]).toEqual([200, 403, 404]);
   expect(served.output).toContain('keeps nothing');
 });
 
 it("names the line at which the embedded database's script fails", async () => {
-  const { output } = await project({ 'procql.yaml': HEAD, 'setup.sql': 'SELECT 1;\nSELEKT 2;' }, { DATABASE_URL: 'embedded' }).run(['serve']);
+  const { output } = await project(
+    { 'procql.yaml': HEAD, 'setup.sql': 'SELECT 1;\nSELEKT 2;' },
+    { DATABASE_URL: 'embedded' },
+  ).run(['serve']);
   expect(output).toContain('database.setup failed at line 2');
 });
 
@@ -48,7 +70,9 @@ onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
     expect((await here.run(['demo'])).output).toContain('procql demo --load');
     expect((await here.run(['demo', '--load'])).output).toContain('is loaded');
     expect((await here.run(['demo', '--load'])).output).toContain('nothing was changed');
-    expect(await (await here.serve(['demo'])).data('{ averagePrice { value } }')).toEqual({ averagePrice: { value: '32.0000' } });
+    expect(await (await here.serve(['demo'])).data('{ averagePrice { value } }')).toEqual({
+      averagePrice: { value: '32.0000' },
+    });
   });
 });
 
@@ -57,12 +81,18 @@ const many = (count, define) => Array.from({ length: count }, (_, n) => define(n
 onEngines(
   {
     tsql: many(300, (n) => `CREATE PROCEDURE ${n < 3 ? 'Few' : 'Many'}${n} @Id int AS SELECT @Id AS Id\nGO`),
-    postgres: many(300, (n) => `CREATE FUNCTION ${n < 3 ? 'few' : 'many'}${n}(id int) RETURNS int LANGUAGE sql AS 'SELECT id';`),
+    postgres: many(
+      300,
+      (n) => `CREATE FUNCTION ${n < 3 ? 'few' : 'many'}${n}(id int) RETURNS int LANGUAGE sql AS 'SELECT id';`,
+    ),
     only: ['tsql', 'postgres'],
   },
   (on) => {
     it('reads the catalog in as many round trips for 300 procedures as for 3', async () => {
-      const trips = (glob) => on.proxy.count(async () => expect((await project({}).run(['init', '--url', on.url, '--include', glob])).code).toBe(0));
+      const trips = (glob) =>
+        on.proxy.count(async () =>
+          expect((await project({}).run(['init', '--url', on.url, '--include', glob])).code).toBe(0),
+        );
       expect(await trips('*')).toBe(await trips('few*'));
     });
   },

@@ -46,30 +46,65 @@ onEngines({ tsql, postgres, map, recording: 'access' }, (on) => {
     ['a missing claim', {}, ME, 'FORBIDDEN'],
     ['a claim that does not fit', { sub: 'seven' }, ME, 'FORBIDDEN'],
     ['a missing role', { sub: '7', roles: ['admin'] }, '{ audit(n: 1) { value } }', 'FORBIDDEN'],
-    ["an argument in a claim's place", { sub: '7' }, '{ me(userId: 8) { returnValue } }', 'GRAPHQL_VALIDATION_FAILED'],
-    ["an argument in a fixed value's place", { sub: '7' }, '{ me(channel: "x") { returnValue } }', 'GRAPHQL_VALIDATION_FAILED'],
-    ['a claim too long for the session context', { tenant: 'x'.repeat(4001) }, '{ tenant { value } }', 'FORBIDDEN'],
+    [
+      "an argument in a claim's place",
+      { sub: '7' },
+      '{ me(userId: 8) { returnValue } }',
+      'GRAPHQL_VALIDATION_FAILED',
+    ],
+    [
+      "an argument in a fixed value's place",
+      { sub: '7' },
+      '{ me(channel: "x") { returnValue } }',
+      'GRAPHQL_VALIDATION_FAILED',
+    ],
+    [
+      'a claim too long for the session context',
+      { tenant: 'x'.repeat(4001) },
+      '{ tenant { value } }',
+      'FORBIDDEN',
+    ],
   ])('makes no call with %s', async (_, claims, query, code) => {
     expect((await on.ask(query, {}, { claims })).codes).toEqual([code]);
     expect(on.logs.at(-1).calls).toBe(0);
   });
 
   it('fills parameters from claims and fixed values', async () => {
-    expect((await on.data(ME, {}, { claims: { sub: '9007199254740993' } })).me.profile).toEqual({ userId: '9007199254740993', channel: 'web' });
+    expect((await on.data(ME, {}, { claims: { sub: '9007199254740993' } })).me.profile).toEqual({
+      userId: '9007199254740993',
+      channel: 'web',
+    });
   });
 
   it('guards columns and relations, and a relation that would give a guarded key away', async () => {
     const answer = await on.ask(GUARDED, {}, { claims: { sub: '7' } });
-    expect(answer.data.me.profile).toEqual({ userId: '7', salary: null, audit: null, guarded: null, doubledSalary: null });
+    expect(answer.data.me.profile).toEqual({
+      userId: '7',
+      salary: null,
+      audit: null,
+      guarded: null,
+      doubledSalary: null,
+    });
     expect(answer.codes).toEqual(Array(4).fill('FORBIDDEN'));
-    const { me } = await on.data(GUARDED, {}, { claims: { sub: '7', realm: { roles: ['payroll', 'admin'] } } });
+    const { me } = await on.data(
+      GUARDED,
+      {},
+      { claims: { sub: '7', realm: { roles: ['payroll', 'admin'] } } },
+    );
     expect(me.profile).toEqual({ userId: '7', salary: 900, audit: 14, guarded: 14, doubledSalary: 1800 });
   });
 
   it('sets the session context as text, and leaves none behind after an error or a transaction', async () => {
     const claims = { tenant: "o'brien" };
-    for (const query of ['{ tenant { value } }', '{ tenant(fail: true) { value } }', 'mutation @transaction { tenant: touch { value } }', 'mutation @transaction { tenant: touch(fail: true) { value } }']) {
-      expect((await on.ask(query, {}, { claims })).data.tenant).toEqual(query.includes('fail') ? null : { value: "o'brien" });
+    for (const query of [
+      '{ tenant { value } }',
+      '{ tenant(fail: true) { value } }',
+      'mutation @transaction { tenant: touch { value } }',
+      'mutation @transaction { tenant: touch(fail: true) { value } }',
+    ]) {
+      expect((await on.ask(query, {}, { claims })).data.tenant).toEqual(
+        query.includes('fail') ? null : { value: "o'brien" },
+      );
       expect(await on.data('{ tenant { value } }')).toEqual({ tenant: { value: null } });
     }
   });
@@ -80,15 +115,23 @@ onEngines({ tsql, postgres, map, env: { POOL: '1' } }, (on) => {
     const tenants = Array.from({ length: 120 }, (_, at) => (at % 4 === 0 ? null : `tenant ${at % 7}`));
     const answers = await Promise.all(
       tenants.map((tenant, at) =>
-        on.ask(`{ a: tenant(tag: 1) { value } failing: tenant(fail: ${at % 5 === 0}) { value } b: tenant(tag: 2) { value } }`, {}, { claims: tenant && { tenant } }),
+        on.ask(
+          `{ a: tenant(tag: 1) { value } failing: tenant(fail: ${at % 5 === 0}) { value } b: tenant(tag: 2) { value } }`,
+          {},
+          { claims: tenant && { tenant } },
+        ),
       ),
     );
-    expect(answers.map(({ data }) => [data.a.value, data.b.value])).toEqual(tenants.map((tenant) => [tenant, tenant]));
+    expect(answers.map(({ data }) => [data.a.value, data.b.value])).toEqual(
+      tenants.map((tenant) => [tenant, tenant]),
+    );
   });
 
   if (on.kind !== 'embedded') {
     it('pays no round trip for the session context', async () => {
-      expect(await on.proxy.count(() => on.data('{ open(n: 1) { value } }', {}, { claims: { tenant: 'a' } }))).toBe(1);
+      expect(
+        await on.proxy.count(() => on.data('{ open(n: 1) { value } }', {}, { claims: { tenant: 'a' } })),
+      ).toBe(1);
     });
   }
 });

@@ -23,7 +23,9 @@ CREATE FUNCTION guid_of(id uuid) RETURNS TABLE (found int, id text) LANGUAGE sql
 CREATE FUNCTION guid_of_many(ids uuid[]) RETURNS TABLE (found int, id text) LANGUAGE sql AS 'SELECT 1, upper(unnest(ids)::text)';
 CREATE FUNCTION guids() RETURNS TABLE (id text) LANGUAGE sql AS $$ VALUES ('6F9619FF-8B86-D011-B42D-00C04FC964FF'), ('6f9619ff-8b86-d011-b42d-00c04fc964ff') $$;`;
 
-const map = teams.map.replace('queries:', `  Number:
+const map = teams.map.replace(
+  'queries:',
+  `  Number:
     columns: { N: Int! }
     relations:
       team: { query: team, with: { TeamID: N } }
@@ -36,16 +38,22 @@ queries:
   numbers: { procedure: Numbers, results: { recordset: [Number] } }
   session: { procedure: Session_Of, results: { value: Int } }
   guids: { procedure: Guids, results: { recordset: [Guid] } }
-  guid: { procedure: Guid_Of, results: { value: Int }, batch: { procedure: Guid_Of_Many, parameter: Ids, key: Id } }`);
+  guid: { procedure: Guid_Of, results: { value: Int }, batch: { procedure: Guid_Of_Many, parameter: Ids, key: Id } }`,
+);
 
 const unbatched = map
   .replace(/batch: \{[^}]*\}/g, 'batch: false')
-  .replace(/(results: \{ (?:recordset: \[Task\]|team: Team|value: Int) \})( \}|, messages)/g, '$1, batch: false$2');
+  .replace(
+    /(results: \{ (?:recordset: \[Task\]|team: Team|value: Int) \})( \}|, messages)/g,
+    '$1, batch: false$2',
+  );
 
 onEngines({ tsql, postgres, map }, (on) => {
   it('packs thousands of calls, over no more than four connections', async () => {
     const { recordset } = (await on.data('{ numbers { recordset { n team { teamId } session } } }')).numbers;
-    expect(recordset.map(({ team }) => team?.teamId)).toEqual(recordset.map(({ n }) => (n <= 100 ? n : undefined)));
+    expect(recordset.map(({ team }) => team?.teamId)).toEqual(
+      recordset.map(({ n }) => (n <= 100 ? n : undefined)),
+    );
     expect(recordset).toHaveLength(3000);
     const sessions = new Set(recordset.map(({ session }) => session)).size;
     expect(sessions).toBeGreaterThanOrEqual(on.kind === 'embedded' ? 1 : 2);
@@ -53,26 +61,43 @@ onEngines({ tsql, postgres, map }, (on) => {
   });
 
   it('matches GUIDs whatever their letter case, and sends equal ones once', async () => {
-    expect((await on.data('{ guids { recordset { found } } }')).guids.recordset).toEqual([{ found: 1 }, { found: 1 }]);
+    expect((await on.data('{ guids { recordset { found } } }')).guids.recordset).toEqual([
+      { found: 1 },
+      { found: 1 },
+    ]);
     expect(on.logs.at(-1).calls).toBe(2);
   });
 
   if (on.kind !== 'embedded') {
-    it.each([['tasks', 5], ['tasksBySet', 2]])('fetches 100 parents with their %s in at most %i round trips', async (field, most) => {
-      expect(await on.proxy.count(() => on.data(`{ teams { recordset { ${field} { taskId } } } }`))).toBeLessThanOrEqual(most);
+    it.each([
+      ['tasks', 5],
+      ['tasksBySet', 2],
+    ])('fetches 100 parents with their %s in at most %i round trips', async (field, most) => {
+      expect(
+        await on.proxy.count(() => on.data(`{ teams { recordset { ${field} { taskId } } } }`)),
+      ).toBeLessThanOrEqual(most);
     });
 
     it('gives each call a round trip of its own under batch: false', async () => {
       const alone = await on.serve(unbatched, { env: { POOL: '1' } });
-      expect(await on.proxy.count(() => alone.data('{ teams { recordset { tasks { taskId } } } }'))).toBe(101);
+      expect(await on.proxy.count(() => alone.data('{ teams { recordset { tasks { taskId } } } }'))).toBe(
+        101,
+      );
     });
   }
 
   it('answers seeded random queries alike with batching on and off', async () => {
     const alone = await on.serve(unbatched);
-    const sorted = ({ data, errors }) => ({ data, errors: errors.map((error) => JSON.stringify(error)).sort() });
+    const sorted = ({ data, errors }) => ({
+      data,
+      errors: errors.map((error) => JSON.stringify(error)).sort(),
+    });
     let related = 0;
-    for (const query of randomQueries(on.gateway.schema, { seed: 4, count: 120, roots: ['some', 'team', 'tasks', 'moody'] })) {
+    for (const query of randomQueries(on.gateway.schema, {
+      seed: 4,
+      count: 120,
+      roots: ['some', 'team', 'tasks', 'moody'],
+    })) {
       const packed = await on.ask(query, { on: true });
       expect(packed.data, query).toBeTruthy();
       expect(sorted(packed), query).toEqual(sorted(await alone.ask(query, { on: true })));

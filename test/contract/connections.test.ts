@@ -27,7 +27,10 @@ onEngines(fixture, (on) => {
 
   it('stops a mutation that runs out of time, and leaves nothing for the next caller', async () => {
     const answer = await on.ask(`mutation { quickNote(id: 1, ms: ${LONG}) { returnValue } }`);
-    expect(answer).toMatchObject({ codes: ['TIMEOUT'], message: expect.stringMatching(/^quickNote did not finish within 1 s/) });
+    expect(answer).toMatchObject({
+      codes: ['TIMEOUT'],
+      message: expect.stringMatching(/^quickNote did not finish within 1 s/),
+    });
     // Babelfish never confirms a cancel.
     expect(answer.errors[0].extensions.outcome).toBe(on.babelfish ? 'unknown' : 'stopped');
     expect(await noted(1)).toBe(0);
@@ -36,7 +39,10 @@ onEngines(fixture, (on) => {
 
   it.each([
     ['a mutation', `mutation { note(id: 2, ms: ${LONG}) { returnValue } }`],
-    ['a transaction', `mutation @transaction { a: note(id: 2) { returnValue } b: note(id: 3, ms: ${LONG}) { returnValue } }`],
+    [
+      'a transaction',
+      `mutation @transaction { a: note(id: 2) { returnValue } b: note(id: 3, ms: ${LONG}) { returnValue } }`,
+    ],
   ])('stops %s whose client hangs up', async (_, query) => {
     const client = new AbortController();
     const asked = on.ask(query, {}, { signal: client.signal });
@@ -51,7 +57,9 @@ onEngines(fixture, (on) => {
     const client = new AbortController();
     const holder = on.ask(`{ nap(ms: ${LONG}) { value } }`, {}, { signal: client.signal }).catch(() => {});
     await busy(1);
-    expect((await on.ask('mutation { quickNote(id: 4) { returnValue } }')).errors).toMatchObject([{ extensions: { code: 'TIMEOUT', outcome: 'not_run' } }]);
+    expect((await on.ask('mutation { quickNote(id: 4) { returnValue } }')).errors).toMatchObject([
+      { extensions: { code: 'TIMEOUT', outcome: 'not_run' } },
+    ]);
     expect((await on.get('/readyz')).status).toBe(200);
     client.abort();
     await holder;
@@ -61,8 +69,13 @@ onEngines(fixture, (on) => {
   it('refuses at once when the queue for the pool is full', async () => {
     const small = await on.serve(`limits: { queue: 1 }\n${fixture.map}`, { env: { POOL: '1' } });
     const client = new AbortController();
-    const asks = [1, 2, 3].map(() => small.ask(`{ nap(ms: ${LONG}) { value } }`, {}, { signal: client.signal }));
-    expect(await Promise.race(asks)).toMatchObject({ codes: ['LIMIT_EXCEEDED'], message: expect.stringContaining('limits.queue') });
+    const asks = [1, 2, 3].map(() =>
+      small.ask(`{ nap(ms: ${LONG}) { value } }`, {}, { signal: client.signal }),
+    );
+    expect(await Promise.race(asks)).toMatchObject({
+      codes: ['LIMIT_EXCEEDED'],
+      message: expect.stringContaining('limits.queue'),
+    });
     client.abort();
     await Promise.allSettled(asks);
     await busy(0);
@@ -70,7 +83,9 @@ onEngines(fixture, (on) => {
 
   it('does not let a slow call fail those packed with it', async () => {
     const wide = await on.serve(fixture.map);
-    const answer = await wide.ask(`{ a: shortNap(ms: 1) { value } b: shortNap(ms: ${LONG}) { value } c: shortNap(ms: 2) { value } }`);
+    const answer = await wide.ask(
+      `{ a: shortNap(ms: 1) { value } b: shortNap(ms: ${LONG}) { value } c: shortNap(ms: 2) { value } }`,
+    );
     expect(answer).toMatchObject({ data: { a: { value: 1 }, b: null, c: { value: 2 } }, codes: ['TIMEOUT'] });
     await busy(0);
   });
@@ -87,7 +102,10 @@ onEngines(fixture, (on) => {
     on.proxy.loseAnswerTo = (request) => /\bnote\b/i.test(textIn(request));
     const answer = await on.ask('mutation { note(id: 5) { returnValue } }');
     on.proxy.loseAnswerTo = undefined;
-    expect(answer).toMatchObject({ codes: ['UNAVAILABLE'], message: expect.stringContaining('outcome is unknown') });
+    expect(answer).toMatchObject({
+      codes: ['UNAVAILABLE'],
+      message: expect.stringContaining('outcome is unknown'),
+    });
     await busy(0);
     expect(await noted(5)).toBe(1);
   });
@@ -96,7 +114,11 @@ onEngines(fixture, (on) => {
     on.proxy.loseAnswerTo = (request) => /COMMIT/.test(textIn(request));
     const answer = await on.ask('mutation @transaction { note(id: 6) { returnValue } }');
     on.proxy.loseAnswerTo = undefined;
-    expect(answer).toMatchObject({ data: { note: null }, codes: ['UNAVAILABLE'], message: expect.stringContaining('outcome is unknown') });
+    expect(answer).toMatchObject({
+      data: { note: null },
+      codes: ['UNAVAILABLE'],
+      message: expect.stringContaining('outcome is unknown'),
+    });
     expect(await noted(6)).toBe(1);
   });
 
@@ -113,7 +135,9 @@ onEngines(fixture, (on) => {
   it("clears a procedure's session state only under database.reset: always", async () => {
     const twice = 'mutation { a: litter { value } b: litter { value } }';
     expect(await on.data(twice)).toEqual({ a: { value: null }, b: { value: 'left' } });
-    const tidy = await on.serve(HEAD.replace('setup:', 'reset: always, setup:') + fixture.map, { env: { POOL: '1' } });
+    const tidy = await on.serve(HEAD.replace('setup:', 'reset: always, setup:') + fixture.map, {
+      env: { POOL: '1' },
+    });
     expect(await tidy.data(twice)).toEqual({ a: { value: null }, b: { value: null } });
   });
 });
@@ -129,15 +153,38 @@ const deadlocks = `
     RETURN currval('tries');
   END $$;`;
 
-onEngines({ postgres: deadlocks, map: 'queries: { read: { procedure: contended, results: { value: Int } } }', only: ['postgres'] }, (on) => {
-  it('asks a read again after a deadlock', async () => {
-    const rival = on.database.sql(`
+onEngines(
+  {
+    postgres: deadlocks,
+    map: 'queries: { read: { procedure: contended, results: { value: Int } } }',
+    only: ['postgres'],
+  },
+  (on) => {
+    it('goes on when a function is replaced under its prepared statement', async () => {
+      const define = (columns, row) =>
+        on.database.sql(
+          `DROP FUNCTION IF EXISTS f; CREATE FUNCTION f() RETURNS TABLE (${columns}) LANGUAGE sql AS 'SELECT ${row}'`,
+        );
+      await define('a int', '1');
+      const served = await on.serve('mutations: { f: f }');
+      expect(await served.data('mutation { f { recordset { a } } }')).toEqual({
+        f: { recordset: [{ a: 1 }] },
+      });
+      await define('b int, a int', '0, 2');
+      expect(await served.data('mutation { f { recordset { a } } }')).toEqual({
+        f: { recordset: [{ a: 2 }] },
+      });
+    });
+
+    it('asks a read again after a deadlock', async () => {
+      const rival = on.database.sql(`
       SET deadlock_timeout = '20s';
       SELECT pg_advisory_xact_lock(2);
       DO $$ BEGIN WHILE NOT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND objid = 1) LOOP PERFORM pg_sleep(0.01); END LOOP; END $$;
       SELECT pg_advisory_xact_lock(1)`);
-    await expect.poll(() => busySessions(on)).toBe(1);
-    expect(await on.data('{ read { value } }')).toEqual({ read: { value: 2 } });
-    await rival;
-  });
-});
+      await expect.poll(() => busySessions(on)).toBe(1);
+      expect(await on.data('{ read { value } }')).toEqual({ read: { value: 2 } });
+      await rival;
+    });
+  },
+);

@@ -18,18 +18,28 @@ const reference = { onExecute: ({ setExecuteFn }) => setExecuteFn(execute) };
 /** After a null has taken a parent, executors are free to report its other errors or not. */
 function visibleErrors({ data, errors }) {
   const reachable = (path) => path.slice(0, -1).reduce((parent, key) => parent?.[key], data);
-  const rootOf = (path) => path.slice(0, path.findIndex((_, at) => !reachable([...path.slice(0, at + 1), 0])) + 1).join('.');
-  return [...new Set(errors.map((error) => (reachable(error.path) ? JSON.stringify(error) : rootOf(error.path))))].sort();
+  const rootOf = (path) =>
+    path.slice(0, path.findIndex((_, at) => !reachable([...path.slice(0, at + 1), 0])) + 1).join('.');
+  return [
+    ...new Set(errors.map((error) => (reachable(error.path) ? JSON.stringify(error) : rootOf(error.path)))),
+  ].sort();
 }
 
 onEngines({ ...teams, map, only: ['embedded', 'tsql'] }, (on) => {
   it('answers seeded random queries as graphql-js does', async () => {
     const slow = await on.serve(map, { plugins: [reference] });
     const codes = new Set();
-    for (const [at, query] of randomQueries(on.gateway.schema, { seed: 11, count: 300, roots: ROOTS }).entries()) {
+    for (const [at, query] of randomQueries(on.gateway.schema, {
+      seed: 11,
+      count: 300,
+      roots: ROOTS,
+    }).entries()) {
       for (const flag of [true, false]) {
         const options = { claims: { roles: at % 2 ? ['payroll'] : [] } };
-        const [fast, expected] = [await on.ask(query, { on: flag }, options), await slow.ask(query, { on: flag }, options)];
+        const [fast, expected] = [
+          await on.ask(query, { on: flag }, options),
+          await slow.ask(query, { on: flag }, options),
+        ];
         // As text, so that the order of keys counts too.
         expect(JSON.stringify(fast.data), query).toBe(JSON.stringify(expected.data));
         expect(visibleErrors(fast), query).toEqual(visibleErrors(expected));
@@ -56,7 +66,10 @@ onEngines({ ...teams, only: ['embedded'] }, (on) => {
       }),
     };
     const served = await on.serve(teams.map, { plugins: [reader] });
-    expect(JSON.parse((await served.ask(QUERY)).text)).toEqual({ data: { team: { team: { ...DATA.team.team, tasks: [{ taskId: 11 }] } } }, extensions: { read: true } });
+    expect(JSON.parse((await served.ask(QUERY)).text)).toEqual({
+      data: { team: { team: { ...DATA.team.team, tasks: [{ taskId: 11 }] } } },
+      extensions: { read: true },
+    });
     expect(seen).toEqual([{ data: DATA }]);
 
     const motto = served.gateway.schema.getType('Team').getFields().motto;
@@ -66,18 +79,28 @@ onEngines({ ...teams, only: ['embedded'] }, (on) => {
   });
 
   it("masks a plugin's own fault", async () => {
-    const served = await on.serve(teams.map, { plugins: [{ onExecute: () => Promise.reject(new Error('the inner reason')) }] });
-    expect(await served.ask(QUERY)).toMatchObject({ status: 500, codes: ['INTERNAL_SERVER_ERROR'], message: 'Unexpected error.' });
+    const served = await on.serve(teams.map, {
+      plugins: [{ onExecute: () => Promise.reject(new Error('the inner reason')) }],
+    });
+    expect(await served.ask(QUERY)).toMatchObject({
+      status: 500,
+      codes: ['INTERNAL_SERVER_ERROR'],
+      message: 'Unexpected error.',
+    });
     expect(served.logs.find(({ level }) => level === 'error').cause).toBe('Error: the inner reason');
   });
 
   it('gives a schema that graphql-js can run alone, which refuses @transaction', async () => {
     const run = (source) => execute({ schema: on.gateway.schema, document: parse(source) });
     expect(await run(QUERY)).toEqual({ data: DATA });
-    expect((await run('mutation @transaction { addTask(taskId: 1, teamId: 1) { status } }')).errors?.[0].message).toContain("the gateway's own executor");
+    expect(
+      (await run('mutation @transaction { addTask(taskId: 1, teamId: 1) { status } }')).errors?.[0].message,
+    ).toContain("the gateway's own executor");
   });
 
   it('treats any alias as plain text', async () => {
-    expect((await on.ask('{ __proto__: team(teamId: 1) { toString: team { __proto__: teamId } } }')).text).toBe('{"data":{"__proto__":{"toString":{"__proto__":1}}}}');
+    expect(
+      (await on.ask('{ __proto__: team(teamId: 1) { toString: team { __proto__: teamId } } }')).text,
+    ).toBe('{"data":{"__proto__":{"toString":{"__proto__":1}}}}');
   });
 });

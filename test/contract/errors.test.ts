@@ -45,7 +45,8 @@ mutations:
   insert: { procedure: Fail, results: {}, errors: { 2627: TAKEN, 23505: TAKEN } }`;
 
 onEngines({ tsql, postgres, map, recording: 'errors' }, (on) => {
-  const fail = (way, client = on) => client.ask(`mutation { fail(way: ${way}, text: "my-secret-value") { value } }`);
+  const fail = (way, client = on) =>
+    client.ask(`mutation { fail(way: ${way}, text: "my-secret-value") { value } }`);
 
   it.each([
     [1, 'listed', { code: 'LISTED', number: 50001 }],
@@ -53,7 +54,11 @@ onEngines({ tsql, postgres, map, recording: 'errors' }, (on) => {
     [3, 'after rows', { code: 'PROCEDURE_ERROR', number: 50002 }],
     [5, 'first', { code: 'PROCEDURE_ERROR' }],
   ])("shows the author's first error: %i, %s", async (way, message, extensions) => {
-    expect(await fail(way)).toMatchObject({ status: 200, data: { fail: null }, errors: [{ message, extensions, path: ['fail'] }] });
+    expect(await fail(way)).toMatchObject({
+      status: 200,
+      data: { fail: null },
+      errors: [{ message, extensions, path: ['fail'] }],
+    });
   });
 
   it.each([6, 7, 8])('gives CONFLICT without naming the table: %i', async (way) => {
@@ -70,37 +75,53 @@ onEngines({ tsql, postgres, map, recording: 'errors' }, (on) => {
   it('masks a system error, and logs its cause without the value', async () => {
     const { errors, headers } = await fail(4);
     const requestId = headers.get('x-request-id');
-    expect(errors).toMatchObject([{ message: 'Unexpected error.', extensions: { code: 'INTERNAL_SERVER_ERROR', requestId } }]);
-    expect(on.logs.find((line) => line.level === 'error' && line.requestId === requestId).cause).toMatch(/invalid input syntax|conversion failed/i);
+    expect(errors).toMatchObject([
+      { message: 'Unexpected error.', extensions: { code: 'INTERNAL_SERVER_ERROR', requestId } },
+    ]);
+    expect(on.logs.find((line) => line.level === 'error' && line.requestId === requestId).cause).toMatch(
+      /invalid input syntax|conversion failed/i,
+    );
     expect(JSON.stringify(on.logs)).not.toContain('my-secret-value');
   });
 
   it('gives each invalid document its code', async () => {
     expect((await on.ask('{ read(')).codes).toEqual(['GRAPHQL_PARSE_FAILED']);
     expect((await on.ask('{ write }')).codes).toEqual(['GRAPHQL_VALIDATION_FAILED']);
-    expect((await on.ask('query ($way: Int!) { read(way: $way) { value } }', { way: 'x' })).codes).toEqual(['BAD_USER_INPUT']);
+    expect((await on.ask('query ($way: Int!) { read(way: $way) { value } }', { way: 'x' })).codes).toEqual([
+      'BAD_USER_INPUT',
+    ]);
   });
 
   if (on.dialect === 'tsql') {
-    it.each([[9, 'INTERNAL_SERVER_ERROR'], [10, 'PROCEDURE_ERROR']])('rolls back a transaction that was left open, and reports a failure: %i', async (way, code) => {
+    it.each([
+      [9, 'INTERNAL_SERVER_ERROR'],
+      [10, 'PROCEDURE_ERROR'],
+    ])('rolls back a transaction that was left open, and reports a failure: %i', async (way, code) => {
       expect((await fail(way)).codes).toEqual([code]);
       expect(await on.data('{ read(way: 100) { value } }')).toEqual({ read: { value: 1 } });
     });
 
     it('runs calls again that were packed behind an open transaction', async () => {
-      const answer = await on.ask('{ a: read(way: 100) { value } b: read(way: 9) { value } c: read(way: 101) { value } d: read(way: 10) { value } e: read(way: 102) { value } }');
+      const answer = await on.ask(
+        '{ a: read(way: 100) { value } b: read(way: 9) { value } c: read(way: 101) { value } d: read(way: 10) { value } e: read(way: 102) { value } }',
+      );
       expect(answer.data).toEqual({ a: { value: 1 }, b: null, c: { value: 1 }, d: null, e: { value: 1 } });
     });
 
     it('never reports the work of an implicit transaction as done and then loses it', async () => {
       const { codes } = await fail(11);
-      expect(await on.data('{ read(way: 100) { value } }')).toEqual({ read: { value: codes.length > 0 ? 1 : 2 } });
+      expect(await on.data('{ read(way: 100) { value } }')).toEqual({
+        read: { value: codes.length > 0 ? 1 : 2 },
+      });
     });
   }
 
   it('masks unlisted errors under database.errors: listed', async () => {
     const strict = await on.serve(HEAD.replace('setup:', 'errors: listed, setup:') + map);
     expect((await fail(1, strict)).message).toBe('listed');
-    expect(await fail(2, strict)).toMatchObject({ codes: ['INTERNAL_SERVER_ERROR'], message: 'Unexpected error.' });
+    expect(await fail(2, strict)).toMatchObject({
+      codes: ['INTERNAL_SERVER_ERROR'],
+      message: 'Unexpected error.',
+    });
   });
 });

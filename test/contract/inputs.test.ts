@@ -68,8 +68,15 @@ ${
 onEngines({ tsql, postgres, map, recording: 'inputs' }, (on) => {
   async function expectEcho(field, arbitrary) {
     const rows = fc.sample(arbitrary, { seed: 7, numRuns: 60 }).map((row: any) => ({ ...row }));
-    const calls = rows.map((row, at) => `r${at}: ${field}(${Object.entries(row).map(([key, value]) => `${key}: ${JSON.stringify(value)}`).join()}) { rows }`);
-    expect(Object.values<any>(await on.data(`{ ${calls.join(' ')} }`)).map((payload) => payload.rows[0])).toEqual(rows);
+    const calls = rows.map(
+      (row, at) =>
+        `r${at}: ${field}(${Object.entries(row)
+          .map(([key, value]) => `${key}: ${JSON.stringify(value)}`)
+          .join()}) { rows }`,
+    );
+    expect(
+      Object.values<any>(await on.data(`{ ${calls.join(' ')} }`)).map((payload) => payload.rows[0]),
+    ).toEqual(rows);
   }
 
   it.each([
@@ -97,85 +104,149 @@ onEngines({ tsql, postgres, map, recording: 'inputs' }, (on) => {
   });
 
   it('takes long numbers as literals, and refuses them as JSON numbers', async () => {
-    expect((await on.data('{ take(big: 9007199254740993, rate: 1.5e1) { rows } }')).take.rows[0]).toMatchObject({ big: '9007199254740993', rate: '15.00' });
-    const query = JSON.stringify('query ($big: BigInt, $rate: Decimal, $real: Float, $small: Int) { take(big: $big, rate: $rate, real: $real, small: $small) { rows } }');
+    expect(
+      (await on.data('{ take(big: 9007199254740993, rate: 1.5e1) { rows } }')).take.rows[0],
+    ).toMatchObject({ big: '9007199254740993', rate: '15.00' });
+    const query = JSON.stringify(
+      'query ($big: BigInt, $rate: Decimal, $real: Float, $small: Int) { take(big: $big, rate: $rate, real: $real, small: $small) { rows } }',
+    );
     const send = (variables) => on.ask('', {}, { body: `{"query":${query},"variables":${variables}}` });
-    expect((await send('{"big":123456789012345,"rate":19.90,"real":0.10000000000000001,"small":2.0}')).data.take.rows[0]).toMatchObject({
-      big: '123456789012345', rate: '19.90', real: 0.1, small: 2,
+    expect(
+      (await send('{"big":123456789012345,"rate":19.90,"real":0.10000000000000001,"small":2.0}')).data.take
+        .rows[0],
+    ).toMatchObject({
+      big: '123456789012345',
+      rate: '19.90',
+      real: 0.1,
+      small: 2,
     });
     for (const variables of ['{"big":9007199254740993}', '{"rate":0.10000000000000000001}']) {
-      expect(await send(variables)).toMatchObject({ codes: ['BAD_USER_INPUT'], message: expect.stringMatching(/^take\(\w+\).*15 significant digits/) });
+      expect(await send(variables)).toMatchObject({
+        codes: ['BAD_USER_INPUT'],
+        message: expect.stringMatching(/^take\(\w+\).*15 significant digits/),
+      });
     }
   });
 
   it("rounds times and reals to the type's precision", async () => {
-    const { take } = await on.data('{ take(real: 0.123456789, at: "01:02:03.4565", local: "2023-12-31 23:59:59.9996") { rows } }');
-    expect(take.rows[0]).toMatchObject({ real: 0.12345679, at: '01:02:03.457', local: '2024-01-01T00:00:00' });
+    const { take } = await on.data(
+      '{ take(real: 0.123456789, at: "01:02:03.4565", local: "2023-12-31 23:59:59.9996") { rows } }',
+    );
+    expect(take.rows[0]).toMatchObject({
+      real: 0.12345679,
+      at: '01:02:03.457',
+      local: '2024-01-01T00:00:00',
+    });
   });
 
   it('gives back seeded random values unchanged', () =>
-    expectEcho('drawn', fc.record({
-      wide: scaled(10n ** 38n - 1n, 10),
-      big: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }).map(String),
-      float: fc.double({ min: 1e-300, max: 1e300, noNaN: true }),
-      text: fc.string({ unit: 'grapheme', maxLength: 8 }),
-      at: moment(6).map((text) => text.slice(11)),
-      local: moment(6),
-    })));
+    expectEcho(
+      'drawn',
+      fc.record({
+        wide: scaled(10n ** 38n - 1n, 10),
+        big: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }).map(String),
+        float: fc.double({ min: 1e-300, max: 1e300, noNaN: true }),
+        text: fc.string({ unit: 'grapheme', maxLength: 8 }),
+        at: moment(6).map((text) => text.slice(11)),
+        local: moment(6),
+      }),
+    ));
 
   if (on.dialect === 'tsql') {
     it("gives back seeded random values of T-SQL's own types unchanged", () =>
-      expectEcho('native', fc.record({
-        money: scaled(2n ** 63n - 1n, 4),
-        small: scaled(2n ** 31n - 1n, 4),
-        old: fc.tuple(second('1753-01-02', '9999-12-30'), fc.constantFrom('', '.003', '.007', '.5', '.997')).map((parts) => parts.join('')),
-        zoned: fc.tuple(moment(6), fc.constantFrom('Z', '+05:45', '-09:30', '+14:00')).map((parts) => parts.join('')),
-        minute: second('1900-01-02', '2079-06-05').map((text) => `${text.slice(0, 17)}00`),
-      })));
+      expectEcho(
+        'native',
+        fc.record({
+          money: scaled(2n ** 63n - 1n, 4),
+          small: scaled(2n ** 31n - 1n, 4),
+          old: fc
+            .tuple(second('1753-01-02', '9999-12-30'), fc.constantFrom('', '.003', '.007', '.5', '.997'))
+            .map((parts) => parts.join('')),
+          zoned: fc
+            .tuple(moment(6), fc.constantFrom('Z', '+05:45', '-09:30', '+14:00'))
+            .map((parts) => parts.join('')),
+          minute: second('1900-01-02', '2079-06-05').map((text) => `${text.slice(0, 17)}00`),
+        }),
+      ));
 
     it('refuses a character outside the code page, and too many bytes', async () => {
-      expect((await on.ask('{ take(phone: "名前") { rows } }')).message).toMatch(/take\(phone\): a character is outside the code page/);
-      expect((await on.ask('{ take(blob: "AP8Q") { rows } }')).message).toBe('take(blob): at most 2 bytes, got 3');
+      expect((await on.ask('{ take(phone: "名前") { rows } }')).message).toMatch(
+        /take\(phone\): a character is outside the code page/,
+      );
+      expect((await on.ask('{ take(blob: "AP8Q") { rows } }')).message).toBe(
+        'take(blob): at most 2 bytes, got 3',
+      );
     });
 
     it('carries text, numbers and booleans in sql_variant', async () => {
       const rows = ['é', 7, 1.5, true, null];
       for (const v of rows.slice(0, -1)) {
-        const { variant } = await on.data('query ($v: JSON!, $rows: [JSON]) { variant(v: $v, rows: $rows) { rows output { copy } } }', { v, rows });
+        const { variant } = await on.data(
+          'query ($v: JSON!, $rows: [JSON]) { variant(v: $v, rows: $rows) { rows output { copy } } }',
+          { v, rows },
+        );
         expect(variant).toEqual({ rows: rows.map((cell) => ({ v: cell })), output: { copy: v } });
       }
-      expect((await on.ask('{ variant(v: { a: 1 }) { rows } }')).message).toBe('variant(v): sql_variant holds text, a number or a boolean');
+      expect((await on.ask('{ variant(v: { a: 1 }) { rows } }')).message).toBe(
+        'variant(v): sql_variant holds text, a number or a boolean',
+      );
     });
 
     it('gives a sql_variant in the form of its base type', async () => {
-      expect((await on.data('{ bases { rows } }')).bases.rows).toEqual([{ a: '19.9900', b: '9007199254740993', c: '2024-03-10', d: 'é', e: '1.50', f: 'AP8=' }]);
+      expect((await on.data('{ bases { rows } }')).bases.rows).toEqual([
+        { a: '19.9900', b: '9007199254740993', c: '2024-03-10', d: 'é', e: '1.50', f: 'AP8=' },
+      ]);
     });
 
     it('carries text, ntext and image', async () => {
-      expect((await on.data('{ old(text: "€", nText: "名", image: "AP8Q") { rows } }')).old.rows).toEqual([{ text: '€', nText: '名', image: 'AP8Q' }]);
+      expect((await on.data('{ old(text: "€", nText: "名", image: "AP8Q") { rows } }')).old.rows).toEqual([
+        { text: '€', nText: '名', image: 'AP8Q' },
+      ]);
     });
   } else {
     it('keeps every digit of the numbers in JSON', async () => {
       const doc = '{"a":12345678901234567890.10,"b":[1e400]}';
       const body = `{"query":"query ($doc: JSON) { native(doc: $doc) { recordset { doc } } }","variables":{"doc":${doc}}}`;
-      expect((await on.ask('', {}, { body })).text).toBe(`{"data":{"native":{"recordset":[{"doc":${doc}}]}}}`);
-      expect((await on.ask('{ native(doc: { a: 12345678901234567890.10 }) { recordset { doc } } }')).text).toContain('12345678901234567890.10');
+      expect((await on.ask('', {}, { body })).text).toBe(
+        `{"data":{"native":{"recordset":[{"doc":${doc}}]}}}`,
+      );
+      expect(
+        (await on.ask('{ native(doc: { a: 12345678901234567890.10 }) { recordset { doc } } }')).text,
+      ).toContain('12345678901234567890.10');
     });
 
     it('carries arrays of scalars and of composites, and converts an instant to UTC', async () => {
-      const row = { ids: ['9007199254740993', null], pairs: [{ itemId: '1', tags: ['a,"b"\\', '', null, 'NULL'] }, { itemId: null, tags: null }] };
-      const query = 'query ($ids: [BigInt], $pairs: [PairInput!]) { native(ids: $ids, pairs: $pairs, zoned: "2024-01-01T08:00:00+09:30") { recordset { ids pairs zoned } } }';
-      expect((await on.data(query, row)).native.recordset).toEqual([{ ...row, zoned: '2023-12-31T22:30:00Z' }]);
+      const row = {
+        ids: ['9007199254740993', null],
+        pairs: [
+          { itemId: '1', tags: ['a,"b"\\', '', null, 'NULL'] },
+          { itemId: null, tags: null },
+        ],
+      };
+      const query =
+        'query ($ids: [BigInt], $pairs: [PairInput!]) { native(ids: $ids, pairs: $pairs, zoned: "2024-01-01T08:00:00+09:30") { recordset { ids pairs zoned } } }';
+      expect((await on.data(query, row)).native.recordset).toEqual([
+        { ...row, zoned: '2023-12-31T22:30:00Z' },
+      ]);
     });
 
     it('refuses what an enum, another type or any text cannot hold', async () => {
-      expect((await on.ask('{ native(mood: "high") { returnValue } }')).message).toBe('native(mood): expected one of fine, low');
-      expect(await on.ask('{ native(host: "nowhere") { returnValue } }')).toMatchObject({ codes: ['BAD_USER_INPUT'], message: expect.stringContaining('parameter host') });
-      expect((await on.ask('{ take(phone: "a\\u0000") { rows } }')).message).toMatch(/cannot hold the character U\+0000/);
+      expect((await on.ask('{ native(mood: "high") { returnValue } }')).message).toBe(
+        'native(mood): expected one of fine, low',
+      );
+      expect(await on.ask('{ native(host: "nowhere") { returnValue } }')).toMatchObject({
+        codes: ['BAD_USER_INPUT'],
+        message: expect.stringContaining('parameter host'),
+      });
+      expect((await on.ask('{ take(phone: "a\\u0000") { rows } }')).message).toMatch(
+        /cannot hold the character U\+0000/,
+      );
     });
 
     it('binds unnamed and variadic parameters, and one of several overloads', async () => {
-      expect(await on.data('{ total(arg1: "sum ", arg2: [1, 2]) { value } twice(n: "4") { value } }')).toEqual({ total: { value: 'sum 3' }, twice: { value: '44' } });
+      expect(
+        await on.data('{ total(arg1: "sum ", arg2: [1, 2]) { value } twice(n: "4") { value } }'),
+      ).toEqual({ total: { value: 'sum 3' }, twice: { value: '44' } });
     });
   }
 
@@ -187,7 +258,11 @@ queries:
   untyped: { procedure: Stamp, results: { rows: [JSON] } }`);
     const local = '2024-03-10T02:30:00.5Z';
     const argument = '(local: "2024-03-10T12:00:00.5+09:30")';
-    expect(await utc.data(`{ stamp${argument} { row { local hour } output { later } } untyped${argument} { rows } }`)).toEqual({
+    expect(
+      await utc.data(
+        `{ stamp${argument} { row { local hour } output { later } } untyped${argument} { rows } }`,
+      ),
+    ).toEqual({
       stamp: { row: { local, hour: 2 }, output: { later: local } },
       untyped: { rows: [{ local, hour: 2 }] },
     });

@@ -3,20 +3,30 @@ import { onEngines } from '../support/engines.ts';
 import { TEAM_IDS, tasksOf, teams } from '../support/teams.ts';
 
 onEngines({ ...teams, recording: 'relations' }, (on) => {
-  const each = async (selection) => (await on.data(`{ teams { recordset { it: ${selection} } } }`)).teams.recordset.map(({ it: value }) => value);
+  const each = async (selection) =>
+    (await on.data(`{ teams { recordset { it: ${selection} } } }`)).teams.recordset.map(
+      ({ it: value }) => value,
+    );
 
-  it.each(['tasks', 'tasksBySet', 'tasksByJson'])('deals the rows of %s to their parents, in order', async (field) => {
-    expect(await each(`${field} { taskId }`)).toEqual(TEAM_IDS.map(tasksOf));
-    expect(on.logs.at(-1).calls).toBe(field === 'tasks' ? 101 : 2);
-  });
+  it.each(['tasks', 'tasksBySet', 'tasksByJson'])(
+    'deals the rows of %s to their parents, in order',
+    async (field) => {
+      expect(await each(`${field} { taskId }`)).toEqual(TEAM_IDS.map(tasksOf));
+      expect(on.logs.at(-1).calls).toBe(field === 'tasks' ? 101 : 2);
+    },
+  );
 
   it("passes a relation's own arguments", async () => {
-    const { team } = await on.data('{ team(teamId: 1) { team { all: tasksBySet { taskId } late: tasksBySet(above: 1) { taskId } } } }');
+    const { team } = await on.data(
+      '{ team(teamId: 1) { team { all: tasksBySet { taskId } late: tasksBySet(above: 1) { taskId } } } }',
+    );
     expect(team.team).toEqual({ all: tasksOf(1), late: [{ taskId: 12 }] });
   });
 
   it('follows a recursive relation, and makes no call for a NULL key', async () => {
-    const { team } = await on.data('{ team(teamId: 100) { team { parent { teamId parent { teamId parent { teamId } } } } } }');
+    const { team } = await on.data(
+      '{ team(teamId: 100) { team { parent { teamId parent { teamId parent { teamId } } } } } }',
+    );
     expect(team.team).toEqual({ parent: { teamId: 10, parent: { teamId: 1, parent: null } } });
     expect(on.logs.at(-1).calls).toBe(3);
   });
@@ -33,7 +43,9 @@ onEngines({ ...teams, recording: 'relations' }, (on) => {
   });
 
   it('gives each packed call its own rows, outputs, return value, messages and error', async () => {
-    const answer = await on.ask(`{ ${[1, 2, 3, 4].map((n) => `m${n}: moody(n: ${n}) { value output { twice } returnValue messages }`).join(' ')} }`);
+    const answer = await on.ask(
+      `{ ${[1, 2, 3, 4].map((n) => `m${n}: moody(n: ${n}) { value output { twice } returnValue messages }`).join(' ')} }`,
+    );
     expect(answer.data).toEqual({
       m1: { value: 1, output: { twice: 2 }, returnValue: 0, messages: ['at 1'] },
       m2: null,
@@ -44,7 +56,9 @@ onEngines({ ...teams, recording: 'relations' }, (on) => {
   });
 
   it('keeps an internal query out of the root', async () => {
-    expect((await on.ask('{ tasksBySet(teamId: 1) { returnValue } }')).codes).toEqual(['GRAPHQL_VALIDATION_FAILED']);
+    expect((await on.ask('{ tasksBySet(teamId: 1) { returnValue } }')).codes).toEqual([
+      'GRAPHQL_VALIDATION_FAILED',
+    ]);
   });
 
   it.each(['page', 'openPage'])('walks through %s by its cursors', async (field) => {
@@ -52,17 +66,32 @@ onEngines({ ...teams, recording: 'relations' }, (on) => {
     const { it: first } = await on.data(query);
     const { it: second } = await on.data(query, { after: first.pageInfo.endCursor });
     expect([...first.edges, ...second.edges].map(({ node }) => node.teamId)).toEqual(TEAM_IDS);
-    expect(first.pageInfo).toEqual({ hasNextPage: true, hasPreviousPage: false, endCursor: first.edges[49].cursor });
+    expect(first.pageInfo).toEqual({
+      hasNextPage: true,
+      hasPreviousPage: false,
+      endCursor: first.edges[49].cursor,
+    });
     expect(second.pageInfo).toMatchObject({ hasNextPage: false, hasPreviousPage: true });
   });
 
   it('has a default and a largest page, and refuses a bad cursor', async () => {
-    const { page, none } = await on.data('{ page { totalCount edges { cursor } } none: page(first: 0) { edges { cursor } pageInfo { hasNextPage } } }');
+    const { page, none } = await on.data(
+      '{ page { totalCount edges { cursor } } none: page(first: 0) { edges { cursor } pageInfo { hasNextPage } } }',
+    );
     expect([page.totalCount, page.edges.length]).toEqual([100, 3]);
     expect(none).toEqual({ edges: [], pageInfo: { hasNextPage: true } });
-    expect((await on.ask('{ page(first: 61) { totalCount } }')).message).toBe('page(first): from 0 to 60, got 61');
-    for (const after of ['nonsense', '', page.edges[0].cursor, Buffer.from('openPage:99999999999').toString('base64url')]) {
-      expect((await on.ask('query ($after: String) { openPage(after: $after) { returnValue } }', { after })).codes).toEqual(['BAD_USER_INPUT']);
+    expect((await on.ask('{ page(first: 61) { totalCount } }')).message).toBe(
+      'page(first): from 0 to 60, got 61',
+    );
+    for (const after of [
+      'nonsense',
+      '',
+      page.edges[0].cursor,
+      Buffer.from('openPage:99999999999').toString('base64url'),
+    ]) {
+      expect(
+        (await on.ask('query ($after: String) { openPage(after: $after) { returnValue } }', { after })).codes,
+      ).toEqual(['BAD_USER_INPUT']);
     }
   });
 

@@ -63,7 +63,8 @@ CREATE FUNCTION dynamic() RETURNS SETOF refcursor LANGUAGE plpgsql AS $$ DECLARE
   OPEN c FOR EXECUTE 'SELECT total_count FROM t'; RETURN NEXT c; END $$;
 CREATE FUNCTION odd_float() RETURNS TABLE (ratio float8) LANGUAGE sql AS $$ SELECT 'NaN'::float8 $$;`;
 
-const map = ({ dialect }) => `
+const map = ({ dialect }) =>
+  `
 types:
   Awkward: { columns: { unitPrice: Int, column2: Int, id: Int, id2: Int, 名前: { type: Int, name: given }, Größe: Int, 2024 Total: Int } }
   Pair: { columns: { A: Int!, B: String } }
@@ -85,9 +86,15 @@ ${
 
 onEngines({ tsql, postgres, map, recording: 'results' }, (on) => {
   it('names unnamed, duplicate and unspellable columns', async () => {
-    expect(await on.data('{ awkward { row { unitPrice column2 id id2 given grosse _2024Total } } untyped { recordset } }')).toEqual({
+    expect(
+      await on.data(
+        '{ awkward { row { unitPrice column2 id id2 given grosse _2024Total } } untyped { recordset } }',
+      ),
+    ).toEqual({
       awkward: { row: { unitPrice: 1, column2: 2, id: 3, id2: 4, given: 5, grosse: 6, _2024Total: 7 } },
-      untyped: { recordset: [{ unitPrice: 1, column2: 2, id: 3, id2: 4, column5: 5, grosse: 6, _2024Total: 7 }] },
+      untyped: {
+        recordset: [{ unitPrice: 1, column2: 2, id: 3, id2: 4, column5: 5, grosse: 6, _2024Total: 7 }],
+      },
     });
   });
 
@@ -108,7 +115,11 @@ onEngines({ tsql, postgres, map, recording: 'results' }, (on) => {
     ['branch(way: 8) { rows { a b } }', /column A holds a number that Int cannot carry/i],
     ['one(way: 7) { row { a } }', /one.row: 2 rows came/],
   ])('refuses rows that contradict the schema: %s', async (field, message) => {
-    expect(await on.ask(`{ it: ${field} }`)).toMatchObject({ data: { it: null }, codes: ['RESULT_MISMATCH'], message: expect.stringMatching(message) });
+    expect(await on.ask(`{ it: ${field} }`)).toMatchObject({
+      data: { it: null },
+      codes: ['RESULT_MISMATCH'],
+      message: expect.stringMatching(message),
+    });
   });
 
   it('serves temp tables and dynamic SQL, declared or as JSON, with their messages', async () => {
@@ -120,13 +131,18 @@ onEngines({ tsql, postgres, map, recording: 'results' }, (on) => {
 
   if (on.dialect !== 'tsql') {
     it('names a float that JSON cannot carry', async () => {
-      expect(await on.ask('{ oddFloat { recordset { ratio } } }')).toMatchObject({ codes: ['RESULT_MISMATCH'], message: expect.stringMatching(/ratio holds NaN/) });
+      expect(await on.ask('{ oddFloat { recordset { ratio } } }')).toMatchObject({
+        codes: ['RESULT_MISMATCH'],
+        message: expect.stringMatching(/ratio holds NaN/),
+      });
     });
     return;
   }
 
   it('joins the chunks of FOR JSON and FOR XML, and gives null for none', async () => {
-    expect((await on.ask('{ some: chunks(some: true) { json xml } none: chunks(some: false) { json xml } }')).text).toBe(
+    expect(
+      (await on.ask('{ some: chunks(some: true) { json xml } none: chunks(some: false) { json xml } }')).text,
+    ).toBe(
       '{"data":{"some":{"json":[{"n":12345678901234567890.50},{"n":"é"}],"xml":"<a>xy</a>"},"none":{"json":null,"xml":null}}}',
     );
   });
@@ -140,8 +156,15 @@ onEngines({ tsql, postgres, map, recording: 'results' }, (on) => {
   });
 
   it('reads defaults from an awkward header, and starts outputs from theirs', async () => {
-    expect(await on.data('{ a: header(from: 1) { rows output { seen day } } b: header(from: 2, label: null) { rows } }')).toMatchObject({
-      a: { rows: [{ column1: 1, column2: "it's, AS (is)", column3: '-1.50' }], output: { seen: 6, day: '2024-03-10' } },
+    expect(
+      await on.data(
+        '{ a: header(from: 1) { rows output { seen day } } b: header(from: 2, label: null) { rows } }',
+      ),
+    ).toMatchObject({
+      a: {
+        rows: [{ column1: 1, column2: "it's, AS (is)", column3: '-1.50' }],
+        output: { seen: 6, day: '2024-03-10' },
+      },
       b: { rows: [{ column2: null }] },
     });
     expect((await on.ask('{ header { rows } }')).codes).toEqual(['GRAPHQL_VALIDATION_FAILED']);

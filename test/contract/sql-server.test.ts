@@ -5,13 +5,63 @@ import { startPeer, textIn } from '../support/tds-peer.ts';
 
 const { bytes, COLLATION, doneProc, returned, shortText, table, utf16 } = tds;
 
-const SYSTEM_TYPES = { int: 56, money: 60, nvarchar: 231, sysname: 256, xml: 241, time: 41, sql_variant: 98, datetime2: 42 };
+const SYSTEM_TYPES = {
+  int: 56,
+  money: 60,
+  nvarchar: 231,
+  sysname: 256,
+  xml: 241,
+  time: 41,
+  sql_variant: 98,
+  datetime2: 42,
+};
 const [PHONE, LINES, HIERARCHY] = [300, 301, 128];
-const use = (name, maxLength = 4, scale = 0) => ({ userType: SYSTEM_TYPES[name], systemType: SYSTEM_TYPES[name], maxLength, precision: 0, scale });
-const type = (id, name, flags = {}) => ({ id, schema: id >= 300 ? 'dbo' : 'sys', name, isAlias: id >= 300, isClr: false, isTable: false, ...flags });
-const parameter = (owner, name, typeUse, flags = {}) => ({ owner, name: `@${name}`, ...typeUse, isOutput: false, isCursor: false, isReadOnly: false, hasDefault: false, ...flags });
-const tableColumn = (name, flags = {}) => ({ owner: LINES, name, ...use('int'), nullable: false, isIdentity: false, isComputed: false, hasDefault: false, collation: null, codePage: null, falls: false, ...flags });
-const described = (owner, name, typeUse, nullable = true, error = null) => ({ owner, name, ...typeUse, nullable, error });
+const use = (name, maxLength = 4, scale = 0) => ({
+  userType: SYSTEM_TYPES[name],
+  systemType: SYSTEM_TYPES[name],
+  maxLength,
+  precision: 0,
+  scale,
+});
+const type = (id, name, flags = {}) => ({
+  id,
+  schema: id >= 300 ? 'dbo' : 'sys',
+  name,
+  isAlias: id >= 300,
+  isClr: false,
+  isTable: false,
+  ...flags,
+});
+const parameter = (owner, name, typeUse, flags = {}) => ({
+  owner,
+  name: `@${name}`,
+  ...typeUse,
+  isOutput: false,
+  isCursor: false,
+  isReadOnly: false,
+  hasDefault: false,
+  ...flags,
+});
+const tableColumn = (name, flags = {}) => ({
+  owner: LINES,
+  name,
+  ...use('int'),
+  nullable: false,
+  isIdentity: false,
+  isComputed: false,
+  hasDefault: false,
+  collation: null,
+  codePage: null,
+  falls: false,
+  ...flags,
+});
+const described = (owner, name, typeUse, nullable = true, error = null) => ({
+  owner,
+  name,
+  ...typeUse,
+  nullable,
+  error,
+});
 const listed = (id, name, database = null) => ({ id, name, schema: 'dbo', isDefault: true, database });
 
 // The rows that each catalog view gives, by a word that only its query has.
@@ -20,10 +70,18 @@ const CATALOG = {
     described(1, 'ItemID', use('int'), false),
     described(1, 'Unit Price', use('money', 8), false),
     described(1, null, use('nvarchar', 20)),
-    described(2, null, { userType: null, systemType: null, maxLength: null, precision: null, scale: null }, null, 11_526),
+    described(
+      2,
+      null,
+      { userType: null, systemType: null, maxLength: null, precision: null, scale: null },
+      null,
+      11_526,
+    ),
     described(8, 'JSON_F52E2B61-18A1-11d1-B105-00805F49916B', use('nvarchar', -1)),
   ],
-  'sys.procedures': ['Items', 'ViaTemp', 'Hidden', 'Walk', 'Load', 'Exotic', 'Write', 'AsJson'].map((name, at) => listed(at + 1, name)),
+  'sys.procedures': ['Items', 'ViaTemp', 'Hidden', 'Walk', 'Load', 'Exotic', 'Write', 'AsJson'].map(
+    (name, at) => listed(at + 1, name),
+  ),
   'sys.synonyms': [listed(1, 'Item List'), listed(7, 'Remote', 'Other Db')],
   'sys.types': [
     ...Object.entries(SYSTEM_TYPES).map(([name, id]) => type(id, name)),
@@ -42,11 +100,18 @@ const CATALOG = {
     parameter(6, 'Any', use('sql_variant', 8016)),
     parameter(6, 'Since', use('datetime2', 8, 7), { isOutput: true }),
   ],
-  'sys.table_types': [tableColumn('LineNo', { isIdentity: true }), tableColumn('Sku'), tableColumn('Qty', { hasDefault: true })],
+  'sys.table_types': [
+    tableColumn('LineNo', { isIdentity: true }),
+    tableColumn('Sku'),
+    tableColumn('Qty', { hasDefault: true }),
+  ],
   'sys.sql_modules': [
     { owner: 1, text: 'CREATE PROC Items @Price money = NULL WITH EXECUTE AS OWNER AS SELECT 1' },
     { owner: 3, text: null },
-    { owner: 6, text: "CREATE PROC Exotic @Node hierarchyid OUT, @Doc xml OUT, @At time, @Any sql_variant, @Since datetime2 = 'March 10 2024' OUT AS RETURN" },
+    {
+      owner: 6,
+      text: "CREATE PROC Exotic @Node hierarchyid OUT, @Doc xml OUT, @At time, @Any sql_variant, @Since datetime2 = 'March 10 2024' OUT AS RETURN",
+    },
   ],
   'sys.extended_properties': [{ owner: 1, text: 'What is on sale.' }],
 };
@@ -81,9 +146,10 @@ describe("on replies built from Microsoft's documentation", () => {
       if (request.type === 0x12) return tds.PRELOGIN;
       if (request.type === 0x10) return tds.LOGIN;
       if (text.includes('set ansi_nulls') && !request.reset) return tds.done();
-      if (text.includes('@@SPID')) return bytes(table([{ session: 51, babelfish: 0, exact: 2n ** 63n - 1n }]), tds.done());
+      if (text.includes('@@SPID'))
+        return bytes(table([{ session: 51, babelfish: 0, exact: 2n ** 63n - 1n }]), tds.done());
       const view = Object.keys(CATALOG).find((word) => text.includes(word));
-      if (view) return catalogRequests.push(text), bytes(table(CATALOG[view]), OK);
+      if (view) return (catalogRequests.push(text), bytes(table(CATALOG[view]), OK));
       requests.push(request);
       return replies.shift();
     }, 9);
@@ -96,10 +162,14 @@ describe("on replies built from Microsoft's documentation", () => {
     expect(peer.unexpected).toEqual([]);
   });
 
-  const fieldsOf = (name) => Object.values<any>(on.gateway.schema.getType(name).getFields()).map((field) => `${field.name}: ${field.type}`);
+  const fieldsOf = (name) =>
+    Object.values<any>(on.gateway.schema.getType(name).getFields()).map(
+      (field) => `${field.name}: ${field.type}`,
+    );
 
   it('types the first result set from the catalog, also through a synonym', () => {
-    for (const name of ['ItemsRow', 'SynonymRow']) expect(fieldsOf(name)).toEqual(['itemId: Int!', 'unitPrice: Decimal!', 'column3: String']);
+    for (const name of ['ItemsRow', 'SynonymRow'])
+      expect(fieldsOf(name)).toEqual(['itemId: Int!', 'unitPrice: Decimal!', 'column3: String']);
     expect(fieldsOf('ViaTempPayload')[0]).toBe('recordset: [JSON!]!');
     expect(fieldsOf('AsJsonPayload')[0]).toBe('recordset: JSON');
     expect(fieldsOf('WritePayload')).toEqual(['returnValue: Int!', 'rowsAffected: [Int!]!']);
@@ -107,25 +177,47 @@ describe("on replies built from Microsoft's documentation", () => {
   });
 
   it("reads the catalog of a synonym's own database", () => {
-    expect(catalogRequests.filter((text) => text.includes('[Other Db].[sys].[sp_executesql]') && text.includes('sys.all_parameters'))).toHaveLength(1);
+    expect(
+      catalogRequests.filter(
+        (text) => text.includes('[Other Db].[sys].[sp_executesql]') && text.includes('sys.all_parameters'),
+      ),
+    ).toHaveLength(1);
   });
 
   it('sends one RPC with the declared type, and no catalog query', async () => {
     catalogRequests = [];
     replies = [bytes(table([{ ItemID: 1, 'Unit Price': 199_900n, '': 'x' }]), OK)];
-    expect((await on.data('{ synonym(price: 19.99) { recordset { itemId unitPrice column3 } } }')).synonym.recordset).toEqual([{ itemId: 1, unitPrice: '19.9900', column3: 'x' }]);
-    expect(sent().slice(44)).toBe(hex(tds.longText('[dbo].[Item List]'), '0000', shortText('@Price'), '00 6e08 08 00000000 dc0c0300'));
+    expect(
+      (await on.data('{ synonym(price: 19.99) { recordset { itemId unitPrice column3 } } }')).synonym
+        .recordset,
+    ).toEqual([{ itemId: 1, unitPrice: '19.9900', column3: 'x' }]);
+    expect(sent().slice(44)).toBe(
+      hex(tds.longText('[dbo].[Item List]'), '0000', shortText('@Price'), '00 6e08 08 00000000 dc0c0300'),
+    );
     expect([requests.length, catalogRequests.length]).toEqual([1, 0]);
   });
 
   it('serves a procedure whose definition cannot be read, with its alias type resolved', async () => {
-    replies = [bytes(tds.error(201, "Procedure or function 'Hidden' expects parameter '@Phone', which was not supplied."), doneProc(2)), transactions(0)];
-    expect(await on.ask('{ hidden { returnValue } }')).toMatchObject({ codes: ['BAD_USER_INPUT'], message: expect.stringContaining('parameter Phone') });
-    expect((await on.ask('{ hidden(phone: "123456789") { returnValue } }')).message).toBe('hidden(phone): at most 8 characters, got 9');
+    replies = [
+      bytes(
+        tds.error(201, "Procedure or function 'Hidden' expects parameter '@Phone', which was not supplied."),
+        doneProc(2),
+      ),
+      transactions(0),
+    ];
+    expect(await on.ask('{ hidden { returnValue } }')).toMatchObject({
+      codes: ['BAD_USER_INPUT'],
+      message: expect.stringContaining('parameter Phone'),
+    });
+    expect((await on.ask('{ hidden(phone: "123456789") { returnValue } }')).message).toBe(
+      'hidden(phone): at most 8 characters, got 9',
+    );
   });
 
   it('says why a cursor parameter cannot be called', async () => {
-    await expect(serveMap({ map: 'queries: { walk: Walk }', url: peer.url })).rejects.toThrow(/Walk cannot be called: @Rows is a cursor/);
+    await expect(serveMap({ map: 'queries: { walk: Walk }', url: peer.url })).rejects.toThrow(
+      /Walk cannot be called: @Rows is a cursor/,
+    );
   });
 
   it('sends a table on the wire, flagging the columns that the server fills', async () => {
@@ -134,27 +226,56 @@ describe("on replies built from Microsoft's documentation", () => {
     await on.data('{ load { returnValue } }');
     const head = ['f3 00', shortText('dbo'), shortText('Line')];
     const column = (flags) => ['00000000', flags, '2604 00'];
-    expect(sent(0)).toMatch(new RegExp(`${hex('00', head, '0300', column('0102'), column('0100'), column('0102'), '00', '01 04 07000000', '01 04 08000000', '00')}$`));
+    expect(sent(0)).toMatch(
+      new RegExp(
+        `${hex('00', head, '0300', column('0102'), column('0100'), column('0102'), '00', '01 04 07000000', '01 04 08000000', '00')}$`,
+      ),
+    );
     expect(sent(1)).toMatch(new RegExp(`${hex('02', head, 'ffff 00 00')}$`));
   });
 
   it('merges rows with and without a default by SQL that needs no compatibility level', async () => {
     replies = [bytes(table([{ 'procql:return': 5 }]), OK)];
-    expect(await on.data('{ load(lines: [{ sku: 7 }, { sku: 8, qty: 2 }]) { returnValue } }')).toEqual({ load: { returnValue: 5 } });
-    expect(textIn(requests[0].body)).toMatch(/UNION ALL.*EXEC @v1 = \[dbo\].\[Load\] @Lines = @v2.*@p1 \[dbo\].\[Line\] READONLY/);
+    expect(await on.data('{ load(lines: [{ sku: 7 }, { sku: 8, qty: 2 }]) { returnValue } }')).toEqual({
+      load: { returnValue: 5 },
+    });
+    expect(textIn(requests[0].body)).toMatch(
+      /UNION ALL.*EXEC @v1 = \[dbo\].\[Load\] @Lines = @v2.*@p1 \[dbo\].\[Line\] READONLY/,
+    );
     expect(textIn(requests[0].body)).not.toMatch(/json|\.nodes/i);
   });
 
   it('carries CLR types, xml, sql_variant and seven digits of a second', async () => {
-    const clr = ['f0 7c03', shortText('db'), shortText('sys'), shortText('hierarchyid'), tds.longText('Microsoft.SqlServer.Types')];
+    const clr = [
+      'f0 7c03',
+      shortText('db'),
+      shortText('sys'),
+      shortText('hierarchyid'),
+      tds.longText('Microsoft.SqlServer.Types'),
+    ];
     const pointer = ['10', '00'.repeat(24)];
     replies = [
       bytes(
         tds.info(8153, 'Warning: Null value is eliminated by an aggregate or other SET operation.'),
         tds.info(0, 'printed'),
-        tds.columns([['Node', clr], ['At', '29 07'], ['Gone', '2604'], ['Old', ['23 ffffff7f', COLLATION, '01', tds.longText('T')]], ['Ru', 'a7 0800 1904d00000'], ['N', '38']]),
+        tds.columns([
+          ['Node', clr],
+          ['At', '29 07'],
+          ['Gone', '2604'],
+          ['Old', ['23 ffffff7f', COLLATION, '01', tds.longText('T')]],
+          ['Ru', 'a7 0800 1904d00000'],
+          ['N', '38'],
+        ]),
         'a9 0200 0100',
-        ['d2 04', tds.chunked(bytes('5a'), bytes('c0')), '05 87da7df414', pointer, '02000000 8081', '0200 c4e0', 'ffffffff'],
+        [
+          'd2 04',
+          tds.chunked(bytes('5a'), bytes('c0')),
+          '05 87da7df414',
+          pointer,
+          '02000000 8081',
+          '0200 c4e0',
+          'ffffffff',
+        ],
         tds.doneInProc(1),
         returned(-6),
         tds.output('Since', '2a 07', '08 ffbf692ac9 dab937'),
@@ -163,40 +284,69 @@ describe("on replies built from Microsoft's documentation", () => {
         doneProc(),
       ),
     ];
-    const { exotic } = await on.data('{ exotic(node: "WsA=", doc: "<a/>", at: "02:30:00.1234567", any: 7) { rows output { node doc since } returnValue messages } }');
+    const { exotic } = await on.data(
+      '{ exotic(node: "WsA=", doc: "<a/>", at: "02:30:00.1234567", any: 7) { rows output { node doc since } returnValue messages } }',
+    );
     expect(exotic).toEqual({
       rows: [{ node: 'WsA=', at: '02:30:00.1234567', gone: null, old: '€\u0081', ru: 'Да', n: -1 }],
       output: { node: 'WA==', doc: '<é/>', since: '9999-12-31T23:59:59.9999999' },
       returnValue: -6,
       messages: ['printed'],
     });
-    expect(sent()).toContain(hex(
-      [shortText('@Node'), '01 f0 00', shortText('sys'), shortText('hierarchyid'), '0200000000000000 02000000 5ac0 00000000'],
-      [shortText('@Doc'), '01 f1 00 0800000000000000 08000000', utf16('<a/>'), '00000000'],
-      [shortText('@At'), '00 29 07 05 87da7df414'],
-      [shortText('@Any'), '00 62 491f0000 06000000 38 00 07000000'],
-      // A default that only the server can read is asked for by a flag.
-      [shortText('@Since'), '03 2a 07 00'],
-    ));
+    expect(sent()).toContain(
+      hex(
+        [
+          shortText('@Node'),
+          '01 f0 00',
+          shortText('sys'),
+          shortText('hierarchyid'),
+          '0200000000000000 02000000 5ac0 00000000',
+        ],
+        [shortText('@Doc'), '01 f1 00 0800000000000000 08000000', utf16('<a/>'), '00000000'],
+        [shortText('@At'), '00 29 07 05 87da7df414'],
+        [shortText('@Any'), '00 62 491f0000 06000000 38 00 07000000'],
+        // A default that only the server can read is asked for by a flag.
+        [shortText('@Since'), '03 2a 07 00'],
+      ),
+    );
   });
 
   it("quotes the server's transaction descriptor, and sees a procedure's COMMIT in its notices", async () => {
     const descriptor = '0102030405060708';
-    replies = [bytes(tds.began(descriptor), tds.done()), bytes(tds.committed(descriptor), tds.error(266, 'Transaction count'), doneProc(2)), transactions(0)];
-    expect((await on.ask('mutation @transaction { write { returnValue } }')).message).toContain('could not be undone');
-    expect(requests.map((_, at) => sent(at).slice(20, 36))).toEqual(['0'.repeat(16), descriptor, '0'.repeat(16)]);
+    replies = [
+      bytes(tds.began(descriptor), tds.done()),
+      bytes(tds.committed(descriptor), tds.error(266, 'Transaction count'), doneProc(2)),
+      transactions(0),
+    ];
+    expect((await on.ask('mutation @transaction { write { returnValue } }')).message).toContain(
+      'could not be undone',
+    );
+    expect(requests.map((_, at) => sent(at).slice(20, 36))).toEqual([
+      '0'.repeat(16),
+      descriptor,
+      '0'.repeat(16),
+    ]);
   });
 
   it('reports no field as done when the commit fails', async () => {
     const descriptor = '0102030405060708';
-    const refusal = bytes(tds.error(3930, 'The current transaction cannot be committed.'), tds.rolledBack(descriptor), tds.done(2));
+    const refusal = bytes(
+      tds.error(3930, 'The current transaction cannot be committed.'),
+      tds.rolledBack(descriptor),
+      tds.done(2),
+    );
     replies = [bytes(tds.began(descriptor), tds.done()), OK, refusal, transactions(0)];
-    expect(await on.ask('mutation @transaction { write { returnValue } }')).toMatchObject({ data: { write: null }, codes: ['INTERNAL_SERVER_ERROR', 'ROLLED_BACK'] });
+    expect(await on.ask('mutation @transaction { write { returnValue } }')).toMatchObject({
+      data: { write: null },
+      codes: ['INTERNAL_SERVER_ERROR', 'ROLLED_BACK'],
+    });
   });
 
   it('rolls back after a confirmed cancel, and keeps the connection', async () => {
     replies = [[], bytes(tds.done(0x20)), transactions(1), OK];
-    expect((await on.ask('mutation { write { returnValue } }')).errors).toMatchObject([{ extensions: { code: 'TIMEOUT', outcome: 'stopped' } }]);
+    expect((await on.ask('mutation { write { returnValue } }')).errors).toMatchObject([
+      { extensions: { code: 'TIMEOUT', outcome: 'stopped' } },
+    ]);
     await on.data('mutation { write { returnValue } }');
     expect(requests.map((request) => request.type)).toEqual([3, 6, 1, 3]);
     expect(textIn(requests[2].body)).toContain('ROLLBACK');
@@ -216,18 +366,26 @@ describe("on replies built from Microsoft's documentation", () => {
   });
 
   it('resets the connection with its SET options under database.reset: always', async () => {
-    const tidy = await serveMap({ map: HEAD.replace('setup:', 'reset: always, setup:') + MAP, url: peer.url });
+    const tidy = await serveMap({
+      map: HEAD.replace('setup:', 'reset: always, setup:') + MAP,
+      url: peer.url,
+    });
     onTestFinished(() => tidy.close());
     replies = [OK, tds.done()];
     await tidy.data('{ items { returnValue } }');
-    expect([requests[1].reset, textIn(requests[1].body)]).toEqual([true, expect.stringContaining('set textsize')]);
+    expect([requests[1].reset, textIn(requests[1].body)]).toEqual([
+      true,
+      expect.stringContaining('set textsize'),
+    ]);
   });
 
   it('sends no password to a server that declines encryption', async () => {
     const types: number[] = [];
     const plain = await startPeer((request) => (types.push(request.type), tds.PRELOGIN));
     onTestFinished(() => plain.close());
-    await expect(serveMap({ map: MAP, url: plain.url.replace(';Encrypt=false', '') })).rejects.toThrow(/offers no encryption; add Encrypt=false/);
+    await expect(serveMap({ map: MAP, url: plain.url.replace(';Encrypt=false', '') })).rejects.toThrow(
+      /offers no encryption; add Encrypt=false/,
+    );
     expect(types).toEqual([0x12]);
   });
 });

@@ -19,19 +19,31 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
     expect(many).toEqual({ rows: numbers(30_000), output: { last: '9007199254740993' } });
   });
 
-  it.each([MULTIPART, { accept: 'text/event-stream' }])('streams rows, and defers what the server sends last: $accept', async (headers) => {
-    const all = await parts(
-      '{ twice(n: 1) { row { n } } many(count: 30000, width: 20) { head rows @stream(initialCount: 2, label: "r") { n } ... @defer(label: "end") { output { last } returnValue } } }',
-      headers,
-    );
-    expect(all[0]).toEqual({ data: { twice: { row: { n: 2 } }, many: { head: 'head', rows: numbers(2) } }, hasNext: true });
-    const batches = increments(all).filter(({ items }) => items);
-    // The embedded database hands over all its rows at once.
-    expect(batches.length).toBeGreaterThan(on.kind === 'embedded' ? 0 : 1);
-    for (const { items, path, label } of batches) expect([path, label]).toEqual([['many', 'rows', items[0].n], 'r']);
-    expect(batches.flatMap(({ items }) => items)).toEqual(numbers(30_000).slice(2));
-    expect(all.at(-1)).toEqual({ incremental: [{ data: { output: { last: '9007199254740993' }, returnValue: 7 }, path: ['many'], label: 'end' }], hasNext: false });
-  });
+  it.each([MULTIPART, { accept: 'text/event-stream' }])(
+    'streams rows, and defers what the server sends last: $accept',
+    async (headers) => {
+      const all = await parts(
+        '{ twice(n: 1) { row { n } } many(count: 30000, width: 20) { head rows @stream(initialCount: 2, label: "r") { n } ... @defer(label: "end") { output { last } returnValue } } }',
+        headers,
+      );
+      expect(all[0]).toEqual({
+        data: { twice: { row: { n: 2 } }, many: { head: 'head', rows: numbers(2) } },
+        hasNext: true,
+      });
+      const batches = increments(all).filter(({ items }) => items);
+      // The embedded database hands over all its rows at once.
+      expect(batches.length).toBeGreaterThan(on.kind === 'embedded' ? 0 : 1);
+      for (const { items, path, label } of batches)
+        expect([path, label]).toEqual([['many', 'rows', items[0].n], 'r']);
+      expect(batches.flatMap(({ items }) => items)).toEqual(numbers(30_000).slice(2));
+      expect(all.at(-1)).toEqual({
+        incremental: [
+          { data: { output: { last: '9007199254740993' }, returnValue: 7 }, path: ['many'], label: 'end' },
+        ],
+        hasNext: false,
+      });
+    },
+  );
 
   it('loads the relations of streamed rows', async () => {
     const all = await parts('{ many(count: 50) { rows @stream { twice { n } } } }');
@@ -43,12 +55,21 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
 
   it('ends with the error where a call fails after its rows', async () => {
     const all = await parts('{ many(count: 5, fail: true) { rows @stream { n } } }');
-    expect(all.at(-1)).toMatchObject({ hasNext: false, incremental: [{ items: null, errors: [{ message: 'after the rows', extensions: { code: 'PROCEDURE_ERROR' } }] }] });
+    expect(all.at(-1)).toMatchObject({
+      hasNext: false,
+      incremental: [
+        { items: null, errors: [{ message: 'after the rows', extensions: { code: 'PROCEDURE_ERROR' } }] },
+      ],
+    });
   });
 
   it('answers whole where the client takes no parts, or wants an output at once', async () => {
-    expect(await on.data('{ many(count: 3) { rows @stream { n } } }')).toEqual({ many: { rows: numbers(3) } });
-    expect(await parts('{ many(count: 3) { rows @stream { n } returnValue } }')).toEqual([{ data: { many: { rows: numbers(3), returnValue: 7 } } }]);
+    expect(await on.data('{ many(count: 3) { rows @stream { n } } }')).toEqual({
+      many: { rows: numbers(3) },
+    });
+    expect(await parts('{ many(count: 3) { rows @stream { n } returnValue } }')).toEqual([
+      { data: { many: { rows: numbers(3), returnValue: 7 } } },
+    ]);
   });
 
   if (on.kind === 'embedded') return;
@@ -56,7 +77,11 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
   it('holds the server back for a slow client, and cancels the call when it hangs up', async () => {
     const client = new AbortController();
     const before = on.proxy.bytesDown;
-    const response = await on.post('{ many(count: 200000, width: 1000) { rows @stream { pad } } }', {}, { headers: MULTIPART, signal: client.signal });
+    const response = await on.post(
+      '{ many(count: 200000, width: 1000) { rows @stream { pad } } }',
+      {},
+      { headers: MULTIPART, signal: client.signal },
+    );
     await response.body.getReader().read();
     for (let seen = -1; seen !== on.proxy.bytesDown; await sleep(500)) seen = on.proxy.bytesDown;
     // Of 200 MB, only what the sockets' buffers hold has left the server.

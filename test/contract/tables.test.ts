@@ -57,41 +57,61 @@ onEngines({ tsql, postgres, map, recording: 'tables' }, (on) => {
     expect(several).toEqual({
       left: [1, 2],
       right: [9],
-      lines: [{ skuCode: 'a', amount: '9007199254740993.0001' }, { skuCode: 'b', amount: null }],
+      lines: [
+        { skuCode: 'a', amount: '9007199254740993.0001' },
+        { skuCode: 'b', amount: null },
+      ],
       output: { count: 2 },
       returnValue: 3,
     });
   });
 
   it('takes an empty table, and one that is left out', async () => {
-    expect(await on.data('{ several(left: []) { left right output { count } } }')).toEqual({ several: { left: [], right: [], output: { count: 0 } } });
+    expect(await on.data('{ several(left: []) { left right output { count } } }')).toEqual({
+      several: { left: [], right: [], output: { count: 0 } },
+    });
   });
 
   it('keeps the tables of packed calls apart', async () => {
-    expect(await on.data('{ a: several(left: [1]) { left } b: several(left: [2]) { left } }')).toEqual({ a: { left: [1] }, b: { left: [2] } });
+    expect(await on.data('{ a: several(left: [1]) { left } b: several(left: [2]) { left } }')).toEqual({
+      a: { left: [1] },
+      b: { left: [2] },
+    });
   });
 
   it("names a cell's path when it does not fit", async () => {
     const answer = await on.ask(SEVERAL, { lines: [{ skuCode: 'a' }, { skuCode: 'too long' }] });
-    expect(answer).toMatchObject({ codes: ['BAD_USER_INPUT'], message: 'several(lines[1].skuCode): at most 5 characters, got 8' });
+    expect(answer).toMatchObject({
+      codes: ['BAD_USER_INPUT'],
+      message: 'several(lines[1].skuCode): at most 5 characters, got 8',
+    });
   });
 
   if (on.dialect !== 'tsql') return;
 
   it('lets the server fill identity, computed and defaulted columns, row by row and in order', async () => {
-    const entries = [{ label: 'a' }, { label: 'b', qty: null, unit: 'kg' }, { label: 'c', qty: 2 }, { label: 'd' }];
+    const entries = [
+      { label: 'a' },
+      { label: 'b', qty: null, unit: 'kg' },
+      { label: 'c', qty: 2 },
+      { label: 'd' },
+    ];
     expect((await on.data(ENTRIES, { entries })).entries.rows).toEqual([
       { entryNo: 1, label: 'a', qty: 7, unit: 'each', twice: 14 },
       { entryNo: 2, label: 'b', qty: null, unit: 'kg', twice: null },
       { entryNo: 3, label: 'c', qty: 2, unit: 'each', twice: 4 },
       { entryNo: 4, label: 'd', qty: 7, unit: 'each', twice: 14 },
     ]);
-    expect((await on.ask(ENTRIES, { entries: [{ label: 'a', unit: null }] })).message).toBe('entries(entries[0].unit): cannot be null');
+    expect((await on.ask(ENTRIES, { entries: [{ label: 'a', unit: null }] })).message).toBe(
+      'entries(entries[0].unit): cannot be null',
+    );
   });
 
   it("does not run the procedure when the rows break the table's key, and counts only its own rows", async () => {
     expect((await on.ask('mutation { mark(ids: [1, 1]) { rowsAffected } }')).codes).toEqual(['CONFLICT']);
-    expect(await on.data('mutation { mark(ids: [1, 2, 3]) { rowsAffected } }')).toEqual({ mark: { rowsAffected: [3] } });
+    expect(await on.data('mutation { mark(ids: [1, 2, 3]) { rowsAffected } }')).toEqual({
+      mark: { rowsAffected: [3] },
+    });
     expect(await on.data('{ marked { count } }')).toEqual({ marked: { count: 3 } });
   });
 });
@@ -100,14 +120,21 @@ onEngines({ tsql, postgres, map }, (on) => {
   const numbers = Array.from({ length: 10_000 }, (_, at) => at);
 
   it('loses no cell of 10,000 rows', async () => {
-    const lines = numbers.map((n) => ({ skuCode: String(n).padStart(5, '0'), amount: n % 7 ? `${n}.0001` : null }));
+    const lines = numbers.map((n) => ({
+      skuCode: String(n).padStart(5, '0'),
+      amount: n % 7 ? `${n}.0001` : null,
+    }));
     expect((await on.data(SEVERAL, { lines })).several.lines).toEqual(lines);
   });
 
   if (on.dialect !== 'tsql') return;
 
   it('keeps the order of 10,000 rows that differ in their defaults', async () => {
-    const { entries } = await on.data(ENTRIES, { entries: numbers.map((n) => ({ label: String(n), ...(n % 3 === 0 && { qty: n }) })) });
-    expect(entries.rows.map(({ label, qty }) => [label, qty])).toEqual(numbers.map((n) => [String(n), n % 3 ? 7 : n]));
+    const { entries } = await on.data(ENTRIES, {
+      entries: numbers.map((n) => ({ label: String(n), ...(n % 3 === 0 && { qty: n }) })),
+    });
+    expect(entries.rows.map(({ label, qty }) => [label, qty])).toEqual(
+      numbers.map((n) => [String(n), n % 3 ? 7 : n]),
+    );
   });
 });

@@ -24,11 +24,17 @@ END $$;`;
 const map = `${teams.map}  meddle: { procedure: Meddle, results: {} }`;
 
 onEngines({ tsql, postgres, map, recording: 'transactions' }, (on) => {
-  const add = (id, team = 10, selection = 'status') => `addTask(taskId: ${id}, teamId: ${team}) { ${selection} }`;
+  const add = (id, team = 10, selection = 'status') =>
+    `addTask(taskId: ${id}, teamId: ${team}) { ${selection} }`;
   const meddle = (way) => `meddle(way: ${way}, taskId: 109) { returnValue }`;
-  const together = (...fields) => on.ask(`mutation @transaction { ${fields.map((field, at) => `f${at}: ${field}`).join(' ')} }`);
-  const kept = async () => (await on.data('{ tasks(teamId: 10) { recordset { taskId } } }')).tasks.recordset.map(({ taskId }) => taskId);
-  const codesByField = ({ errors }) => Object.fromEntries(errors.map(({ path, extensions }) => [path?.join('.') ?? 'all', extensions.code]));
+  const together = (...fields) =>
+    on.ask(`mutation @transaction { ${fields.map((field, at) => `f${at}: ${field}`).join(' ')} }`);
+  const kept = async () =>
+    (await on.data('{ tasks(teamId: 10) { recordset { taskId } } }')).tasks.recordset.map(
+      ({ taskId }) => taskId,
+    );
+  const codesByField = ({ errors }) =>
+    Object.fromEntries(errors.map(({ path, extensions }) => [path?.join('.') ?? 'all', extensions.code]));
 
   it('keeps nothing after an error, and runs no later field', async () => {
     const answer = await together(add(101), add(11), add(102));
@@ -39,7 +45,10 @@ onEngines({ tsql, postgres, map, recording: 'transactions' }, (on) => {
   });
 
   it('keeps nothing after a failing status, which it shows', async () => {
-    expect(await together(add(101), add(102, 999))).toMatchObject({ data: { f0: null, f1: { status: 'NO_TEAM' } }, codes: ['ROLLED_BACK'] });
+    expect(await together(add(101), add(102, 999))).toMatchObject({
+      data: { f0: null, f1: { status: 'NO_TEAM' } },
+      codes: ['ROLLED_BACK'],
+    });
     expect(await kept()).toEqual([]);
   });
 
@@ -50,12 +59,15 @@ onEngines({ tsql, postgres, map, recording: 'transactions' }, (on) => {
     expect(await kept()).toEqual([]);
   });
 
-  it.each(on.dialect === 'tsql' ? [2, 3, 4] : [2, 3])("keeps nothing after a procedure's own COMMIT or ROLLBACK: %i", async (way) => {
-    const answer = await together(add(101), meddle(way), add(102));
-    expect(answer.data).toEqual({ f0: null, f1: null, f2: null });
-    expect(codesByField(answer)).toMatchObject({ f0: 'ROLLED_BACK', f2: 'ROLLED_BACK' });
-    expect(await kept()).toEqual([]);
-  });
+  it.each(on.dialect === 'tsql' ? [2, 3, 4] : [2, 3])(
+    "keeps nothing after a procedure's own COMMIT or ROLLBACK: %i",
+    async (way) => {
+      const answer = await together(add(101), meddle(way), add(102));
+      expect(answer.data).toEqual({ f0: null, f1: null, f2: null });
+      expect(codesByField(answer)).toMatchObject({ f0: 'ROLLED_BACK', f2: 'ROLLED_BACK' });
+      expect(await kept()).toEqual([]);
+    },
+  );
 
   if (on.dialect === 'postgres') {
     it('reports no field as done when the commit fails', async () => {
@@ -77,7 +89,9 @@ onEngines({ tsql, postgres, map, recording: 'transactions' }, (on) => {
     it('says so when a procedure commits everything', async () => {
       const answer = await together(add(103), meddle(5), add(104));
       expect(answer.codes).not.toContain('ROLLED_BACK');
-      expect(answer.errors.map(({ message }) => message)).toEqual(Array(3).fill(expect.stringContaining('could not be undone')));
+      expect(answer.errors.map(({ message }) => message)).toEqual(
+        Array(3).fill(expect.stringContaining('could not be undone')),
+      );
       expect(await kept()).toEqual([101, 103, 109]);
     });
   } else {

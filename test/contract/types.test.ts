@@ -7,7 +7,10 @@ import { onEngines } from '../support/engines.ts';
 const WIDE = '1234567890123456789012345678.0123456789';
 const GUID = '6f9619ff-8b86-d011-b42d-00c04fc964ff';
 const LONG = 'é名🙂'.repeat(3000);
-const hex = (prefix, suffix = '') => (base64) => `${prefix}${Buffer.from(base64, 'base64').toString('hex')}${suffix}`;
+const hex =
+  (prefix, suffix = '') =>
+  (base64) =>
+    `${prefix}${Buffer.from(base64, 'base64').toString('hex')}${suffix}`;
 const spaced = (text) => `'${text.replace('T', ' ').replace('Z', '+00:00')}'`;
 
 const SHARED = [
@@ -28,7 +31,13 @@ const SHARED = [
   ['date', 'date', 'Date', ['0001-01-01', '2024-02-29', '9999-12-31']],
   ['time(6)', 'time', 'LocalTime', ['00:00:00', '02:30:00.12', '23:59:59.999999']],
   ['time(0)', 'time(0)', 'LocalTime', ['23:59:59']],
-  ['datetime2(6)', 'timestamp', 'LocalDateTime', ['0001-01-01T00:00:00', '2024-03-10T02:30:00.000123', '9999-12-31T23:59:59.999999'], spaced],
+  [
+    'datetime2(6)',
+    'timestamp',
+    'LocalDateTime',
+    ['0001-01-01T00:00:00', '2024-03-10T02:30:00.000123', '9999-12-31T23:59:59.999999'],
+    spaced,
+  ],
   ['datetime2(3)', 'timestamp(3)', 'LocalDateTime', ['1969-12-31T23:59:59.999'], spaced],
 ];
 
@@ -40,14 +49,33 @@ const tsqlTypes = ({ babelfish }) => [
   ['smallmoney', 'Decimal', ['1.3900', '214748.3647', '-214748.3648']],
   ['varchar(max)', 'String', ['€'.repeat(9000)]],
   ['xml', 'String', ['<a b="é">名 &amp; 前</a>']],
-  ['datetime', 'LocalDateTime', ['1753-01-01T00:00:00', '1899-12-31T23:59:59.997', '2024-03-10T02:30:00.003', '9999-12-31T23:59:59.997']],
+  [
+    'datetime',
+    'LocalDateTime',
+    ['1753-01-01T00:00:00', '1899-12-31T23:59:59.997', '2024-03-10T02:30:00.003', '9999-12-31T23:59:59.997'],
+  ],
   ['smalldatetime', 'LocalDateTime', ['1900-01-01T00:00:00', '2079-06-06T23:59:00']],
-  ['datetimeoffset(6)', 'DateTime', ['0001-01-01T00:00:00Z', '2024-03-10T02:30:00.5+09:30', '2024-01-01T00:00:00-14:00', '9999-12-31T23:59:59.999999Z'], spaced],
+  [
+    'datetimeoffset(6)',
+    'DateTime',
+    [
+      '0001-01-01T00:00:00Z',
+      '2024-03-10T02:30:00.5+09:30',
+      '2024-01-01T00:00:00-14:00',
+      '9999-12-31T23:59:59.999999Z',
+    ],
+    spaced,
+  ],
   ['binary(3)', 'Bytes', ['AP8Q'], hex('0x')],
   ['varbinary(8)', 'Bytes', ['', 'AAE=', 'AP8QXHg='], hex('0x')],
   ['varbinary(max)', 'Bytes', [Buffer.alloc(9000, 'procql').toString('base64')], hex('0x')],
   // Babelfish keeps six digits of a second.
-  ...(babelfish ? [] : [['time(7)', 'LocalTime', ['02:30:00.1234567']], ['datetime2(7)', 'LocalDateTime', ['9999-12-31T23:59:59.9999999']]]),
+  ...(babelfish
+    ? []
+    : [
+        ['time(7)', 'LocalTime', ['02:30:00.1234567']],
+        ['datetime2(7)', 'LocalDateTime', ['9999-12-31T23:59:59.9999999']],
+      ]),
 ];
 
 const POSTGRES_TYPES = [
@@ -57,7 +85,12 @@ const POSTGRES_TYPES = [
   ['money', 'Decimal', ['19.99', '-92233720368547758.08']],
   ['date', 'Date', ['infinity', '12345-06-07']],
   ['time', 'LocalTime', ['24:00:00']],
-  ['timestamptz', 'DateTime', ['0001-01-01T00:00:00Z', '1900-01-01T00:00:00Z', '2024-03-10T07:30:00.000001Z', '-infinity'], (text) => `'${text}'`],
+  [
+    'timestamptz',
+    'DateTime',
+    ['0001-01-01T00:00:00Z', '1900-01-01T00:00:00Z', '2024-03-10T07:30:00.000001Z', '-infinity'],
+    (text) => `'${text}'`,
+  ],
   ['bytea', 'Bytes', ['', 'AP8QXHg='], hex("'\\x", "'")],
   ['xml', 'String', ['<a b="é">名 &amp; 前</a>']],
   ['jsonb', 'JSON', [{ a: [1, 'two', null] }, 'text', 1.5], (value) => `'${JSON.stringify(value)}'`],
@@ -75,17 +108,20 @@ function literals([type, , values, spell], prefix) {
 /** SQL for the position of the literal that a value equals. xml has no `=`. */
 function position(entry, value, prefix, text) {
   const side = (sql) => (entry[0] === 'xml' ? `CAST(${sql} AS ${text})` : sql);
-  return `CASE ${literals(entry, prefix).map((literal, at) => `WHEN ${side(value)} = ${side(literal)} THEN ${at}`).join(' ')} END`;
+  return `CASE ${literals(entry, prefix)
+    .map((literal, at) => `WHEN ${side(value)} = ${side(literal)} THEN ${at}`)
+    .join(' ')} END`;
 }
 
 const tsql = (engine) =>
-  tsqlTypes(engine).map((entry, n) => {
-    const type = entry[0];
-    // On Babelfish, not even T-SQL can call a procedure with a (max) OUTPUT that is not an alias.
-    const aliased = engine.babelfish && type.endsWith('(max)');
-    const output = aliased ? `Long${n}` : type;
-    const seen = (value) => position(entry, value, 'N', 'nvarchar(max)');
-    return `
+  tsqlTypes(engine)
+    .map((entry, n) => {
+      const type = entry[0];
+      // On Babelfish, not even T-SQL can call a procedure with a (max) OUTPUT that is not an alias.
+      const aliased = engine.babelfish && type.endsWith('(max)');
+      const output = aliased ? `Long${n}` : type;
+      const seen = (value) => position(entry, value, 'N', 'nvarchar(max)');
+      return `
       CREATE TYPE Rows${n} AS TABLE (N int NOT NULL, Cell ${type} NULL)
       GO
       ${aliased ? `CREATE TYPE Long${n} FROM ${type}` : ''}
@@ -95,9 +131,12 @@ const tsql = (engine) =>
       GO
       CREATE PROCEDURE Cells${n} @Rows Rows${n} READONLY AS SELECT Cell, ${seen('Cell')} AS Seen FROM @Rows ORDER BY N
       GO
-      CREATE PROCEDURE Literals${n} AS SELECT Cell FROM (VALUES ${literals(entry, 'N').map((one, at) => `(${at}, ${one})`).join()}) v (N, Cell) ORDER BY N
+      CREATE PROCEDURE Literals${n} AS SELECT Cell FROM (VALUES ${literals(entry, 'N')
+        .map((one, at) => `(${at}, ${one})`)
+        .join()}) v (N, Cell) ORDER BY N
       GO`;
-  }).join('\n');
+    })
+    .join('\n');
 
 const postgres = `CREATE TYPE mood AS ENUM ('fine', 'so so');${POSTGRES_TYPES.map((entry, n) => {
   const type = entry[0];
@@ -113,24 +152,37 @@ const postgres = `CREATE TYPE mood AS ENUM ('fine', 'so so');${POSTGRES_TYPES.ma
 }).join('')}`;
 
 const map = (engine) => `
-types:${typesOf(engine).map(([, scalar], n) => `\n  Cell${n}: { columns: { Cell: ${scalar}, Seen: Int } }\n  Literal${n}: { columns: { Cell: ${scalar} } }`).join('')}
-queries:${typesOf(engine).map(([, scalar], n) => `
+types:${typesOf(engine)
+  .map(
+    ([, scalar], n) =>
+      `\n  Cell${n}: { columns: { Cell: ${scalar}, Seen: Int } }\n  Literal${n}: { columns: { Cell: ${scalar} } }`,
+  )
+  .join('')}
+queries:${typesOf(engine)
+  .map(
+    (_, n) => `
   echo${n}: { procedure: Echo${n}, parameters: { Given: { nullable: true }, Both: { direction: inout, nullable: true } }, results: { row: Cell${n} } }
   cells${n}: { procedure: Cells${n}, results: { rows: [Cell${n}] } }
-  literals${n}: { procedure: Literals${n}, results: { rows: [Literal${n}] } }`).join('')}`;
+  literals${n}: { procedure: Literals${n}, results: { rows: [Literal${n}] } }`,
+  )
+  .join('')}`;
 
 onEngines({ tsql, postgres, map, recording: 'types' }, (on) => {
   typesOf(on).forEach(([type, scalar, values], n) => {
     const cases = [...values.map((cell, seen) => ({ cell, seen })), { cell: null, seen: null }];
 
     it(`reads ${type} exactly`, async () => {
-      expect(await on.data(`{ read: literals${n} { rows { cell } } }`)).toEqual({ read: { rows: values.map((cell) => ({ cell })) } });
+      expect(await on.data(`{ read: literals${n} { rows { cell } } }`)).toEqual({
+        read: { rows: values.map((cell) => ({ cell })) },
+      });
     });
 
     it(`keeps ${type} exact as input, in-out and output`, async () => {
       for (const row of cases) {
         const query = `query ($v: ${scalar}) { echo: echo${n}(given: $v, both: $v) { row { cell seen } output { both copy } } }`;
-        expect(await on.data(query, { v: row.cell })).toEqual({ echo: { row, output: { both: row.cell, copy: row.cell } } });
+        expect(await on.data(query, { v: row.cell })).toEqual({
+          echo: { row, output: { both: row.cell, copy: row.cell } },
+        });
       }
     });
 

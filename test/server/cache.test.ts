@@ -17,10 +17,17 @@ onEngines(counter, (on) => {
 
   it('keeps callers apart by claims and session context, and checks access on a hit', async () => {
     const as = (claims) => look(on, '', { claims: { roles: ['reader'], ...claims } });
-    const answers = [await as({ sub: 'a' }), await as({ sub: 'b' }), await as({ sub: 'a', tenant: 't' }), await as({ sub: 'a' })];
+    const answers = [
+      await as({ sub: 'a' }),
+      await as({ sub: 'b' }),
+      await as({ sub: 'a', tenant: 't' }),
+      await as({ sub: 'a' }),
+    ];
     expect(answers.map(({ who }) => who)).toEqual(['a/', 'b/', 'a/t', 'a/']);
     expect(answers[3]).toEqual(answers[0]);
-    expect((await on.ask('{ look { it { run } } }', {}, { claims: { sub: 'a' } })).codes).toEqual(['FORBIDDEN']);
+    expect((await on.ask('{ look { it { run } } }', {}, { claims: { sub: 'a' } })).codes).toEqual([
+      'FORBIDDEN',
+    ]);
   });
 
   it('shares one execution between equal calls in flight', async () => {
@@ -43,11 +50,19 @@ onEngines(counter, (on) => {
     const early = look(on, '(ms: 500)');
     await busy();
     await put(on, 1);
-    expect([(await look(on, '(ms: 500)')).value, (await early).value, (await look(on, '(ms: 500)')).value]).toEqual([1, 0, 1]);
+    expect([
+      (await look(on, '(ms: 500)')).value,
+      (await early).value,
+      (await look(on, '(ms: 500)')).value,
+    ]).toEqual([1, 0, 1]);
   });
 
   it('drops entries only once a transaction has committed', async () => {
-    const writing = on.data('mutation @transaction { a: put(n: 2) { returnValue } b: put(n: 2, ms: 500) { returnValue } }', {}, READER);
+    const writing = on.data(
+      'mutation @transaction { a: put(n: 2) { returnValue } b: put(n: 2, ms: 500) { returnValue } }',
+      {},
+      READER,
+    );
     await busy();
     expect((await look(on)).value).toBe(1);
     await writing;
@@ -58,7 +73,11 @@ onEngines(counter, (on) => {
     const fail = async () => (await on.ask('{ look(fail: true) { it { run } } }', {}, READER)).message;
     expect(await fail()).not.toBe(await fail());
     const cached = await look(on);
-    const { stamp } = await on.data('mutation @transaction { stamp(n: 1) { it { look { run } } } }', {}, READER);
+    const { stamp } = await on.data(
+      'mutation @transaction { stamp(n: 1) { it { look { run } } } }',
+      {},
+      READER,
+    );
     expect(stamp.it.look.run).not.toBe(cached.run);
     expect(await look(on)).toEqual(cached);
   });

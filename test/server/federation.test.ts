@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { ApolloGateway, IntrospectAndCompose, RemoteGraphQLDataSource } from '@apollo/gateway';
 import { ApolloServer } from '@apollo/server';
@@ -10,7 +9,10 @@ import { listen } from '../support/network.ts';
 import { teams } from '../support/teams.ts';
 
 const map = `federation: true\n${AUTH}${teams.map}`
-  .replace('    relations:\n      parent', '    key: { query: twin, with: { TeamID: TeamID, Budget: Budget } }\n$&')
+  .replace(
+    '    relations:\n      parent',
+    '    key: { query: twin, with: { TeamID: TeamID, Budget: Budget } }\n$&',
+  )
   .replace('    relations:\n      team', '    key: { query: team, with: { TeamID: TeamID } }\n$&');
 const valid = map.replace('    key: { query: team, with: { TeamID: TeamID } }\n', '');
 
@@ -24,13 +26,16 @@ const AWARDS = `
 async function startAwards() {
   const sdl = `extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])
     ${AWARDS.replace('type Team', 'type Team @key(fields: "teamId budget", resolvable: false)')}`;
-  const awards = [1, 2, 999].map((teamId) => ({ title: `award ${teamId}`, team: { teamId, budget: `${teamId}.5` } }));
+  const awards = [1, 2, 999].map((teamId) => ({
+    title: `award ${teamId}`,
+    team: { teamId, budget: `${teamId}.5` },
+  }));
   const schema = createSchema({
     typeDefs: `${AWARDS} type Service { sdl: String } extend type Query { _service: Service }`,
     resolvers: { Query: { awards: () => awards, _service: () => ({ sdl }) } },
   });
   const server = createServer(createYoga({ schema, logging: false }));
-  onTestFinished(async () => void (await once(server.close(), 'close')));
+  onTestFinished(() => void server.close());
   return `http://127.0.0.1:${await listen(server)}/graphql`;
 }
 
@@ -40,16 +45,30 @@ onEngines({ ...teams, map: valid, recording: 'federation' }, (on) => {
   it("composes behind Apollo's gateway, and resolves entities in one batch", async () => {
     const authorization = `Bearer ${await sign({})}`;
     const gateway = new ApolloGateway({
-      supergraphSdl: new IntrospectAndCompose({ subgraphs: [{ name: 'procql', url: on.endpoint }, { name: 'awards', url: await startAwards() }] }),
-      buildService: ({ url }) => new RemoteGraphQLDataSource({ url, willSendRequest: ({ request }) => request.http?.headers.set('authorization', authorization) }),
+      supergraphSdl: new IntrospectAndCompose({
+        subgraphs: [
+          { name: 'procql', url: on.endpoint },
+          { name: 'awards', url: await startAwards() },
+        ],
+      }),
+      buildService: ({ url }) =>
+        new RemoteGraphQLDataSource({
+          url,
+          willSendRequest: ({ request }) => request.http?.headers.set('authorization', authorization),
+        }),
     });
     const router = new ApolloServer({ gateway });
     onTestFinished(() => router.stop());
-    const { body }: any = await router.executeOperation({ query: '{ awards { title team { motto tasksBySet { taskId } } } }' });
+    const { body }: any = await router.executeOperation({
+      query: '{ awards { title team { motto tasksBySet { taskId } } } }',
+    });
     expect(JSON.parse(JSON.stringify(body.singleResult))).toEqual({
       data: {
         awards: [
-          ...[1, 2].map((id) => ({ title: `award ${id}`, team: { motto: 'say "hi"\\ 🙂', tasksBySet: [{ taskId: id * 10 + 1 }, { taskId: id * 10 + 2 }] } })),
+          ...[1, 2].map((id) => ({
+            title: `award ${id}`,
+            team: { motto: 'say "hi"\\ 🙂', tasksBySet: [{ taskId: id * 10 + 1 }, { taskId: id * 10 + 2 }] },
+          })),
           { title: 'award 999', team: { motto: null, tasksBySet: null } },
         ],
       },
@@ -59,10 +78,20 @@ onEngines({ ...teams, map: valid, recording: 'federation' }, (on) => {
 
   it("holds an entity to its query's access rule, and refuses a bad key", async () => {
     const keys = [{ __typename: 'Team', teamId: 1, budget: '1.5' }];
-    expect(await on.ask(ENTITIES, { keys })).toMatchObject({ data: { _entities: [null] }, codes: ['UNAUTHENTICATED'] });
-    const bad = [{ __typename: 'Task', taskId: 1 }, { __typename: 'Team', teamId: 1 }, { ...keys[0], teamId: 'x' }];
+    expect(await on.ask(ENTITIES, { keys })).toMatchObject({
+      data: { _entities: [null] },
+      codes: ['UNAUTHENTICATED'],
+    });
+    const bad = [
+      { __typename: 'Task', taskId: 1 },
+      { __typename: 'Team', teamId: 1 },
+      { ...keys[0], teamId: 'x' },
+    ];
     const answer = await on.ask(ENTITIES, { keys: [...keys, ...bad] }, { claims: {} });
-    expect(answer).toMatchObject({ data: { _entities: [{ code: 'RED ' }, null, null, null] }, codes: Array(3).fill('BAD_USER_INPUT') });
+    expect(answer).toMatchObject({
+      data: { _entities: [{ code: 'RED ' }, null, null, null] },
+      codes: Array(3).fill('BAD_USER_INPUT'),
+    });
   });
 });
 

@@ -19,7 +19,9 @@ const page = (client) => client.get('/graphql', { headers: { accept: 'text/html'
 
 onEngines({ ...store, only: ['embedded'] }, (on) => {
   it('passes every MUST and SHOULD of the graphql-http audit', async () => {
-    const audits = (await auditServer({ url: on.endpoint })).filter(({ name }) => /^(?:MUST|SHOULD)/.test(name));
+    const audits = (await auditServer({ url: on.endpoint })).filter(({ name }) =>
+      /^(?:MUST|SHOULD)/.test(name),
+    );
     expect(audits.length).toBeGreaterThan(30);
     expect(audits.filter(({ status }) => status !== 'ok').map(({ name }) => name)).toEqual([]);
   });
@@ -30,29 +32,58 @@ onEngines({ ...store, only: ['embedded'] }, (on) => {
     expect((await get(WRITE)).status).toBe(405);
   });
 
-  it.each(['text/plain', 'application/x-www-form-urlencoded', 'multipart/form-data; boundary=x', 'text/plain; application/json', 'application/json, text/plain'])(
-    'refuses a POST that any page could send, as %s',
-    async (type) => expect(await on.ask(WRITE, {}, { headers: { 'content-type': type } })).toMatchObject({ status: 415, codes: ['BAD_REQUEST'] }),
+  it.each([
+    'text/plain',
+    'application/x-www-form-urlencoded',
+    'multipart/form-data; boundary=x',
+    'text/plain; application/json',
+    'application/json, text/plain',
+  ])('refuses a POST that any page could send, as %s', async (type) =>
+    expect(await on.ask(WRITE, {}, { headers: { 'content-type': type } })).toMatchObject({
+      status: 415,
+      codes: ['BAD_REQUEST'],
+    }),
   );
 
   it('refuses a body that is not JSON or not UTF-8', async () => {
-    expect(await on.ask('', {}, { body: '{"query":' })).toMatchObject({ status: 400, codes: ['BAD_REQUEST'] });
-    expect((await on.ask('', {}, { body: Buffer.from('{"query":"é"}', 'latin1') })).message).toBe('The body is not UTF-8.');
+    expect(await on.ask('', {}, { body: '{"query":' })).toMatchObject({
+      status: 400,
+      codes: ['BAD_REQUEST'],
+    });
+    expect((await on.ask('', {}, { body: Buffer.from('{"query":"é"}', 'latin1') })).message).toBe(
+      'The body is not UTF-8.',
+    );
   });
 
   it('keeps CORS closed until an origin is listed', async () => {
     const origins = ['https://app.example.com', 'https://other.example.com'];
     const listed = await on.serve(withServer(`cors: [${origins[0]}]`));
     const allows = async (client, origin) => {
-      const preflight = await client.get('/graphql', { method: 'OPTIONS', headers: { origin, 'access-control-request-method': 'POST' } });
-      const read = await client.get('/graphql?query={__typename}', { headers: { origin, 'sec-fetch-site': 'cross-site' } });
+      const preflight = await client.get('/graphql', {
+        method: 'OPTIONS',
+        headers: { origin, 'access-control-request-method': 'POST' },
+      });
+      const read = await client.get('/graphql?query={__typename}', {
+        headers: { origin, 'sec-fetch-site': 'cross-site' },
+      });
       return [preflight.headers.get('access-control-allow-origin') === origin, read.status];
     };
-    expect([await allows(on, origins[0]), await allows(listed, origins[0]), await allows(listed, origins[1])]).toEqual([[false, 403], [true, 200], [false, 403]]);
+    expect([
+      await allows(on, origins[0]),
+      await allows(listed, origins[0]),
+      await allows(listed, origins[1]),
+    ]).toEqual([
+      [false, 403],
+      [true, 200],
+      [false, 403],
+    ]);
   });
 
   it('has GraphiQL and introspection, except in production or where they are switched off', async () => {
-    const state = async (client) => [(await page(client)).status === 200, (await client.ask('{ __schema { queryType { name } } }')).codes.length === 0];
+    const state = async (client) => [
+      (await page(client)).status === 200,
+      (await client.ask('{ __schema { queryType { name } } }')).codes.length === 0,
+    ];
     const env = { NODE_ENV: 'production' };
     expect(await state(on)).toEqual([true, true]);
     expect(await state(await on.serve(store.map, { env }))).toEqual([false, false]);
@@ -61,14 +92,19 @@ onEngines({ ...store, only: ['embedded'] }, (on) => {
   });
 
   it("keeps the examples' text from ending GraphiQL's script", async () => {
-    const served = await on.serve(store.map, { files: { 'operations.graphql': '# </script><script>alert(1)</script>\n{ __typename }' } });
+    const served = await on.serve(store.map, {
+      files: { 'operations.graphql': '# </script><script>alert(1)</script>\n{ __typename }' },
+    });
     expect((await (await page(served)).text()).includes('<script>alert(1)')).toBe(false);
   });
 
   it('runs only the operations in the manifest that codegen.ts writes', async () => {
     const files = { 'manifest.json': readFileSync('schema/client/persisted-documents.json') };
-    const served = await on.serve(withServer('persisted: { manifest: manifest.json, only: true }'), { files });
-    const byHash = (sha256Hash, query?) => served.ask(query, {}, { extensions: { persistedQuery: { version: 1, sha256Hash } } });
+    const served = await on.serve(withServer('persisted: { manifest: manifest.json, only: true }'), {
+      files,
+    });
+    const byHash = (sha256Hash, query?) =>
+      served.ask(query, {}, { extensions: { persistedQuery: { version: 1, sha256Hash } } });
     expect((await byHash(InventoryDocument.__meta__?.hash)).data).toMatchObject(DATA);
     expect((await byHash('constructor')).codes).toEqual(['PERSISTED_QUERY_NOT_FOUND']);
     expect((await served.ask(READ)).codes).toEqual(['FORBIDDEN']);
@@ -77,7 +113,8 @@ onEngines({ ...store, only: ['embedded'] }, (on) => {
 
   it('limits the rate of each address in memory, believing only the counted proxies', async () => {
     const served = await on.serve(`limits: { rate: { requests: 1, per: 1m, proxies: 1 } }\n${store.map}`);
-    const from = async (chain) => (await served.post(READ, {}, { headers: { 'x-forwarded-for': chain } })).status;
+    const from = async (chain) =>
+      (await served.post(READ, {}, { headers: { 'x-forwarded-for': chain } })).status;
     expect([await from('first'), await from('second'), await from('forged, first')]).toEqual([200, 200, 429]);
   });
 
@@ -91,20 +128,40 @@ onEngines({ ...store, only: ['embedded'] }, (on) => {
 
   it('mounts in Fastify', async () => {
     const app = fastify();
-    app.all('/graphql', { onRequest: (request, reply) => on.gateway.handler(request.raw, reply.hijack().raw) }, () => {});
+    app.all(
+      '/graphql',
+      { onRequest: (request, reply) => on.gateway.handler(request.raw, reply.hijack().raw) },
+      () => {},
+    );
     onTestFinished(() => app.close());
-    expect(await clientFor(`${await app.listen({ host: '127.0.0.1', port: 0 })}/graphql`).data(READ)).toEqual(DATA);
+    expect(await clientFor(`${await app.listen({ host: '127.0.0.1', port: 0 })}/graphql`).data(READ)).toEqual(
+      DATA,
+    );
   });
 
   it('takes a map as an object, and answers fetch on its own path', async () => {
     const gateway = await createGateway({
-      config: { version: 1, database: { url: 'embedded', setup: 'schema/postgres.sql' }, server: { path: '/api' }, queries: { average: 'store.get_average_price' } },
+      config: {
+        version: 1,
+        database: { url: 'embedded', setup: 'schema/postgres.sql' },
+        server: { path: '/api' },
+        queries: { average: 'store.get_average_price' },
+      },
       log() {},
     });
     onTestFinished(gateway.close);
-    const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"query":"{ average { recordset { getAveragePrice } } }"}' };
-    for (const response of [await gateway.fetch('http://localhost/api', init), await gateway.fetch(new Request('http://localhost/api', init))]) {
-      expect(await response.json()).toEqual({ data: { average: { recordset: [{ getAveragePrice: '32.0000' }] } } });
+    const init = {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: '{"query":"{ average { recordset { getAveragePrice } } }"}',
+    };
+    for (const response of [
+      await gateway.fetch('http://localhost/api', init),
+      await gateway.fetch(new Request('http://localhost/api', init)),
+    ]) {
+      expect(await response.json()).toEqual({
+        data: { average: { recordset: [{ getAveragePrice: '32.0000' }] } },
+      });
     }
   });
 });

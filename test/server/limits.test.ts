@@ -6,7 +6,10 @@ import { manyRows } from '../support/many-rows.ts';
 import { busySessions } from '../support/naps.ts';
 
 const repeat = (count, text) => Array.from({ length: count }, (_, at) => text(at)).join(' ');
-const map = `${HEAD}${AUTH}${manyRows.map}`.replace('Pad: String! }', 'Pad: String!, pad: { type: String, name: secret, allow: [admin] } }');
+const map = `${HEAD}${AUTH}${manyRows.map}`.replace(
+  'Pad: String! }',
+  'Pad: String!, pad: { type: String, name: secret, allow: [admin] } }',
+);
 const claims = { sub: 'tester' };
 
 // Each default limit, against the real command under a heap of 512 MB.
@@ -15,12 +18,18 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
   beforeAll(async () => {
     if (!on.url) return;
     const scratch = scratchFolder({ 'procql.yaml': map });
-    served = await serveCli(['serve'], { cwd: scratch.folder, env: { DATABASE_URL: on.url }, nodeOptions: ['--max-old-space-size=512'] });
+    served = await serveCli(['serve'], {
+      cwd: scratch.folder,
+      env: { DATABASE_URL: on.url },
+      nodeOptions: ['--max-old-space-size=512'],
+    });
     return scratch.remove;
   });
   afterEach(async () => {
     if (!served) return;
-    expect(await served.data('{ twice(n: 2) { row { n } } }', {}, { claims })).toEqual({ twice: { row: { n: 4 } } });
+    expect(await served.data('{ twice(n: 2) { row { n } } }', {}, { claims })).toEqual({
+      twice: { row: { n: 4 } },
+    });
     await expect.poll(() => busySessions(on), { timeout: 10_000 }).toBe(0);
   });
   afterAll(() => served?.stop());
@@ -36,24 +45,47 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     ['aliases', 'many aliases', `{ ${repeat(1001, (at) => `a${at}: __typename`)} }`],
     ['calls', 'a relation for each of many rows', '{ many(count: 10001) { rows { twice { n } } } }'],
     ['rows', 'many rows', '{ many(count: 1000000) { rows { n } } }'],
-    ['rows', 'a few rows, repeated under each other', '{ many(count: 1000) { rows { all(count: 1000) { all(count: 1000) { n } } } } }'],
+    [
+      'rows',
+      'a few rows, repeated under each other',
+      '{ many(count: 1000) { rows { all(count: 1000) { all(count: 1000) { n } } } } }',
+    ],
     ['bytes', 'wide rows', '{ many(count: 200000, width: 2000) { rows { pad } } }'],
     ['bytes', 'one huge value', '{ many(count: 1, width: 120000000) { rows { n } } }'],
-    ['bytes', 'one value under many aliases', `{ many(count: 1, width: 2000000) { rows { ${repeat(900, (at) => `a${at}: pad`)} } } }`],
-    ['bytes', 'many relations under many rows', `{ many(count: 200000) { rows { ${repeat(500, (at) => `a${at}: all(count: 0) { n }`)} } } }`],
+    [
+      'bytes',
+      'one value under many aliases',
+      `{ many(count: 1, width: 2000000) { rows { ${repeat(900, (at) => `a${at}: pad`)} } } }`,
+    ],
+    [
+      'bytes',
+      'many relations under many rows',
+      `{ many(count: 200000) { rows { ${repeat(500, (at) => `a${at}: all(count: 0) { n }`)} } } }`,
+    ],
   ])('names limits.%s for %s, and serves the next request', async (limit, _, query) => {
     const answer = await served.ask(query, {}, { claims });
-    expect(answer.errors).toMatchObject([{ message: expect.stringContaining(`limits.${limit}`), extensions: { code: 'LIMIT_EXCEEDED', limit } }]);
+    expect(answer.errors).toMatchObject([
+      { message: expect.stringContaining(`limits.${limit}`), extensions: { code: 'LIMIT_EXCEEDED', limit } },
+    ]);
   });
 
   it('refuses a long body that does not announce its length', async () => {
     const body = new Blob(Array(11).fill(Buffer.alloc(2 ** 20, ' '))).stream();
-    const response = await fetch(served.endpoint, { method: 'POST', headers: { 'content-type': 'application/json' }, body, duplex: 'half' } as any);
+    const response = await fetch(served.endpoint, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body,
+      duplex: 'half',
+    } as any);
     expect([response.status, await response.text()]).toEqual([413, expect.stringContaining('limits.body')]);
   });
 
   it('serves an answer just inside the limits', async () => {
-    const { many } = await served.data('{ many(count: 249000, width: 300) { rows { n pad } } }', {}, { claims });
+    const { many } = await served.data(
+      '{ many(count: 249000, width: 300) { rows { n pad } } }',
+      {},
+      { claims },
+    );
     expect(many.rows).toHaveLength(249_000);
   });
 
@@ -66,7 +98,9 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
 
 onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
   it('takes each limit from the map, and stops the server once a result passes one', async () => {
-    const small = await on.serve(`limits: { body: 1KB, tokens: 50, depth: 4, aliases: 1, calls: 3, rows: 100 }${manyRows.map}`);
+    const small = await on.serve(
+      `limits: { body: 1KB, tokens: 50, depth: 4, aliases: 1, calls: 3, rows: 100 }${manyRows.map}`,
+    );
     const limitOf = async (query) => (await small.ask(query)).errors[0]?.extensions.limit;
     expect(await limitOf('{ many(count: 2) { rows { twice { n } } } }')).toBeUndefined();
     expect(await limitOf(`{ __typename } #${'x'.repeat(1024)}`)).toBe('body');

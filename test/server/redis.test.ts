@@ -16,8 +16,17 @@ onEngines({ ...counter, map: undefined }, (on) => {
     const server = await startRedis();
     const proxy = await startProxy(server.host, server.port);
     const redis = new Redis(server.port, server.host);
-    onTestFinished(async () => (redis.disconnect(), await proxy.close(), void (await server.stop())));
-    const folder = project({ 'procql.yaml': `${HEAD}redis: { url: "redis://127.0.0.1:${proxy.port}" }\n${limits}\n${counter.map}` }, { DATABASE_URL: on.url });
+    onTestFinished(async () => {
+      redis.disconnect();
+      await proxy.close();
+      await server.stop();
+    });
+    const folder = project(
+      {
+        'procql.yaml': `${HEAD}redis: { url: "redis://127.0.0.1:${proxy.port}" }\n${limits}\n${counter.map}`,
+      },
+      { DATABASE_URL: on.url },
+    );
     const [a, b] = await Promise.all([folder.serve(), folder.serve()]);
     return { a, b, proxy, redis };
   }
@@ -29,7 +38,11 @@ onEngines({ ...counter, map: undefined }, (on) => {
     const early = look(a, '(ms: 500)');
     await expect.poll(() => busySessions(on), { interval: 10 }).toBe(1);
     await put(b, 5);
-    expect([(await look(a)).value, (await early).value, (await look(b, '(ms: 500)')).value]).toEqual([5, first.value, 5]);
+    expect([(await look(a)).value, (await early).value, (await look(b, '(ms: 500)')).value]).toEqual([
+      5,
+      first.value,
+      5,
+    ]);
 
     const ask = (client, sub) => client.ask('{ __typename }', {}, { claims: { sub } });
     expect([(await ask(a, 'a')).status, (await ask(b, 'a')).status]).toEqual([200, 200]);
@@ -54,6 +67,8 @@ onEngines({ ...counter, map: undefined }, (on) => {
     await expect.poll(() => b.output, { timeout: 10_000 }).toContain('Redis is back');
     const fresh = await look(b);
     expect([fresh.value, await look(b)]).toEqual([6, expect.objectContaining({ value: 6 })]);
-    await expect.poll(async () => (await look(a)).run === (await look(b)).run, { timeout: 10_000 }).toBe(true);
+    await expect
+      .poll(async () => (await look(a)).run === (await look(b)).run, { timeout: 10_000 })
+      .toBe(true);
   });
 });

@@ -24,12 +24,16 @@ onEngines({ ...scripts('primary'), only: ['postgres', 'tsql'] }, (on) => {
     const create = on.dialect === 'tsql' ? createTsqlDatabase : createPostgresDatabase;
     const replica = await create(servers[on.kind].url, scripts('replica')[on.dialect]);
     const proxy = await startProxy(replica.host, replica.port);
-    onTestFinished(async () => (await proxy.close(), void (await replica.drop())));
+    onTestFinished(() => proxy.close().then(() => replica.drop()));
     const served = await on.serve(map, { env: { REPLICA_URL: replica.through(proxy.port) } });
-    const place = async (field = 'place') => (await served.data(`{ ${field} { it { name } } }`))[field].it.name;
+    const place = async (field = 'place') =>
+      (await served.data(`{ ${field} { it { name } } }`))[field].it.name;
 
     expect([await place(), await place('cached')]).toEqual(['replica', 'primary']);
-    expect((await served.data('mutation { write { it { name again { name } } } }')).write.it).toEqual({ name: 'primary', again: { name: 'primary' } });
+    expect((await served.data('mutation { write { it { name again { name } } } }')).write.it).toEqual({
+      name: 'primary',
+      again: { name: 'primary' },
+    });
     proxy.refusing = true;
     proxy.cut();
     expect([await place(), await place()]).toEqual(['primary', 'primary']);

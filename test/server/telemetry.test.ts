@@ -23,18 +23,37 @@ onEngines(
     it('logs, counts and traces a request, without its token or values', async () => {
       spans.reset();
       const headers = { traceparent: `00-${TRACE}-b7ad6b7169203331-01`, 'x-request-id': 'given-by-a-proxy' };
-      const query = 'query Parse($text: String!) { a: parse(text: "86753") { value } b: parse(text: $text) { value } }';
+      const query =
+        'query Parse($text: String!) { a: parse(text: "86753") { value } b: parse(text: $text) { value } }';
       await on.ask(query, { text: 'private words' }, { claims: { sub: 'someone-private' }, headers });
-      expect(on.logs.at(-1)).toMatchObject({ level: 'info', requestId: 'given-by-a-proxy', operation: 'Parse', status: 200, calls: 2, codes: ['INTERNAL_SERVER_ERROR'] });
+      expect(on.logs.at(-1)).toMatchObject({
+        level: 'info',
+        requestId: 'given-by-a-proxy',
+        operation: 'Parse',
+        status: 200,
+        calls: 2,
+        codes: ['INTERNAL_SERVER_ERROR'],
+      });
 
       const text = await (await metrics(TOKEN)).text();
       const procedure = on.dialect === 'tsql' ? 'dbo.to_int' : 'public.to_int';
-      for (const line of ['calls_total{$} 2', 'call_errors_total{$,kind="system"} 1', 'rows_total{$} 1', 'batch_size_sum{$} 2', 'call_duration_seconds_count{$} 1', 'pool_connections{pool="primary",state="size"} 1']) {
+      for (const line of [
+        'calls_total{$} 2',
+        'call_errors_total{$,kind="system"} 1',
+        'rows_total{$} 1',
+        'batch_size_sum{$} 2',
+        'call_duration_seconds_count{$} 1',
+        'pool_connections{pool="primary",state="size"} 1',
+      ]) {
         expect(text).toContain(`procql_${line.replace('$', `procedure="${procedure}"`)}`);
       }
 
       const [call, request] = spans.getFinishedSpans();
-      expect([request.name, request.spanContext().traceId, request.parentSpanContext?.spanId]).toEqual(['query', TRACE, 'b7ad6b7169203331']);
+      expect([request.name, request.spanContext().traceId, request.parentSpanContext?.spanId]).toEqual([
+        'query',
+        TRACE,
+        'b7ad6b7169203331',
+      ]);
       expect(call.parentSpanContext?.spanId).toBe(request.spanContext().spanId);
       expect(call.attributes).toMatchObject({
         'db.system.name': on.dialect === 'tsql' ? 'microsoft.sql_server' : 'postgresql',
@@ -43,8 +62,13 @@ onEngines(
         'error.type': call.attributes['db.response.status_code'] ?? 'a status code',
       });
 
-      const all = JSON.stringify([on.logs, [call, request].map(({ attributes, events, status }) => [attributes, events, status])]) + text.replace(/ [\d.e-]+$/gm, '');
-      for (const secret of ['private', '86753', SECRET, TOKEN, await sign({ sub: 'someone-private' })]) expect(all).not.toContain(secret);
+      const all =
+        JSON.stringify([
+          on.logs,
+          [call, request].map(({ attributes, events, status }) => [attributes, events, status]),
+        ]) + text.replace(/ [\d.e-]+$/gm, '');
+      for (const secret of ['private', '86753', SECRET, TOKEN, await sign({ sub: 'someone-private' })])
+        expect(all).not.toContain(secret);
     });
 
     it('keeps the metrics from whoever lacks their token', async () => {
@@ -59,6 +83,7 @@ onEngines(
 );
 
 it('writes a log line for a terminal', () => {
-  const line = '{"level":"info","time":"2024-03-10T02:30:00.000Z","operation":"a\\nb","ms":1.5,"msg":"request"}';
+  const line =
+    '{"level":"info","time":"2024-03-10T02:30:00.000Z","operation":"a\\nb","ms":1.5,"msg":"request"}';
   expect(readable(line)).toBe('02:30:00 INFO  request operation="a\\nb" ms=1.5\n');
 });

@@ -6,13 +6,19 @@ import { AUTH, SECRET, sign } from '../support/gateway.ts';
 import { listen } from '../support/network.ts';
 
 const postgres = "CREATE FUNCTION me(id text) RETURNS text LANGUAGE sql AS 'SELECT id'";
-const QUERIES = '\nqueries: { me: { procedure: me, parameters: { id: { claim: sub } }, results: { id: String } } }';
-const present = async (client, token) => client.ask('{ me { id } }', {}, { headers: { authorization: `Bearer ${await token}` } });
+const QUERIES =
+  '\nqueries: { me: { procedure: me, parameters: { id: { claim: sub } }, results: { id: String } } }';
+const present = async (client, token) =>
+  client.ask('{ me { id } }', {}, { headers: { authorization: `Bearer ${await token}` } });
 
 onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
   it.each([
     ['another secret', () => sign({}, Buffer.from(`not ${SECRET}`)), 'signature'],
-    ['no signature', () => new UnsecuredJWT({ iss: 'tests', aud: 'procql', exp: 4_102_444_800 }).encode(), 'algorithm'],
+    [
+      'no signature',
+      () => new UnsecuredJWT({ iss: 'tests', aud: 'procql', exp: 4_102_444_800 }).encode(),
+      'algorithm',
+    ],
     ['a past expiry', () => sign({ exp: 1000 }), 'expired'],
     ['no expiry', () => sign({ exp: undefined }), 'claim exp'],
     ['a future start', () => sign({ nbf: 4_102_444_000 }), 'claim nbf'],
@@ -21,14 +27,21 @@ onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
     ['no form', () => 'nonsense', 'form'],
   ])('refuses a token with %s', async (_, token, reason) => {
     const answer = await present(on, token());
-    expect(answer).toMatchObject({ status: 401, data: undefined, codes: ['UNAUTHENTICATED'], message: expect.stringContaining(reason) });
+    expect(answer).toMatchObject({
+      status: 401,
+      data: undefined,
+      codes: ['UNAUTHENTICATED'],
+      message: expect.stringContaining(reason),
+    });
     expect(answer.headers.get('www-authenticate')).toContain('Bearer');
   });
 
   it('accepts only the listed algorithms', async () => {
     const strict = await on.serve(AUTH.replace(' }', ', algorithms: HS512 }') + QUERIES);
     expect((await present(strict, sign({ sub: 'a' }))).status).toBe(401);
-    expect((await present(strict, sign({ sub: 'a' }, Buffer.from(SECRET), { alg: 'HS512' }))).data).toEqual({ me: { id: 'a' } });
+    expect((await present(strict, sign({ sub: 'a' }, Buffer.from(SECRET), { alg: 'HS512' }))).data).toEqual({
+      me: { id: 'a' },
+    });
   });
 
   it('caches the keys of a JWKS, follows a rotation, and outlives an outage', async () => {
@@ -38,7 +51,9 @@ onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
       response.writeHead(provider.up ? 200 : 503).end(JSON.stringify({ keys: provider.keys }));
     });
     onTestFinished(() => (vi.useRealTimers(), void server.close()));
-    const served = await on.serve(`auth: { jwks: "http://127.0.0.1:${await listen(server)}/keys", issuer: tests, audience: procql }${QUERIES}`);
+    const served = await on.serve(
+      `auth: { jwks: "http://127.0.0.1:${await listen(server)}/keys", issuer: tests, audience: procql }${QUERIES}`,
+    );
     async function rotate(kid) {
       const { publicKey, privateKey } = await generateKeyPair('ES256');
       provider.keys = [{ ...(await exportJWK(publicKey)), kid }];
@@ -51,7 +66,11 @@ onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
     provider.up = true;
     await expect.poll(() => statusOf(first), { timeout: 5000 }).toBe(200);
     const { fetches } = provider;
-    expect([await statusOf(first), await statusOf(sign({ sub: 'a' })), provider.fetches]).toEqual([200, 401, fetches]);
+    expect([await statusOf(first), await statusOf(sign({ sub: 'a' })), provider.fetches]).toEqual([
+      200,
+      401,
+      fetches,
+    ]);
 
     const second = await rotate('second');
     expect([await statusOf(second), await statusOf(first)]).toEqual([200, 401]);
@@ -59,7 +78,9 @@ onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
     provider.up = false;
     vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 86_400_000 });
     expect(await statusOf(second)).toBe(200);
-    await expect.poll(() => served.logs.filter(({ msg }) => msg.includes('could not be fetched')).length).toBe(2);
+    await expect
+      .poll(() => served.logs.filter(({ msg }) => msg.includes('could not be fetched')).length)
+      .toBe(2);
     expect(await statusOf(second)).toBe(200);
   });
 });

@@ -7,7 +7,10 @@ export const scaled = (limit, scale) =>
     return `${units < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
   });
 
-export const second = (from, to) => fc.date({ min: new Date(from), max: new Date(to), noInvalidDate: true }).map((date) => date.toISOString().slice(0, 19));
+export const second = (from, to) =>
+  fc
+    .date({ min: new Date(from), max: new Date(to), noInvalidDate: true })
+    .map((date) => date.toISOString().slice(0, 19));
 
 /** Date-times without a zone, with up to `digits` of a second. */
 export const moment = (digits) =>

@@ -9,7 +9,13 @@ const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 /** Starts the built command, with no variable of the developer's own that it would read. */
 export function startCli(args, { cwd, env = {}, nodeOptions = [] }: any = {}) {
   const { DATABASE_URL: _url, NODE_ENV: _mode, ...inherited } = process.env;
-  const child = spawn(process.execPath, [...nodeOptions, CLI, ...args], { cwd, env: { ...inherited, ...env } });
+  const child = spawn(process.execPath, [...nodeOptions, CLI, ...args], {
+    cwd,
+    env: { ...inherited, ...env },
+    // So that a test that failed while waiting leaves no process behind for good.
+    timeout: 900_000,
+    killSignal: 'SIGKILL',
+  });
   const run = { child, output: '', stdout: '', exited: once(child, 'close').then(([code]) => code) };
   child.stdout.on('data', (text) => ((run.output += text), (run.stdout += text)));
   child.stderr.on('data', (text) => (run.output += text));

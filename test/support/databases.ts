@@ -12,7 +12,8 @@ export async function runTsql(url, database, script) {
   const pool = await new mssql.ConnectionPool(config).connect();
   try {
     let rows;
-    for (const batch of script.split(/^\s*GO\s*$/m)) if (batch.trim()) rows = (await pool.batch(batch)).recordset;
+    for (const batch of script.split(/^\s*GO\s*$/m))
+      if (batch.trim()) rows = (await pool.batch(batch)).recordset;
     return rows;
   } finally {
     await pool.close();
@@ -39,7 +40,13 @@ export async function createTsqlDatabase(serverUrl, script) {
     async drop() {
       // A closed session takes a moment to end on the server.
       for (let tries = 0; tries < 20; tries++) {
-        if (await runTsql(serverUrl, 'master', `DROP DATABASE ${name}`).then(() => true, () => false)) return;
+        if (
+          await runTsql(serverUrl, 'master', `DROP DATABASE ${name}`).then(
+            () => true,
+            () => false,
+          )
+        )
+          return;
         await new Promise((resolve) => setTimeout(resolve, 250));
       }
       console.warn(`The database ${name} could not be dropped.`);

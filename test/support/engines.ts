@@ -7,7 +7,11 @@ import { readRecording, startRecorder, startReplay } from './tds-peer.ts';
 export const servers: any = inject('servers' as never);
 
 const EMBEDDED = { kind: 'embedded', name: 'embedded PostgreSQL', dialect: 'postgres' };
-const POSTGRES = { kind: 'postgres', name: servers.postgres?.name ?? 'a PostgreSQL server', dialect: 'postgres' };
+const POSTGRES = {
+  kind: 'postgres',
+  name: servers.postgres?.name ?? 'a PostgreSQL server',
+  dialect: 'postgres',
+};
 
 function tsqlEngine(recording) {
   const server = servers.tsql?.name ?? (recording ? readRecording(recording).server : 'a T-SQL server');
@@ -25,14 +29,22 @@ async function open(engine, { recording, ...scripts }: any, cleanUps) {
     const peer = await startReplay(recording);
     return keep({ url: peer.url }, async () => {
       await peer.close();
-      expect(peer.unexpected, 'Requests that the recording lacks. If they are meant, run "npm run test:record".').toEqual([]);
+      expect(
+        peer.unexpected,
+        'Requests that the recording lacks. If they are meant, run "npm run test:record".',
+      ).toEqual([]);
     });
   }
-  const database = await (engine.kind === 'tsql' ? createTsqlDatabase(servers.tsql.url, sql) : createPostgresDatabase(servers.postgres.url, sql));
+  const database = await (engine.kind === 'tsql'
+    ? createTsqlDatabase(servers.tsql.url, sql)
+    : createPostgresDatabase(servers.postgres.url, sql));
   cleanUps.push(() => database.drop());
   if (servers.record && recording && engine.kind === 'tsql') {
     const recorder = await startRecorder(recording, database, engine.name);
-    return keep({ url: database.through(recorder.port), database }, () => (recorder.save(), recorder.close()));
+    return keep(
+      { url: database.through(recorder.port), database },
+      () => (recorder.save(), recorder.close()),
+    );
   }
   const proxy = await startProxy(database.host, database.port);
   return keep({ url: database.through(proxy.port), database, proxy }, () => proxy.close());
@@ -43,7 +55,10 @@ async function open(engine, { recording, ...scripts }: any, cleanUps) {
  * they run on T-SQL even without a server; their requests must then come in one order, on one connection.
  */
 export function onEngines(fixture, tests) {
-  const engines = [fixture.postgres !== undefined && [EMBEDDED, POSTGRES], fixture.tsql !== undefined && tsqlEngine(fixture.recording)]
+  const engines = [
+    fixture.postgres !== undefined && [EMBEDDED, POSTGRES],
+    fixture.tsql !== undefined && tsqlEngine(fixture.recording),
+  ]
     .flat()
     .filter((engine: any) => engine && (fixture.only?.includes(engine.kind) ?? true));
   for (const engine of engines as any[]) {
@@ -54,7 +69,12 @@ export function onEngines(fixture, tests) {
       const context = { ...engine };
       const serve = (options) => {
         const env = { ...(fixture.recording && { POOL: '1' }), ...options.env };
-        return serveMap({ url: context.url, ...options, env, files: { ...context.files, ...fixture.files, ...options.files } });
+        return serveMap({
+          url: context.url,
+          ...options,
+          env,
+          files: { ...context.files, ...fixture.files, ...options.files },
+        });
       };
       /** Runs a statement on the server once the scratch database is gone. */
       context.afterDrop = (sql) => cleanUps.unshift(() => context.database.onServer(sql));
@@ -65,12 +85,22 @@ export function onEngines(fixture, tests) {
         return served;
       };
 
-      beforeEach(({ skip }) => skip(absent, engine.kind === 'tsql' ? 'needs a live T-SQL server (PROCQL_TEST_MSSQL_URL or Docker)' : 'needs a PostgreSQL server'));
+      beforeEach(({ skip }) =>
+        skip(
+          absent,
+          engine.kind === 'tsql'
+            ? 'needs a live T-SQL server (PROCQL_TEST_MSSQL_URL or Docker)'
+            : 'needs a PostgreSQL server',
+        ),
+      );
       beforeAll(async () => {
         if (absent) return;
         Object.assign(context, await open(engine, fixture, cleanUps));
         if (!fixture.map) return;
-        const served = await serve({ ...fixture, map: typeof fixture.map === 'function' ? fixture.map(engine) : fixture.map });
+        const served = await serve({
+          ...fixture,
+          map: typeof fixture.map === 'function' ? fixture.map(engine) : fixture.map,
+        });
         cleanUps.push(() => served.close());
         Object.assign(context, served);
       });

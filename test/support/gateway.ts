@@ -9,24 +9,36 @@ import { listen } from './network.ts';
 
 export const SECRET = 'a-test-secret-of-at-least-32-bytes';
 export const AUTH = `auth: { secret: ${SECRET}, issuer: tests, audience: procql }`;
-export const HEAD = 'version: 1\ndatabase: { url: "${DATABASE_URL}", setup: setup.sql, pool: "${POOL:-10}" }\n';
+export const HEAD =
+  'version: 1\ndatabase: { url: "${DATABASE_URL}", setup: setup.sql, pool: "${POOL:-10}" }\n';
 
 export function sign(claims, key: any = Buffer.from(SECRET), header: any = { alg: 'HS256' }) {
   // A fixed expiry keeps the tokens, and so the recordings, the same.
-  return new SignJWT({ iss: 'tests', aud: 'procql', exp: 4_102_444_800, ...claims }).setProtectedHeader(header).sign(key);
+  return new SignJWT({ iss: 'tests', aud: 'procql', exp: 4_102_444_800, ...claims })
+    .setProtectedHeader(header)
+    .sign(key);
 }
 
 export function scratchFolder(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'procql-'));
   for (const [name, content] of Object.entries<any>(files)) writeFileSync(join(folder, name), content);
-  return { folder, path: (name) => join(folder, name), remove: () => rmSync(folder, { recursive: true, force: true }) };
+  return {
+    folder,
+    path: (name) => join(folder, name),
+    remove: () => rmSync(folder, { recursive: true, force: true }),
+  };
 }
 
 export function clientFor(endpoint) {
   async function post(query, variables?, { claims, headers, signal, ...rest }: any = {}) {
     const authorization = claims && { authorization: `Bearer ${await sign(claims)}` };
     const body = rest.body ?? JSON.stringify({ query, variables, ...rest });
-    return fetch(endpoint, { method: 'POST', headers: { 'content-type': 'application/json', ...authorization, ...headers }, body, signal });
+    return fetch(endpoint, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json', ...authorization, ...headers },
+      body,
+      signal,
+    });
   }
   /** The answer, with its status, text and error codes. */
   async function ask(query, variables?, options?) {
@@ -34,7 +46,15 @@ export function clientFor(endpoint) {
     const text = await response.text();
     const { data, errors = [] } = JSON.parse(text);
     const codes = errors.map((error) => error.extensions?.code);
-    return { data, errors, codes, message: errors[0]?.message, text, status: response.status, headers: response.headers };
+    return {
+      data,
+      errors,
+      codes,
+      message: errors[0]?.message,
+      text,
+      status: response.status,
+      headers: response.headers,
+    };
   }
   /** The data of an answer that must have no errors. */
   async function data(query, variables?, options?) {
@@ -47,7 +67,11 @@ export function clientFor(endpoint) {
 
 /** Serves a map over HTTP. A map without a `version` gets the usual first lines. */
 export async function serveMap({ map, url, env = {}, files = {}, plugins }: any) {
-  const scratch = scratchFolder({ 'procql.yaml': /^version:/m.test(map) ? map : HEAD + map, 'setup.sql': '', ...files });
+  const scratch = scratchFolder({
+    'procql.yaml': /^version:/m.test(map) ? map : HEAD + map,
+    'setup.sql': '',
+    ...files,
+  });
   const logs: any[] = [];
   const gateway = await createGateway({
     config: scratch.path('procql.yaml'),

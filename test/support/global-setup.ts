@@ -3,7 +3,10 @@ import { startPostgres } from './postgres-server.ts';
 
 async function dockerAnswers() {
   const { getContainerRuntimeClient } = await import('testcontainers');
-  return getContainerRuntimeClient().then(() => true, () => false);
+  return getContainerRuntimeClient().then(
+    () => true,
+    () => false,
+  );
 }
 
 async function findTsql(docker, stops) {
@@ -11,7 +14,9 @@ async function findTsql(docker, stops) {
   if (url === 'replay' || (!url && !docker)) return undefined;
   if (!url) {
     const { MSSQLServerContainer } = await import('@testcontainers/mssqlserver');
-    const container = await new MSSQLServerContainer('mcr.microsoft.com/mssql/server:2022-latest').acceptLicense().start();
+    const container = await new MSSQLServerContainer('mcr.microsoft.com/mssql/server:2022-latest')
+      .acceptLicense()
+      .start();
     stops.push(() => container.stop());
     url = `Server=${container.getHost()},${container.getPort()};User Id=sa;Password=${container.getPassword()};Encrypt=false`;
   }
@@ -22,14 +27,20 @@ export default async function setup(project) {
   const stops: (() => Promise<unknown>)[] = [];
   const docker = await dockerAnswers();
   const tsql = await findTsql(docker, stops);
-  const record = project.vitest.config.mode === 'record';
-  if (record && !tsql) throw new Error('Recording needs a live T-SQL server: set PROCQL_TEST_MSSQL_URL, with Encrypt=false.');
+  const record = project.vite.config.mode === 'record';
+  if (record && !tsql)
+    throw new Error('Recording needs a live T-SQL server: set PROCQL_TEST_MSSQL_URL, with Encrypt=false.');
 
   const postgres = await startPostgres().catch((error) => {
     if (process.env.CI) throw error;
     console.warn(`No PostgreSQL server could be started: ${error.message}`);
   });
   if (postgres) stops.push(() => postgres.close());
-  project.provide('servers', { tsql, postgres: postgres && { url: postgres.url, name: postgres.name }, docker, record });
+  project.provide('servers', {
+    tsql,
+    postgres: postgres && { url: postgres.url, name: postgres.name },
+    docker,
+    record,
+  });
   return () => Promise.all(stops.map((stop) => stop()));
 }

@@ -57,7 +57,9 @@ export async function startProxy(host, port) {
       proxy.bytesDown += chunk.length;
       if (doomed) client.destroy();
     });
-    client.on('error', () => {}).on('close', () => (sockets.delete(client), upstream.destroySoon(), upstream.resume()));
+    client
+      .on('error', () => {})
+      .on('close', () => (sockets.delete(client), upstream.destroySoon(), upstream.resume()));
     upstream.on('error', () => {}).on('close', () => client.destroySoon());
     client.pipe(upstream).pipe(client);
   });

@@ -22,7 +22,8 @@ export async function startPostgres() {
     await promisify(execFile)('chmod', ['-R', 'a+rX', folder]);
     bin = join(folder, 'native', 'bin');
   }
-  const run = (program, ...args) => promisify(execFile)(join(bin, basename(program)), ['-D', data, ...args], { ...user, cwd: folder });
+  const run = (program, ...args) =>
+    promisify(execFile)(join(bin, basename(program)), ['-D', data, ...args], { ...user, cwd: folder });
   const port = await freePort();
   await run(binaries.initdb, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync');
   appendFileSync(

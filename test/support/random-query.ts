@@ -2,7 +2,14 @@ import fc from 'fast-check';
 import { getNamedType, isObjectType } from 'graphql';
 
 const DIRECTIVES = ['', '', '', '', ' @skip(if: $on)', ' @include(if: $on)', ' @skip(if: false)'];
-const NUMBERS = { teamId: [1, 4, 15, 100, 999], n: [1, 2, 3], above: [0, 1], skip: [0, 7, 200], take: [1, 6], first: [0, 2, 5] };
+const NUMBERS = {
+  teamId: [1, 4, 15, 100, 999],
+  n: [1, 2, 3],
+  above: [0, 1],
+  skip: [0, 7, 200],
+  take: [1, 6],
+  first: [0, 2, 5],
+};
 
 /** Seeded random queries of a schema, with aliases, fragments, directives and `__typename`. Each takes `$on`. */
 export function randomQueries(schema, { seed, count, roots }) {
@@ -14,10 +21,14 @@ export function randomQueries(schema, { seed, count, roots }) {
     const fragments: string[] = [];
     let aliases = 0;
     function field(type, depth) {
-      const all = Object.values<any>(type.getFields()).filter(({ name }) => depth > 0 || roots.includes(name));
+      const all = Object.values<any>(type.getFields()).filter(
+        ({ name }) => depth > 0 || roots.includes(name),
+      );
       const chosen = pick(all.filter((one) => depth < 4 || !isObjectType(getNamedType(one.type))));
       if (!chosen) return '__typename';
-      const args = chosen.args.flatMap(({ name }) => (name in NUMBERS ? `${name}: ${pick(NUMBERS[name])}` : []));
+      const args = chosen.args.flatMap(({ name }) =>
+        name in NUMBERS ? `${name}: ${pick(NUMBERS[name])}` : [],
+      );
       const alias = args.length > 0 || pick([true, false, false]) ? `a${aliases++}: ` : '';
       const inner = getNamedType(chosen.type);
       return `${alias}${chosen.name}${args.length > 0 ? `(${args.join()})` : ''}${pick(DIRECTIVES)} ${isObjectType(inner) ? set(inner, depth + 1) : ''}`;

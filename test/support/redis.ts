@@ -15,7 +15,9 @@ export async function startRedis() {
     return { host: container.getHost(), port: container.getMappedPort(6379), stop: () => container.stop() };
   }
   const port = await freePort();
-  const child = spawn('redis-server', ['--bind', '127.0.0.1', '--port', String(port), '--save', ''], { cwd: tmpdir() });
+  const child = spawn('redis-server', ['--bind', '127.0.0.1', '--port', String(port), '--save', ''], {
+    cwd: tmpdir(),
+  });
   await new Promise((resolve, reject) => {
     child.stdout.on('data', (text) => /ready to accept/i.test(text) && resolve(undefined));
     child.on('exit', () => reject(new Error('redis-server did not start')));

@@ -46,7 +46,11 @@ function keyOf({ type, reset, body }) {
   return createHash('sha256').update(`${type} ${reset}`).update(body).digest('base64url').slice(0, 16);
 }
 
-export const textIn = (body) => body.toString('latin1').replaceAll('\0', '').replace(/[^ -~]+/g, ' ');
+export const textIn = (body) =>
+  body
+    .toString('latin1')
+    .replaceAll('\0', '')
+    .replace(/[^ -~]+/g, ' ');
 
 async function serve(onConnection) {
   const sockets = new Set<net.Socket>();
@@ -82,7 +86,11 @@ export async function startRecorder(name, { host, port }, server) {
     client.on('close', () => upstream.destroy());
     client.pipe(upstream).pipe(client);
   });
-  const save = () => writeFileSync(fileOf(name), brotliCompressSync(Buffer.from(JSON.stringify({ server, replies }), 'latin1')));
+  const save = () =>
+    writeFileSync(
+      fileOf(name),
+      brotliCompressSync(Buffer.from(JSON.stringify({ server, replies }), 'latin1')),
+    );
   return { ...peer, save };
 }
 
@@ -93,7 +101,10 @@ export async function startPeer(answer, packetSize?) {
     let count = 0;
     onMessages(client, (request) => {
       const reply = answer(request, count++ < HANDSHAKE);
-      if (reply) return void client.write(Buffer.concat([reply].flat().map((message) => packets(message, packetSize))));
+      if (reply)
+        return void client.write(
+          Buffer.concat([reply].flat().map((message) => packets(message, packetSize))),
+        );
       unexpected.push(textIn(request.body).slice(0, 300));
       client.destroy();
     });

@@ -14,7 +14,8 @@ import { moment, scaled, second } from '../support/arbitraries.ts';
 
 const collations = collationReader(() => 'CP1252');
 const collation = collations(Buffer.from('0904d00034', 'hex'));
-const tsql = (name, sizes = {}): any => typeOf({ name, maxLength: -1, precision: 0, scale: 0, ...sizes }, collation);
+const tsql = (name, sizes = {}): any =>
+  typeOf({ name, maxLength: -1, precision: 0, scale: 0, ...sizes }, collation);
 const SEEDED = { seed: 1, numRuns: 300 };
 
 const text = fc.string({ unit: 'binary', maxLength: 20 });
@@ -31,7 +32,16 @@ const CASES = [
   ['smallint', {}, fc.integer({ min: -32_768, max: 32_767 })],
   ['int', {}, fc.integer()],
   ['bigint', {}, bigint],
-  ...[[9, 2], [19, 19], [28, 5], [38, 10]].map(([precision, scale]) => ['decimal', { precision, scale }, scaled(10n ** BigInt(precision) - 1n, scale)]),
+  ...[
+    [9, 2],
+    [19, 19],
+    [28, 5],
+    [38, 10],
+  ].map(([precision, scale]) => [
+    'decimal',
+    { precision, scale },
+    scaled(10n ** BigInt(precision) - 1n, scale),
+  ]),
   ['money', {}, scaled(2n ** 63n - 1n, 4)],
   ['smallmoney', {}, scaled(2n ** 31n - 1n, 4)],
   ['float', {}, double],
@@ -50,7 +60,11 @@ const CASES = [
     ['datetime2', { scale }, moment(scale)],
     ['datetimeoffset', { scale }, joined(moment(scale), zone)],
   ]),
-  ['datetime', {}, joined(second('1753-01-01', '9999-12-31'), fc.constantFrom('', '.003', '.007', '.01', '.997'))],
+  [
+    'datetime',
+    {},
+    joined(second('1753-01-01', '9999-12-31'), fc.constantFrom('', '.003', '.007', '.01', '.997')),
+  ],
   ['smalldatetime', {}, second('1900-01-01', '2079-06-06').map((value) => `${value.slice(0, 17)}00`)],
   ['sql_variant', {}, fc.oneof(text, fc.boolean(), fc.integer(), double)],
 ];
@@ -63,20 +77,43 @@ it.each<any>(CASES)('carries any %s %j through its check and TDS unchanged', (na
       const out = new Writer().bytes(encoder.info);
       encoder.write(out, checkValue(type, value));
       const cursor = new Cursor(out.finish());
-      expect([readCell(cursor, readType(cursor, collations), true), cursor.at]).toEqual([value, out.finish().length]);
+      expect([readCell(cursor, readType(cursor, collations), true), cursor.at]).toEqual([
+        value,
+        out.finish().length,
+      ]);
     }),
     SEEDED,
   );
 });
 
 it("carries any row through PostgreSQL's text form of an array of composites", () => {
-  const kinds = { text, bytes: base64, bigint, float: double, uuid: fc.uuid(), decimal: scaled(10n ** 50n, 20) };
-  const columns = Object.keys(kinds).map((kind) => ({ name: kind, type: { kind, name: kind }, nullable: true }));
+  const kinds = {
+    text,
+    bytes: base64,
+    bigint,
+    float: double,
+    uuid: fc.uuid(),
+    decimal: scaled(10n ** 50n, 20),
+  };
+  const columns = Object.keys(kinds).map((kind) => ({
+    name: kind,
+    type: { kind, name: kind },
+    nullable: true,
+  }));
   const type: any = { kind: 'table', name: 't', label: 't', columns };
-  const row = fc.record(Object.fromEntries(Object.entries<any>(kinds).map(([kind, values]) => [kind, fc.option(values)])));
+  const row = fc.record(
+    Object.fromEntries(Object.entries<any>(kinds).map(([kind, values]) => [kind, fc.option(values)])),
+  );
   fc.assert(
     fc.property(fc.array(row, { maxLength: 3 }), (rows) => {
-      expect(decoderFor(type)(encode(type, rows.map((one) => Object.values<any>(one)))!)).toEqual(rows);
+      expect(
+        decoderFor(type)(
+          encode(
+            type,
+            rows.map((one) => Object.values<any>(one)),
+          )!,
+        ),
+      ).toEqual(rows);
     }),
     SEEDED,
   );
@@ -101,7 +138,9 @@ it.each([
   ['time', { scale: 0 }, '23:59:59.9', '23:59:59'],
   ['datetimeoffset', { scale: 0 }, '2024-01-01T00:00-00:00', '2024-01-01T00:00:00Z'],
   ['money', {}, '-0.00000', '0.0000'],
-])('holds a %s %j given as %s as %s', (name, sizes, input, held) => expect(checkValue(tsql(name, sizes), input)).toBe(held));
+])('holds a %s %j given as %s as %s', (name, sizes, input, held) =>
+  expect(checkValue(tsql(name, sizes), input)).toBe(held),
+);
 
 it.each([
   ['datetime', {}, '1752-12-31T00:00:00', /holds 1753-01-01 to 9999-12-31/],
@@ -113,4 +152,6 @@ it.each([
   ['bigint', {}, '1e99999', /out of range/],
   ['real', {}, 1e-50, /out of range/],
   ['nvarchar', { maxLength: 2 }, '🙂', /at most 1 characters, got 2/],
-])('refuses a %s %j given as %s', (name, sizes, input, message) => expect(() => checkValue(tsql(name, sizes), input)).toThrow(message));
+])('refuses a %s %j given as %s', (name, sizes, input, message) =>
+  expect(() => checkValue(tsql(name, sizes), input)).toThrow(message),
+);

@@ -23,19 +23,46 @@ it.each([
 });
 
 it.each([
-  ['sqlserver://db:1433;database=shop;user=app;password=a{;}b{=}c;schema=dbo;connectionLimit=5', { pool: { max: 5 }, authentication: { options: { password: 'a;b=c' } } }],
-  [`Server=.\\SQLEXPRESS;${LOGIN}`, { server: 'localhost', port: undefined, options: { instanceName: 'SQLEXPRESS' } }],
-  [`jdbc:sqlserver://;serverName=db;instanceName=A;${LOGIN}`, { server: 'db', options: { instanceName: 'A' } }],
+  [
+    'sqlserver://db:1433;database=shop;user=app;password=a{;}b{=}c;schema=dbo;connectionLimit=5',
+    { pool: { max: 5 }, authentication: { options: { password: 'a;b=c' } } },
+  ],
+  [
+    `Server=.\\SQLEXPRESS;${LOGIN}`,
+    { server: 'localhost', port: undefined, options: { instanceName: 'SQLEXPRESS' } },
+  ],
+  [
+    `jdbc:sqlserver://;serverName=db;instanceName=A;${LOGIN}`,
+    { server: 'db', options: { instanceName: 'A' } },
+  ],
   ['mssql://app:pw@db\\A/shop', { server: 'db', database: 'shop', options: { instanceName: 'A' } }],
   [`Server=[::1],1444;${LOGIN}`, { server: '::1', port: 1444 }],
   [`Server=db;${LOGIN}`, { port: 1433, options: { encrypt: true, trustServerCertificate: false } }],
-  [`Server=db;${LOGIN};Encrypt=Strict;TrustServerCertificate=true`, { options: { encrypt: 'strict', trustServerCertificate: false } }],
-  [`Server=db;${LOGIN};Application Intent=ReadOnly;Multi Subnet Failover=true;Encrypt=Optional`, { options: { readOnlyIntent: true, multiSubnetFailover: true, encrypt: false } }],
+  [
+    `Server=db;${LOGIN};Encrypt=Strict;TrustServerCertificate=true`,
+    { options: { encrypt: 'strict', trustServerCertificate: false } },
+  ],
+  [
+    `Server=db;${LOGIN};Application Intent=ReadOnly;Multi Subnet Failover=true;Encrypt=Optional`,
+    { options: { readOnlyIntent: true, multiSubnetFailover: true, encrypt: false } },
+  ],
   [`Server=db;${LOGIN};Domain=CORP`, { authentication: { type: 'ntlm', options: { domain: 'CORP' } } }],
-  ['Server=db;Authentication="Active Directory Default"', { authentication: { type: 'azure-active-directory-default' } }],
-  ['Server=db;Authentication=ActiveDirectoryMSI;User Id=id', { authentication: { type: 'azure-active-directory-msi-vm', options: { clientId: 'id' } } }],
-  [`Server=db;Authentication=Active Directory Service Principal;${LOGIN};Tenant Id=t`, { authentication: { options: { clientId: 'app', clientSecret: 'pw', tenantId: 't' } } }],
-  [`Server=db;Authentication=Active Directory Password;${LOGIN};Client Id=c`, { authentication: { type: 'azure-active-directory-password' } }],
+  [
+    'Server=db;Authentication="Active Directory Default"',
+    { authentication: { type: 'azure-active-directory-default' } },
+  ],
+  [
+    'Server=db;Authentication=ActiveDirectoryMSI;User Id=id',
+    { authentication: { type: 'azure-active-directory-msi-vm', options: { clientId: 'id' } } },
+  ],
+  [
+    `Server=db;Authentication=Active Directory Service Principal;${LOGIN};Tenant Id=t`,
+    { authentication: { options: { clientId: 'app', clientSecret: 'pw', tenantId: 't' } } },
+  ],
+  [
+    `Server=db;Authentication=Active Directory Password;${LOGIN};Client Id=c`,
+    { authentication: { type: 'azure-active-directory-password' } },
+  ],
   ['Server=db;Access Token=t', { authentication: { type: 'azure-active-directory-access-token' } }],
 ])('reads %s', (url, config) => expect(parseConnectionString(url)).toMatchObject(config));
 

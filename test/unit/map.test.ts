@@ -17,7 +17,8 @@ function saved(name, content) {
 }
 const mapOf = (content, env = {}) => readMap(saved('procql.yaml', content), { env }).map;
 
-const MAP = 'version: 1\ndatabase:\n  url: embedded\nqueries:\n  size:\n    procedure: Größe\n    description: |\n      5 €\n      net\n';
+const MAP =
+  'version: 1\ndatabase:\n  url: embedded\nqueries:\n  size:\n    procedure: Größe\n    description: |\n      5 €\n      net\n';
 const SAVINGS = {
   'a BOM': (text) => `\ufeff${text}`,
   CRLF: (text) => text.replaceAll('\n', '\r\n'),
@@ -29,36 +30,60 @@ const SAVINGS = {
 
 it.each(Object.entries(SAVINGS))('reads a map and a .env saved with %s', (_, save) => {
   expect(mapOf(save(MAP))).toEqual(mapOf(MAP));
-  expect({ ...readEnvFile(saved('.env', save('A=Größe €\n# note\nB="x;y#z"\n'))) }).toEqual({ A: 'Größe €', B: 'x;y#z' });
+  expect({ ...readEnvFile(saved('.env', save('A=Größe €\n# note\nB="x;y#z"\n'))) }).toEqual({
+    A: 'Größe €',
+    B: 'x;y#z',
+  });
 });
 
-it('reads a map saved as JSON', () => expect(mapOf(JSON.stringify(parse(MAP), null, '\t'))).toEqual(mapOf(MAP)));
+it('reads a map saved as JSON', () =>
+  expect(mapOf(JSON.stringify(parse(MAP), null, '\t'))).toEqual(mapOf(MAP)));
 
 it('keeps a substituted value a value, and fills numbers, flags and defaults', () => {
   const url = 'a: b\n#c ${OTHER} $& "\'}';
-  const text = 'version: 1\ndatabase:\n  url: ${URL}\n  pool: ${POOL}\n  utc: ${UTC:-true}\n  setup: $${KEPT}';
-  expect(mapOf(text, { URL: url, POOL: '3', UTC: '' }).database).toMatchObject({ url, pool: 3, utc: true, setup: '${KEPT}' });
+  const text =
+    'version: 1\ndatabase:\n  url: ${URL}\n  pool: ${POOL}\n  utc: ${UTC:-true}\n  setup: $${KEPT}';
+  expect(mapOf(text, { URL: url, POOL: '3', UTC: '' }).database).toMatchObject({
+    url,
+    pool: 3,
+    utc: true,
+    setup: '${KEPT}',
+  });
 });
 
 it('keeps the digits of a fixed value', () => {
-  const { parameters } = mapOf(`${MAP}    parameters: { a: { value: 9007199254740993 }, b: { value: 007 }, c: { value: 2 } }`).queries.size;
-  expect(Object.values<any>(parameters!).map(({ value }) => String(value))).toEqual(['9007199254740993', '007', '2']);
+  const { parameters } = mapOf(
+    `${MAP}    parameters: { a: { value: 9007199254740993 }, b: { value: 007 }, c: { value: 2 } }`,
+  ).queries.size;
+  expect(Object.values<any>(parameters!).map(({ value }) => String(value))).toEqual([
+    '9007199254740993',
+    '007',
+    '2',
+  ]);
 });
 
 it.each([
-  ['version: 1\ndatabase:\n  url: ${DATABASE_URL}', /:3:3: database.url: the variable DATABASE_URL is not set/],
+  [
+    'version: 1\ndatabase:\n  url: ${DATABASE_URL}',
+    /:3:3: database.url: the variable DATABASE_URL is not set/,
+  ],
   ['version: 1\ndatabase: { url: ${URL} }', /:2:\d+: invalid YAML.*\n.*put quotes around/],
   ['version: 2\ndatabase: { url: embedded }', /:1:1: version: expected 1.*found 2/],
   ['version: 1', /database: expected a section of keys, found nothing\n {2}add the key database/],
   ['', /expected a section of keys, found nothing/],
-  [`${MAP}auth: { secret: hunter2 }`, /auth.secret: expected a secret of at least 32 bytes, found another value/],
+  [
+    `${MAP}auth: { secret: hunter2 }`,
+    /auth.secret: expected a secret of at least 32 bytes, found another value/,
+  ],
   [`${MAP}auth: { jwks: "https://id.example.com/keys" }`, /expected issuer and audience beside jwks/],
   [`${MAP}limits: { timeout: 30 }`, /limits.timeout: expected a time such as.*found 30/],
   [`${MAP}  size: Other`, /:10:3: invalid YAML: Map keys must be unique/],
 ])('says where and why this is no map: %j', (text, message) => expect(() => mapOf(text)).toThrow(message));
 
 it('ships a JSON Schema that takes the example map and refuses an unknown key', () => {
-  const validate = new Ajv({ strict: false, validateFormats: false }).compile(JSON.parse(readFileSync('dist/map.schema.json', 'utf8')));
+  const validate = new Ajv({ strict: false, validateFormats: false }).compile(
+    JSON.parse(readFileSync('dist/map.schema.json', 'utf8')),
+  );
   const map = parse(storeFile('procql.yaml'));
   expect([validate(map), validate({ ...map, querys: {} })]).toEqual([true, false]);
 });
@@ -75,7 +100,10 @@ it.each([
 it.each([
   ['{"version":2}', /a newer procql wrote it/],
   ['<<<<<<< HEAD\n', /merge conflict/],
-  ['{"version":1,"engine":"postgres","procedures":[{"schema":"a","name":"b","parameters":[{"name":"c","direction":"in","type":{"kind":"int","name":"int); DROP"}}]}]}', /procedures.0.parameters.0.type/],
+  [
+    '{"version":1,"engine":"postgres","procedures":[{"schema":"a","name":"b","parameters":[{"name":"c","direction":"in","type":{"kind":"int","name":"int); DROP"}}]}]}',
+    /procedures.0.parameters.0.type/,
+  ],
 ])('refuses the lock file %j', (text, message) => {
   expect(() => readLock(saved('procql.lock.json', text).replace('lock.json', 'yaml'))).toThrow(message);
 });

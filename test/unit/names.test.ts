@@ -5,25 +5,77 @@ import { camelCase, generatedNames } from '../../src/values/names.ts';
 
 it.each(
   Object.entries({
-    CustomerID: 'customerId', CustomerIDs: 'customerIds', unit_price: 'unitPrice', 'Unit Price': 'unitPrice', URLPath: 'urlPath',
-    Größe: 'grosse', '2024 Total': '_2024Total', ORDER_NO: 'orderNo', AddressLine1: 'addressLine1', IsUKResident: 'isUkResident', __v: 'v',
+    CustomerID: 'customerId',
+    CustomerIDs: 'customerIds',
+    unit_price: 'unitPrice',
+    'Unit Price': 'unitPrice',
+    URLPath: 'urlPath',
+    Größe: 'grosse',
+    '2024 Total': '_2024Total',
+    ORDER_NO: 'orderNo',
+    AddressLine1: 'addressLine1',
+    IsUKResident: 'isUkResident',
+    __v: 'v',
   }),
 )('names %s %s', (name, expected) => expect(camelCase(name)).toBe(expected));
 
 it('gives every column a name of its own', () => {
-  expect(generatedNames(['Id', 'ID', '', '名前', 'id2', 'column3'])).toEqual(['id', 'id3', 'column32', 'column4', 'id2', 'column3']);
+  expect(generatedNames(['Id', 'ID', '', '名前', 'id2', 'column3'])).toEqual([
+    'id',
+    'id3',
+    'column32',
+    'column4',
+    'id2',
+    'column3',
+  ]);
 });
 
 it('names new bindings without their prefixes, and resolves clashes', () => {
-  const names = ['dbo.usp_GetCustomerOrders', 'dbo.uspLogError', 'dbo.SP_SAVE_ITEM', 'dbo.spawn', 'dbo.Process', 'hr.List', 'dbo.List', 'dbo.usp_List', 'dbo.Taken', 'dbo.名前'];
-  const procedures = names.map((name) => ({ schema: name.split('.')[0], name: name.split('.')[1], inDefaultSchema: name.startsWith('dbo') }));
-  expect(bindingNames(procedures, ['Taken'])).toEqual(['getCustomerOrders', 'logError', 'saveItem', 'spawn', 'process', 'hrList', 'list', 'list2', 'taken2', 'procedure']);
+  const names = [
+    'dbo.usp_GetCustomerOrders',
+    'dbo.uspLogError',
+    'dbo.SP_SAVE_ITEM',
+    'dbo.spawn',
+    'dbo.Process',
+    'hr.List',
+    'dbo.List',
+    'dbo.usp_List',
+    'dbo.Taken',
+    'dbo.名前',
+  ];
+  const procedures = names.map((name) => ({
+    schema: name.split('.')[0],
+    name: name.split('.')[1],
+    inDefaultSchema: name.startsWith('dbo'),
+  }));
+  expect(bindingNames(procedures, ['Taken'])).toEqual([
+    'getCustomerOrders',
+    'logError',
+    'saveItem',
+    'spawn',
+    'process',
+    'hrList',
+    'list',
+    'list2',
+    'taken2',
+    'procedure',
+  ]);
 });
 
 it.each([
-  ["Conversion failed when converting the nvarchar value 'it's secret' to data type int.", [], 'Conversion failed when converting the nvarchar value … to data type int.'],
+  [
+    "Conversion failed when converting the nvarchar value 'it's secret' to data type int.",
+    [],
+    'Conversion failed when converting the nvarchar value … to data type int.',
+  ],
   ["Invalid object name 'dbo.Orders'.", ['x'], "Invalid object name 'dbo.Orders'."],
   ["Invalid column name 'secre'.", ['Secret'], 'Invalid column name ….'],
-  ['Arithmetic overflow error for data type tinyint, value = 300.', [], 'Arithmetic overflow error for data type tinyint, value = …'],
+  [
+    'Arithmetic overflow error for data type tinyint, value = 300.',
+    [],
+    'Arithmetic overflow error for data type tinyint, value = …',
+  ],
   ['unknown unit secret word', [[['secret word']]], 'unknown unit …'],
-])('keeps names and hides values in the logged form of: %s', (message, values, logged) => expect(redact(message, values)).toBe(logged));
+])('keeps names and hides values in the logged form of: %s', (message, values, logged) =>
+  expect(redact(message, values)).toBe(logged),
+);

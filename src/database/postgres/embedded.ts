@@ -25,7 +25,7 @@ class Socket extends Duplex {
 
   connect(): void {
     // There is one session, which a dropped connection may have left in any state.
-    this.database.exec('ROLLBACK; RESET ALL').then(
+    this.database.exec('ROLLBACK; RESET ALL; DEALLOCATE ALL').then(
       () => this.emit('connect'),
       (error: Error) => this.destroy(error),
     );

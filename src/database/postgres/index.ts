@@ -8,6 +8,7 @@ import { CATALOG_MS, DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { listProcedures, readProcedures } from './catalog.js';
 import type { Embedded } from './embedded.js';
 import { Link } from './link.js';
+import { PreparedNames } from './prepared.js';
 import { execute, PostgresSession, queryOn, SETTINGS } from './session.js';
 import { Statement } from './statement.js';
 import { type Query, TypeRegistry } from './types.js';
@@ -44,6 +45,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
   // An idle connection that fails is replaced by the pool.
   pool.on('error', () => undefined);
   const links = new WeakMap<pg.PoolClient, Link>();
+  const prepared = new PreparedNames();
   let types: TypeRegistry | undefined;
 
   async function greet(client: pg.PoolClient): Promise<Link> {
@@ -65,7 +67,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     try {
       const client = await pool.connect();
       const link = links.get(client) ?? (await greet(client));
-      return new PostgresSession(link, types!, options.resetAlways);
+      return new PostgresSession(link, types!, prepared, options.resetAlways);
     } catch (error) {
       throw unreachable(address, error);
     }

@@ -62,10 +62,7 @@ export function invocationOf({ procedure, values }: Call): Invocation {
   const key = sent.join();
   let template = known.get(key);
   if (!template) known.set(key, (template = templateOf(procedure, sent)));
-  return {
-    ...template,
-    values: procedure.parameters.flatMap(({ type }, index) =>
-      sent[index] ? [encode(type, values[index])] : [],
-    ),
-  };
+  const texts: (string | null)[] = [];
+  procedure.parameters.forEach(({ type }, index) => sent[index] && texts.push(encode(type, values[index])));
+  return { text: template.text, names: template.names, values: texts };
 }

@@ -14,6 +14,7 @@ import { type Interrupt, promptly } from '../interrupt.js';
 import { CLEAN_UP_MS, type Session } from '../session-pool.js';
 import { invocationOf } from './invocation.js';
 import type { Link } from './link.js';
+import { isStale, type PreparedNames } from './prepared.js';
 import { Statement } from './statement.js';
 import type { Query, TypeRegistry } from './types.js';
 
@@ -63,6 +64,7 @@ export class PostgresSession implements Session {
   constructor(
     readonly link: Link,
     private readonly types: TypeRegistry,
+    private readonly prepared: PreparedNames,
     private readonly resetAlways: boolean,
   ) {}
 
@@ -90,9 +92,11 @@ export class PostgresSession implements Session {
     try {
       const { text, values, names } = invocationOf(call);
       progress.names = names;
-      progress.statements.push(
-        this.#statement(text, values, progress, options, call.procedure.returns === 'rows' ? 0 : undefined),
-      );
+      const { returns } = call.procedure;
+      const statement = this.#statement(text, values, progress, options, returns === 'rows' ? 0 : undefined);
+      // A CALL has no plan to keep, and a reset would drop one.
+      if (returns && !this.resetAlways) statement.name = this.prepared.nameOf(text);
+      progress.statements.push(statement);
     } catch (error) {
       progress.failure = asDatabaseError(error);
     }
@@ -135,6 +139,7 @@ export class PostgresSession implements Session {
     let failureOf = await this.link.send(first, interrupt);
     const refused = opening.map((statement) => failureOf(statement)).find(Boolean);
     for (const one of all) one.failure ??= failureOf(one.statements[0]!, one.names) ?? refused;
+    for (const { error, text } of first) if (isStale(error)) this.prepared.retire(text);
     const names = all.map((one) => (one.failure ? [] : this.#collect(one)));
 
     if (cursors) {

@@ -54,6 +54,9 @@ function reader(held: Buffer | readonly Cells[], decoders: readonly Decoder[]): 
 
 /** One statement in a pipeline. It takes pg's place in reading rows, so that they stay text. */
 export class Statement extends pg.Query {
+  declare readonly text: string;
+  /** Set where the statement is to be prepared. */
+  declare name: string | undefined;
   /** Where there is no receiver. */
   received: Cells[] = [];
   set: ResultSet | undefined;
@@ -71,7 +74,7 @@ export class Statement extends pg.Query {
     values: readonly (string | null)[] = [],
     private readonly sink?: { readonly types: TypeRegistry; readonly receive: Receiver },
   ) {
-    super({ text, values: [...values] });
+    super(text, values as string[]);
     this.ended = new Promise((resolve) => (this.#end = resolve));
   }
 

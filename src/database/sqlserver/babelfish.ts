@@ -42,6 +42,7 @@ function cellText(type: ScalarType, cell: Value): string {
 function cellSql(type: ScalarType, position: number): string {
   const cell = `jsonb_array_element_text(cells, ${position})`;
   const text = `CAST(${cell} AS nvarchar(max))`;
+  if (type.kind === 'int' || type.kind === 'bigint') return `CAST(${cell} AS ${type.name})`;
   if (type.kind === 'bytes')
     return `CAST(CAST(decode(${cell}, 'base64') AS varbinary(max)) AS ${declarationOf(type)})`;
   if (type.kind !== 'variant')

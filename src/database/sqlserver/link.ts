@@ -1,10 +1,11 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import type { Readable } from 'node:stream';
+import type { Duplex, Writable } from 'node:stream';
 import type { RunOptions } from '../database.js';
 import { asDatabaseError, connectionLost, type DatabaseError, interrupted } from '../database-error.js';
 import { CANCEL_GRACE_MS } from '../session-pool.js';
 import { type Collation, collationReader, type CollationReader } from './tds/collation.js';
+import { PacketReader, packetsOf } from './tds/packets.js';
 import { DONE, MESSAGE } from './tds/protocol.js';
 import {
   type Answer,
@@ -16,7 +17,7 @@ import {
 import { RequestWriter, type Rpc } from './tds/rpc.js';
 
 // The one file that reaches into tedious. No supported hook of tedious keeps values exact or packs
-// calls, so procql leaves login, TLS and packets to it, and writes and reads the messages itself.
+// calls, so procql leaves login, routing and TLS to it, and writes and reads the messages itself.
 
 export interface DriverConnection extends EventEmitter {
   readonly closed: boolean;
@@ -26,9 +27,9 @@ export interface DriverConnection extends EventEmitter {
     readonly constructor: { fromBuffer(bytes: Buffer): { readonly codepage?: string } };
   };
   readonly messageIo: {
-    readonly securePair?: unknown;
-    sendMessage(type: number, data?: Buffer, reset?: boolean): unknown;
-    readMessage(): Promise<Readable>;
+    readonly securePair?: { readonly cleartext: Duplex };
+    readonly incomingMessageStream?: Writable;
+    packetSize(): number;
   };
   sendLogin7Packet(): void;
   getInitialSql(): string;
@@ -59,6 +60,13 @@ export function requireEncryption(connection: DriverConnection): void {
   };
 }
 
+const EMPTY = Buffer.alloc(0);
+
+/** Every reply ends in a DONE token. */
+function confirmsCancel(tail: Buffer): boolean {
+  return tail.length >= DONE.size && (tail.readUInt16LE(tail.length - DONE.size + 1) & DONE.attention) !== 0;
+}
+
 /** One logged-in connection, on which messages are exchanged one at a time. */
 export class Link {
   readonly transaction: TransactionState = { descriptor: NO_TRANSACTION };
@@ -67,17 +75,32 @@ export class Link {
   broken = false;
   readonly #collations: CollationReader;
   readonly #writer: RequestWriter;
+  readonly #stream: Duplex;
+  #onBody: ((body: Buffer, last: boolean) => void) | undefined;
   #onLost: ((cause: unknown) => void) | undefined;
 
   constructor(private readonly connection: DriverConnection) {
-    const { databaseCollation, messageIo } = connection;
-    if (!databaseCollation || typeof messageIo.readMessage !== 'function') {
+    const { databaseCollation, messageIo, socket } = connection;
+    if (!databaseCollation || !socket || !messageIo.incomingMessageStream) {
       throw new Error('the installed tedious is not one that procql can use; install tedious 19.2.2');
     }
     this.#collations = collationReader((bytes) => databaseCollation.constructor.fromBuffer(bytes).codepage);
     this.collation = this.#collations(databaseCollation.toBuffer());
     this.#writer = new RequestWriter(this.collation);
-    connection.socket?.setNoDelay(true);
+    socket.setNoDelay(true);
+    // What comes unasked, such as the news of a KILL, must not pass for the next caller's answer.
+    const packets = new PacketReader((body, last) =>
+      this.#onBody ? this.#onBody(body, last) : this.close(),
+    );
+    this.#stream = (messageIo.securePair?.cleartext ?? socket).unpipe(messageIo.incomingMessageStream);
+    this.#stream.resume().on('data', (chunk: Buffer) => {
+      try {
+        packets.push(chunk);
+      } catch (error) {
+        this.#onLost?.(error);
+        this.close();
+      }
+    });
     connection.on('end', () => {
       this.broken = true;
       this.#onLost?.('the server closed it');
@@ -107,9 +130,13 @@ export class Link {
     return this.#exchange(MESSAGE.batch, request, options, true);
   }
 
+  #send(type: number, message: Buffer, reset?: boolean): void {
+    for (const packet of packetsOf(type, message, this.connection.messageIo.packetSize(), reset))
+      this.#stream.write(packet);
+  }
+
   #exchange(type: number, request: Buffer, options: ExchangeOptions, reset = false): Promise<Reply> {
     const { interrupt, meter, pressure } = options;
-    const { messageIo } = this.connection;
     const reader = new ReplyReader(this.#collations, this.transaction, options.receive);
     return new Promise((resolve) => {
       const answer = (stop?: DatabaseError): void =>
@@ -117,60 +144,46 @@ export class Link {
       if (interrupt.reason) return answer(interrupted(interrupt.reason, 'unsent'));
       if (this.broken || this.connection.closed) return answer(connectionLost('it was closed', 'unsent'));
 
-      let message: Readable | undefined;
       let grace: NodeJS.Timeout | undefined;
-      let tail: Buffer = Buffer.alloc(0);
+      let tail: Buffer = EMPTY;
       let keep = true;
       const finish = (stop?: DatabaseError): void => {
         clearTimeout(grace);
         unlisten();
+        this.#onBody = this.broken ? () => undefined : undefined;
         this.#onLost = undefined;
-        keep = false;
+        this.#stream.resume();
         answer(stop);
       };
       const fail = (stop: DatabaseError): void => {
         this.broken = true;
         finish(stop);
       };
-      const parse = (step: () => void): void => {
-        try {
-          if (keep) step();
-        } catch (error) {
-          fail(asDatabaseError(error));
-        }
-      };
-      const onData = (chunk: Buffer): void => {
-        tail = chunk.length >= DONE.size ? chunk : Buffer.concat([tail.subarray(-DONE.size), chunk]);
-        if (keep && meter?.(0, chunk.length) === false) keep = false;
-        parse(() => reader.push(chunk));
-        const wait = grace ? undefined : pressure?.();
-        if (!wait) return;
-        message?.pause();
-        void wait.then(() => message?.resume());
-      };
-      const onEnd = (): void => {
-        parse(() => reader.flush());
-        if (this.broken) return;
-        if (!grace) return finish();
-        // A cancel is confirmed at the end of this reply, or in one of its own where it came too late.
-        const confirmed =
-          tail.length >= DONE.size && tail.readUInt16LE(tail.length - DONE.size + 1) & DONE.attention;
-        if (confirmed) finish(interrupted(interrupt.reason, 'stopped'));
-        else read();
-      };
-      const read = (): void =>
-        void messageIo
-          .readMessage()
-          .then((next) => (message = next).on('data', onData).on('end', onEnd), this.#onLost);
 
       this.#onLost = (cause) => fail(connectionLost(cause));
-      messageIo.sendMessage(type, request, reset);
+      this.#onBody = (body, last) => {
+        // Past a limit, the rest is let go unread: one value alone may be gigabytes long.
+        keep &&= meter?.(0, body.length) !== false;
+        try {
+          if (keep) reader.push(body, last);
+        } catch (error) {
+          return fail(asDatabaseError(error));
+        }
+        tail = body.length >= DONE.size ? body : Buffer.concat([tail.subarray(-DONE.size), body]);
+        // A cancel is confirmed at the end of this reply, or in one of its own where it came too late.
+        if (last && !grace) return finish();
+        if (last && confirmsCancel(tail)) return finish(interrupted(interrupt.reason, 'stopped'));
+        const wait = grace ? undefined : pressure?.();
+        if (!wait) return;
+        this.#stream.pause();
+        void wait.then(() => this.#stream.resume());
+      };
+      this.#send(type, request, reset);
       const unlisten = interrupt.listen((reason) => {
         grace = setTimeout(() => fail(interrupted(reason, 'unknown')), CANCEL_GRACE_MS);
-        messageIo.sendMessage(MESSAGE.attention);
-        message?.resume();
+        this.#send(MESSAGE.attention, EMPTY);
+        this.#stream.resume();
       });
-      read();
     });
   }
 }

@@ -51,8 +51,10 @@ function decimal(bytes: Buffer, start: number, end: number, scale: number): stri
   return formatScaled(bytes[start] === 0 ? -units : units, scale);
 }
 
+const NANOS_PER_UNIT = [1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100];
+
 function nanos(bytes: Buffer, start: number, end: number, scale: number): number {
-  return bytes.readUIntLE(start, end - start) * 10 ** (9 - scale);
+  return bytes.readUIntLE(start, end - start) * NANOS_PER_UNIT[scale]!;
 }
 
 function moment(bytes: Buffer, start: number, end: number, scale: number): Moment {

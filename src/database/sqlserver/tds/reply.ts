@@ -66,13 +66,13 @@ export class ReplyReader {
     private readonly receive: RowReceiver = (block, result) => result.sets.at(-1)?.blocks.push(block),
   ) {}
 
-  push(chunk: Buffer): void {
+  push(chunk: Buffer, last: boolean): void {
     this.#pending.push(chunk);
     this.#size += chunk.length;
-    if (this.#size >= this.#retryAt) this.flush();
+    if (last || this.#size >= this.#retryAt) this.#read();
   }
 
-  flush(): void {
+  #read(): void {
     const bytes = this.#pending.length === 1 ? this.#pending[0]! : Buffer.concat(this.#pending);
     const cursor = new Cursor(bytes);
     let read = 0;

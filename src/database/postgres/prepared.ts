@@ -1,0 +1,29 @@
+import { createHash } from 'node:crypto';
+import pg from 'pg';
+
+const MAX_PREPARED = 1000;
+
+/** The statement never ran: its function was replaced, or a pooler lost or repeated its name. */
+export function isStale(error: unknown): boolean {
+  return (
+    error instanceof pg.DatabaseError &&
+    /^(?:RevalidateCachedQuery|(?:Fetch|Store)PreparedStatement)$/.test(error.routine ?? '')
+  );
+}
+
+/** The names under which one pool's statements are prepared, so that the server plans each only once. */
+export class PreparedNames {
+  readonly #names = new Map<string, string | undefined>();
+
+  nameOf(text: string): string | undefined {
+    if (!this.#names.has(text) && this.#names.size < MAX_PREPARED) {
+      this.#names.set(text, `procql_${createHash('sha256').update(text).digest('hex').slice(0, 32)}`);
+    }
+    return this.#names.get(text);
+  }
+
+  /** Other connections hold the same stale statement, so from now on it goes unprepared. */
+  retire(text: string): void {
+    this.#names.set(text, undefined);
+  }
+}
