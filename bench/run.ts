@@ -34,8 +34,8 @@ async function compare(target, title, queries, measure, unit) {
     for (const one of contenders) answers.add(comparable(await one.text(queries[one.name])));
     if (answers.size > 1 || [...answers][0].includes('"errors"'))
       throw new Error(`The answers differ:\n${[...answers].map((one) => one.slice(0, 400)).join('\n')}`);
-    // The first two rounds warm up.
-    for (let round = -2; round < ROUNDS; round++) {
+    // The first rounds warm up the compiler, the pool and the sessions on the server.
+    for (let round = unit === 'ms' ? -2 : -5; round < ROUNDS; round++) {
       for (const one of contenders) {
         const before = await one.usage();
         const began = performance.now();
@@ -126,7 +126,7 @@ async function stall(target, name) {
     return `${figure(at(samples, 0.99))} ms (worst ${figure(at(samples, 1))})`;
   }
   try {
-    await contender.throughput(QUERIES.small, 16, SECONDS);
+    await contender.throughput(QUERIES.small, 16, 5 * SECONDS);
     const quiet = await percentile(false);
     line(
       name === 'procql' ? '99th percentile of one call, beside 100,000 rows' : '',

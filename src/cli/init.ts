@@ -1,7 +1,7 @@
 import { fullName, identityOf, type LiveProcedure, type ProcedureName } from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { openDatabase } from '../database/open.js';
-import { addBindings } from '../map/add-bindings.js';
+import { addBindings, commentedProcedures } from '../map/add-bindings.js';
 import { MapError } from '../map/diagnostics.js';
 import { readLock } from '../map/lock.js';
 import type { MapFile } from '../map/read-map.js';
@@ -55,7 +55,7 @@ function matcher(globs: readonly string[] | undefined): (procedure: ProcedureNam
 /** The procedures that the map binds, or holds in a binding that was commented out. */
 function alreadyIn(file: MapFile, text: string, all: readonly ProcedureName[]): Set<string> {
   const index = new ProcedureIndex(all, '');
-  const commented = [...text.matchAll(/^\s*#\s*\w+: +['"]?(\S+\..*?)['"]?\s*$/gm)].map(([, name]) => name!);
+  const commented = commentedProcedures(text);
   return new Set(
     [...procedureNamesIn(file.map), ...commented]
       .map((name) => index.find(name))

@@ -1,4 +1,4 @@
-import { renameSync, writeFileSync } from 'node:fs';
+import { realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { GraphQLSchema } from 'graphql';
 import type { Database } from '../database/database.js';
@@ -54,11 +54,14 @@ export function schemaOf(plan: Plan): GraphQLSchema {
   });
 }
 
-/** A crash or a full disk leaves the old file whole. */
+/** A crash or a full disk leaves the old file whole. Its permissions, and any link to it, stay. */
 export function replaceFile(path: string, content: string | Buffer): void {
-  const temporary = `${path}.${process.pid}.tmp`;
-  writeFileSync(temporary, content);
-  renameSync(temporary, path);
+  const existing = statSync(path, { throwIfNoEntry: false });
+  if (existing && !existing.isFile()) return writeFileSync(path, content);
+  const target = existing ? realpathSync(path) : path;
+  const temporary = `${target}.${process.pid}.tmp`;
+  writeFileSync(temporary, content, { mode: existing?.mode });
+  renameSync(temporary, target);
 }
 
 export function count(number: number, noun: string, plural = `${noun}s`): string {

@@ -34,7 +34,7 @@ async function runSample(
   const hint =
     outcome.failure === 'rolled back'
       ? 'check its tables, take out this sample, and list the columns under types'
-      : 'it was rolled back; choose arguments with which it succeeds';
+      : 'its transaction was rolled back, which does not cover what it wrote after a COMMIT or ROLLBACK of its own; choose arguments with which it succeeds';
   return { message: `the sample failed: ${outcome.message}`, hint };
 }
 
@@ -42,7 +42,6 @@ async function runSamples(file: MapFile, database: Database, live: LiveCatalog):
   // Types may lack their columns until the samples have run, so this plan is allowed its errors.
   const { plan, errors } = makePlan(file.map, live.finder(), file.skipped);
   const learnt = new Map<string, Sets>();
-  const failures: Diagnostic[] = [];
   for (const operation of [...plan.queries, ...plan.mutations].filter(({ sample }) => sample)) {
     const path = [operation.kind === 'query' ? 'queries' : 'mutations', operation.name, 'sample'];
     if (
@@ -54,10 +53,10 @@ async function runSamples(file: MapFile, database: Database, live: LiveCatalog):
     console.error(`Sampling ${fullName(operation.procedure)}`);
     const sets = await runSample(database, operation);
     const identity = identityOf(operation.procedure);
-    if ('message' in sets) failures.push({ path, ...sets });
-    else if (sets.length >= (learnt.get(identity)?.length ?? 0)) learnt.set(identity, sets);
+    // The first failure ends the run, so that no later one can bury its warning.
+    if ('message' in sets) throw new MapError([file.locate({ path, ...sets })]);
+    if (sets.length >= (learnt.get(identity)?.length ?? 0)) learnt.set(identity, sets);
   }
-  if (failures.length > 0) throw new MapError(failures.map(file.locate));
   return learnt;
 }
 

@@ -8,7 +8,7 @@ import {
   type OperationDefinitionNode,
   OperationTypeNode,
 } from 'graphql';
-import { gatewayError, hasCode } from '../runtime/errors.js';
+import { afterWrite, gatewayError, hasCode } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import { stringifyJson } from '../values/json.js';
 import { TRANSACTION } from './directives.js';
@@ -39,6 +39,7 @@ class Run {
     const { execution } = this;
     const path = { up: undefined, key: field.key };
     const errors = execution.errors.length;
+    const earlierWrite = execution.scope.lastWrite;
     try {
       if (field.role?.kind !== 'call' || !isWritable(field)) return await this.#byResolvers(field);
       const payload = await execution.scope.call(field.role.operation, execution.argumentsOf(field));
@@ -47,7 +48,12 @@ class Run {
       execution.errors = execution.errors.filter(
         (earlier, at) => at < errors || earlier.path?.[0] !== field.key,
       );
-      execution.fail(error, field, path);
+      const { lastWrite, dispatcher } = execution.scope;
+      execution.fail(
+        lastWrite === earlierWrite || dispatcher.transaction ? error : afterWrite(error),
+        field,
+        path,
+      );
       return null;
     }
   }
@@ -66,7 +72,7 @@ class Run {
     if (!data) this.nullified = true;
     const limit = errors.find((error) => hasCode(error, 'LIMIT_EXCEEDED'));
     if (limit) throw limit.originalError ?? limit;
-    for (const error of errors) this.execution.errors.push(error);
+    for (const error of errors) this.execution.report(() => error);
     return stringifyJson(data?.[key] ?? null);
   }
 

@@ -39,21 +39,22 @@ export class Execution {
   /** Notes a field's error. A passed limit is thrown on instead, to fail its root field once. */
   fail(error: unknown, field: Selected, path: Path): void {
     if (path.up && hasCode(error, 'LIMIT_EXCEEDED')) throw error;
-    if (this.#reported < MAX_ERRORS || !path.up) {
-      this.errors.push(
-        locatedError(
-          error instanceof GraphQLError ? error : this.scope.mask(error),
-          field.nodes,
-          pathToArray(path),
-        ),
+    const locate = (): GraphQLError =>
+      locatedError(
+        error instanceof GraphQLError ? error : this.scope.mask(error),
+        field.nodes,
+        pathToArray(path),
       );
-    } else if (this.#reported === MAX_ERRORS) {
-      this.errors.push(
-        gatewayError(
-          'LIMIT_EXCEEDED',
-          `A response lists at most ${MAX_ERRORS} errors. More fields failed, and are null.`,
-        ),
-      );
+    if (path.up) this.report(locate);
+    else this.errors.push(locate());
+  }
+
+  /** Adds an error of a nested field, while there is room. */
+  report(make: () => GraphQLError): void {
+    if (this.#reported < MAX_ERRORS) this.errors.push(make());
+    else if (this.#reported === MAX_ERRORS) {
+      const message = `A response lists at most ${MAX_ERRORS} errors. More fields failed, and are null.`;
+      this.errors.push(gatewayError('LIMIT_EXCEEDED', message));
     }
     this.#reported++;
   }

@@ -1,6 +1,6 @@
 import { type DefinitionNode, type GraphQLSchema, Kind, parse, print, printSchema } from 'graphql';
 import type { Plan, RowType } from '../plan/plan.js';
-import { gatewayError } from '../runtime/errors.js';
+import { gatewayError, limitExceeded } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import type { Value } from '../values/sql-type.js';
 import type { Builder, Fields } from './builder.js';
@@ -11,7 +11,7 @@ import { jsonScalar } from './scalars.js';
 
 const LINK =
   'extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key", "@shareable"])';
-const PROTOCOL = new Set(['_Any', '_Entity', '_Service', '_entities', '_service', 'transaction']);
+const PROTOCOL = new Set(['_Any', '_Entity', '_Service', '_entities', '_service']);
 
 function keyFields({ entity, columns }: RowType): string[] {
   return entity!.keys.map(({ column }) => columns[column]!.name);
@@ -26,6 +26,7 @@ export function subgraphSdl(schema: GraphQLSchema, { types }: Plan): string {
   );
   directives.set('PageInfo', '@shareable');
   const definitions = parse(printSchema(schema)).definitions.flatMap((node): DefinitionNode[] => {
+    if (node.kind === Kind.DIRECTIVE_DEFINITION) return [];
     if ('name' in node && PROTOCOL.has(node.name?.value ?? '')) return [];
     if (node.kind !== Kind.OBJECT_TYPE_DEFINITION) return [node];
     const fields = node.fields?.filter(({ name }) => !PROTOCOL.has(name.value)) ?? [];
@@ -76,10 +77,15 @@ export function federationFields(plan: Plan, builder: Builder, scopeOf: ScopeOf)
     _entities: {
       type: { name: '_Entity', list: true, nullableItems: true },
       args: { representations: { type: { name: '_Any', list: true } } },
-      resolve: (_root, { representations }, context, info) =>
-        (representations as unknown[]).map((representation) =>
-          fetchEntity(entities, representation, scopeOf(context, info)),
-        ),
+      resolve(_root, { representations }, context, info) {
+        const scope = scopeOf(context, info);
+        const { calls } = scope.runtime.limits;
+        if ((representations as unknown[]).length > calls)
+          throw limitExceeded('calls', `A request fetches at most ${calls} entities`);
+        return (representations as unknown[]).map((representation) =>
+          fetchEntity(entities, representation, scope),
+        );
+      },
     },
   };
 }

@@ -102,7 +102,7 @@ export function planStream(
     const plan = planField(execution, field, compiler);
     if (!plan) continue;
     // A stream holds its connection, so the relations of its rows need another one to be free.
-    const { size, used } = execution.scope.runtime.database.pool();
+    const { size, used } = execution.scope.dispatcher.databaseFor(plan.operation).pool();
     const relates = plan.eager.fields.some(({ selection }) =>
       selection?.fields.some(({ role }) => role?.kind === 'relation'),
     );

@@ -1,4 +1,4 @@
-import { isMap, isScalar, stringify } from 'yaml';
+import { isMap, isScalar, parseDocument, stringify } from 'yaml';
 import { parseMap } from './read-map.js';
 
 export type Additions = Readonly<
@@ -41,4 +41,14 @@ export function addBindings(text: string, file: string, additions: Additions): s
       entries.length > 0 ? addSection(current, file, section, entries) : current,
     text.endsWith('\n') ? text : `${text}\n`,
   );
+}
+
+/** The procedures of the bindings that have been commented out. */
+export function commentedProcedures(text: string): string[] {
+  return [...text.matchAll(/^\s*#+\s*(\w+: .*)$/gm)].flatMap(([, line]) => {
+    const { contents } = parseDocument(line!);
+    const value = isMap(contents) ? contents.items[0]?.value : undefined;
+    const name: unknown = isMap(value) ? value.get('procedure') : isScalar(value) && value.value;
+    return typeof name === 'string' ? [name] : [];
+  });
 }

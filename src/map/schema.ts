@@ -88,7 +88,9 @@ const rowType = section({
 const parameter = section({
   name: name.optional().describe("The argument's name"),
   description: z.string().optional(),
-  nullable: flag.optional().describe('Makes the argument optional, and sends NULL where it is left out'),
+  nullable: flag
+    .optional()
+    .describe('Makes a required argument optional, and sends NULL where it is left out'),
   direction: z.enum(['inout']).optional().describe('Makes an OUTPUT parameter an argument too'),
   claim: text.optional().describe('Fills the parameter from this claim of the token'),
   value: z.unknown().optional().describe('Fills the parameter with this fixed value'),
@@ -142,6 +144,11 @@ const mutation = section({
   invalidates: z.array(name).optional().describe('The cached queries that this mutation outdates'),
 });
 
+export const ALGORITHMS = {
+  secret: ['HS256', 'HS384', 'HS512'],
+  jwks: ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512', 'ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519'],
+};
+
 const auth = section({
   jwks: z.url({ protocol: /^https?$/, error: 'an https:// address' }).optional(),
   secret: z
@@ -152,9 +159,25 @@ const auth = section({
   audience: texts.optional(),
   algorithms: texts.optional(),
   roles: text.default('roles').describe('The path of the claim that lists roles'),
-  sessionContext: z.record(z.string().min(1).max(128), text).optional().describe('Key: claim'),
+  sessionContext: z
+    .record(
+      z
+        .string()
+        .regex(/^(?=.{1,128}$)[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*$/, 'a key of letters, digits, _ and dots'),
+      text,
+    )
+    .optional()
+    .describe('Key: claim'),
 })
   .refine(({ jwks, secret }) => (jwks === undefined) !== (secret === undefined), 'either jwks or secret')
+  .refine(
+    ({ jwks, algorithms = [] }) =>
+      algorithms.every((one) => ALGORITHMS[jwks ? 'jwks' : 'secret'].includes(one)),
+    {
+      error: 'HS256 to HS512 with a secret, or RS, PS, ES or EdDSA algorithms with jwks',
+      path: ['algorithms'],
+    },
+  )
   // A provider's keys sign the tokens of all its applications.
   .refine(({ jwks, issuer, audience }) => !jwks || (issuer && audience), 'issuer and audience beside jwks');
 

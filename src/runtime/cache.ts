@@ -2,12 +2,15 @@ import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Column } from '../database/catalog.js';
 import { blockOf, type CallResult, type Outcome, readRows } from '../database/database.js';
-import { DatabaseError } from '../database/database-error.js';
+import { DatabaseError, interrupted } from '../database/database-error.js';
+import { type Interrupt, withDeadline } from '../database/interrupt.js';
 import type { Operation } from '../plan/plan.js';
 import { parseJson, stringifyJson } from '../values/json.js';
 import type { Value } from '../values/sql-type.js';
 import type { CacheStore } from './cache-store.js';
+import { timedOut } from './dispatcher.js';
 import { hasCode } from './errors.js';
+import { Payload } from './payload.js';
 
 interface Stored extends Omit<CallResult, 'sets'> {
   readonly sets: ({ readonly columns: string; readonly rows: Value[][] } | null)[];
@@ -47,13 +50,28 @@ function restore(text: string): CallResult | undefined {
   }
 }
 
-/** A failure that came from the asking request's own hang-up or limits, and says nothing about the call. */
+/** A failure that came from the asking request's own hang-up, limits or backlog, and says nothing about the call. */
 function isPrivate(outcome: Outcome): boolean {
-  return (
-    outcome instanceof DatabaseError &&
-    outcome.failure === 'interrupted' &&
-    !hasCode(outcome.cause, 'TIMEOUT')
-  );
+  if (!(outcome instanceof DatabaseError) || outcome.failure !== 'interrupted') return false;
+  return outcome.progress === 'unsent' || !hasCode(outcome.cause, 'TIMEOUT');
+}
+
+/** Waits for another request's call, but no longer than for one's own. */
+function follow(shared: Promise<Outcome>, { name, timeout }: Operation, parent: Interrupt): Promise<Outcome> {
+  const wait = (interrupt: Interrupt): Promise<Outcome> =>
+    new Promise((resolve, reject) => {
+      interrupt.listen((reason) => resolve(interrupted(reason, 'stopped')));
+      shared.then(resolve, reject);
+    });
+  return withDeadline(timeout, () => timedOut(name, timeout), wait, parent);
+}
+
+function fitsSchema(operation: Operation, result: CallResult): boolean {
+  try {
+    return Boolean(new Payload(operation, result));
+  } catch {
+    return false;
+  }
 }
 
 /** Caches the calls of queries across requests, and lets equal calls in flight share one execution. */
@@ -82,6 +100,7 @@ export class CallCache {
   async through(
     operation: Operation,
     calls: readonly string[],
+    interrupt: Interrupt,
     run: (positions: readonly number[]) => Promise<Outcome[]>,
   ): Promise<Outcome[]> {
     const ttl = operation.cache!;
@@ -99,13 +118,17 @@ export class CallCache {
         const hit = entries[at]?.startsWith(version) ? restore(entries[at].slice(version.length)) : undefined;
         if (hit) return hit;
         const shared = this.#inFlight.get(version + key);
-        if (shared) return shared.then((outcome) => (isPrivate(outcome) ? alone(at) : outcome));
+        if (shared)
+          return follow(shared, operation, interrupt).then((outcome) =>
+            isPrivate(outcome) ? alone(at) : outcome,
+          );
         const index = misses.push(at) - 1;
         const own = fresh.then((outcomes) => outcomes[index]!);
         this.#inFlight.set(version + key, own);
         try {
           const outcome = await own;
-          const text = outcome instanceof DatabaseError ? undefined : store(outcome);
+          const text =
+            outcome instanceof DatabaseError || !fitsSchema(operation, outcome) ? undefined : store(outcome);
           if (text) this.entries.write(key, version + text, ttl);
           return outcome;
         } finally {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '@opentelemetry/api';
 import { fullName } from '../database/catalog.js';
-import type { Call, Outcome, RunOptions, Transaction } from '../database/database.js';
+import type { Call, Database, Outcome, RunOptions, Transaction } from '../database/database.js';
 import { asDatabaseError, DatabaseError, interrupted } from '../database/database-error.js';
 import { Gate } from '../database/gate.js';
 import { Interrupt, withDeadline } from '../database/interrupt.js';
@@ -46,6 +46,12 @@ export class Dispatcher {
   constructor(private readonly runtime: Runtime) {
     this.gate = new Gate(Math.min(MAX_CONNECTIONS, Math.max(1, runtime.database.pool().size >> 1)));
     this.#received = new Budget(runtime.limits);
+  }
+
+  databaseFor({ cache }: Operation): Database {
+    const { database, replica } = this.runtime;
+    // A replica may lag, and would put rows from before a write back into the cache.
+    return replica?.up && !this.writes && !cache ? replica.database : database;
   }
 
   /** Counts calls that are about to be made. Returns the refusal where they are too many. */
@@ -112,10 +118,8 @@ export class Dispatcher {
     options: SendOptions,
     interrupt: Interrupt,
   ): Promise<Outcome[]> {
-    const { database: primary, replica, metrics } = this.runtime;
-    // A replica may lag, and would put rows from before a write back into the cache.
-    const onReplica = replica?.up && !this.writes && !operation.cache;
-    const database = onReplica ? replica.database : primary;
+    const { replica, metrics } = this.runtime;
+    const database = this.databaseFor(operation);
     const { procedure } = calls[0]!;
     let rows = 0;
     let over: Error | undefined;
@@ -144,7 +148,7 @@ export class Dispatcher {
     metrics?.record(fullName(procedure), outcomes, rows, ms / 1000, options.keys);
     options.timed?.(ms);
     if (
-      onReplica &&
+      database === replica?.database &&
       outcomes.some(
         (one) => one instanceof DatabaseError && (one.failure === 'unavailable' || this.#silent(one)),
       )

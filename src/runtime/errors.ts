@@ -96,3 +96,10 @@ export function explain(error: DatabaseError, operation: Failing, writes: boolea
   const [outcome, sentence] = OUTCOMES[error.progress];
   return new GraphQLError(`${shown.message} ${sentence}`, { extensions: { ...shown.extensions, outcome } });
 }
+
+/** Marks an error that came after its mutation had succeeded, so that no client sends that again. */
+export function afterWrite(error: unknown): unknown {
+  if (!(error instanceof GraphQLError)) return error;
+  const extensions = { ...error.extensions, outcome: 'done' };
+  return new GraphQLError(`${error.message} The write is done; only its answer is lost.`, { extensions });
+}

@@ -19,6 +19,8 @@ function gathered(): DestinationStream {
     pending = '';
   };
   process.once('exit', flush);
+  // A log reader that goes away must not take the requests in flight with it.
+  process.stdout.on('error', () => undefined);
   return {
     write(line) {
       if (!pending) setTimeout(flush, 5).unref();

@@ -2,21 +2,26 @@ import { randomUUID } from 'node:crypto';
 import DataLoader from 'dataloader';
 import { GraphQLError } from 'graphql';
 import type { Argument, Outcome, RunOptions } from '../database/database.js';
-import { DatabaseError } from '../database/database-error.js';
+import { DatabaseError, interrupted } from '../database/database-error.js';
 import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
 import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './access.js';
 import { type Arguments, bind, bindOr, type Bound, keyOf } from './arguments.js';
 import { Budget } from './budget.js';
 import { Dispatcher } from './dispatcher.js';
-import { type ErrorCode, explain, type Failing, gatewayError, MASKED } from './errors.js';
+import { type ErrorCode, explain, type Failing, gatewayError, limitExceeded, MASKED } from './errors.js';
 import { runPacked } from './packs.js';
 import { Payload } from './payload.js';
 import { redact } from './redact.js';
 import type { Runtime } from './runtime.js';
 import { runAsSet } from './set-batch.js';
 
-type Loader = DataLoader<Bound, Payload, string>;
+interface Read extends Bound {
+  /** Equal for equal calls. */
+  readonly key: string;
+}
+
+type Loader = DataLoader<Read, Payload, string>;
 
 /** Loads a relation for the key of one row. Null where the key is NULL. */
 export type RelationLoader = (key: readonly Value[]) => Promise<Payload> | null;
@@ -37,6 +42,7 @@ export class RequestScope {
   readonly #loaders = new Map<object, Loader>();
   readonly #explained = new Map<DatabaseError, GraphQLError>();
   #logged = 0;
+  #argumentBytes = 0;
 
   constructor(
     readonly runtime: Runtime,
@@ -65,15 +71,14 @@ export class RequestScope {
   #bind(operation: Operation, args: Arguments): Bound {
     const refused = refusal(operation.allow, this.caller, operation.name);
     if (refused) throw refused;
+    this.#countArguments(0);
     return bind(operation, operation.name, args, this.caller);
   }
 
   /** Runs a root field. Throws at once where access or an argument is refused. */
   call(operation: Operation, args: Arguments): Promise<Payload> {
     const bound = this.#bind(operation, args);
-    return operation.kind === 'query'
-      ? this.#loader(operation, false).load(bound)
-      : this.#write(operation, bound);
+    return operation.kind === 'query' ? this.#read(operation, false, bound) : this.#write(operation, bound);
   }
 
   /** Runs a query whose rows of one result go to `stream` instead of the payload. */
@@ -90,6 +95,9 @@ export class RequestScope {
 
   async #write(operation: Operation, bound: Bound): Promise<Payload> {
     const { dispatcher, outdated } = this;
+    // Its answer could not be given, so it is not run.
+    if (this.written.exceeded)
+      throw this.explain(interrupted(this.written.exceeded, 'unsent'), operation, true);
     dispatcher.writes = true;
     this.forgetReads();
     try {
@@ -126,23 +134,34 @@ export class RequestScope {
           gatewayError(misfit, `${name}: the key for ${input.name} does not fit: ${message}`),
         );
       });
-      return this.#loader(query, viaSet).load({ values, page });
+      return this.#read(query, viaSet, { values, page });
     };
   }
 
-  #loader(operation: Operation, viaSet: boolean): Loader {
+  /** One long variable under many aliases or rows is held, and sent, once for each. */
+  #countArguments(bytes: number): void {
+    const limit = this.runtime.limits.bytes;
+    this.#argumentBytes += bytes;
+    if (this.#argumentBytes > limit)
+      throw limitExceeded('bytes', `The arguments of a request's reads hold at most ${limit} bytes`);
+  }
+
+  #read(operation: Operation, viaSet: boolean, bound: Bound): Promise<Payload> {
+    this.#countArguments(0);
+    const key = keyOf(operation, bound);
+    this.#countArguments(key.length);
     const owner = (viaSet && operation.set) || operation;
     let loader = this.#loaders.get(owner);
     if (!loader) {
       loader = new DataLoader((calls) => this.#load(operation, viaSet, calls), {
-        cacheKeyFn: (bound) => keyOf(operation, bound),
+        cacheKeyFn: (read) => read.key,
       });
       this.#loaders.set(owner, loader);
     }
-    return loader;
+    return loader.load({ values: bound.values, page: bound.page, key });
   }
 
-  async #load(operation: Operation, viaSet: boolean, calls: readonly Bound[]): Promise<(Payload | Error)[]> {
+  async #load(operation: Operation, viaSet: boolean, calls: readonly Read[]): Promise<(Payload | Error)[]> {
     const { dispatcher, runtime } = this;
     const run = (some: readonly Bound[]): Promise<Outcome[]> => {
       const values = some.map((call) => call.values);
@@ -153,8 +172,8 @@ export class RequestScope {
     let outcomes: Outcome[];
     if (operation.cache && runtime.cache && !dispatcher.writes) {
       const context = JSON.stringify([viaSet, ...(dispatcher.sessionContext ?? [])]);
-      const keys = calls.map((call) => context + keyOf(operation, call));
-      outcomes = await runtime.cache.through(operation, keys, (misses) =>
+      const keys = calls.map((call) => context + call.key);
+      outcomes = await runtime.cache.through(operation, keys, dispatcher.interrupt, (misses) =>
         run(misses.map((at) => calls[at]!)),
       );
     } else outcomes = await run(calls);

@@ -79,12 +79,11 @@ function deal(
       positions.map((position) => row[position]!),
     ),
   );
-  const textual = types.some(({ kind }) => kind === 'text');
   const doubtful =
     asked.size < sent.length ||
     wanted.some((key) => !asked.has(key)) ||
     [...groups.keys()].some((key) => !asked.has(key));
-  if (textual && doubtful) return undefined;
+  if (doubtful) return undefined;
   return wanted.map((key) => ({
     ...emptyResult(),
     sets: [{ columns, blocks: groups.has(key) ? [blockOf(groups.get(key)!)] : [] }],

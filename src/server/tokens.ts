@@ -1,25 +1,11 @@
 import { createSecretKey } from 'node:crypto';
 import { createRemoteJWKSet, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
-import type { AuthMap } from '../map/schema.js';
+import { ALGORITHMS, type AuthMap } from '../map/schema.js';
 import type { Claims } from '../runtime/access.js';
 import { gatewayError } from '../runtime/errors.js';
 import type { Logger } from '../runtime/log.js';
 import { parseJson } from '../values/json.js';
 
-const WITH_SECRET = ['HS256', 'HS384', 'HS512'];
-const WITH_KEYS = [
-  'RS256',
-  'RS384',
-  'RS512',
-  'PS256',
-  'PS384',
-  'PS512',
-  'ES256',
-  'ES384',
-  'ES512',
-  'EdDSA',
-  'Ed25519',
-];
 const REFRESH_MS = 600_000;
 const COOLDOWN_MS = 1000;
 const CLOCK_TOLERANCE_S = 5;
@@ -73,16 +59,13 @@ export function tokenVerifier(
 ): (header: string) => Promise<Claims> {
   const shared = secret === undefined ? undefined : createSecretKey(secret, 'utf8');
   const key: JWTVerifyGetKey = shared ? () => shared : remoteKeys(jwks!, log);
-  const possible = shared ? WITH_SECRET : WITH_KEYS;
   const options = {
     issuer,
     audience,
-    algorithms: possible.filter((name) => algorithms?.includes(name) ?? true),
+    algorithms: algorithms ?? (shared ? ALGORITHMS.secret : ALGORITHMS.jwks),
     requiredClaims: ['exp'],
     clockTolerance: CLOCK_TOLERANCE_S,
   };
-  if (options.algorithms.length < (algorithms?.length ?? 0))
-    throw new Error(`auth.algorithms: choose from ${possible.join(', ')}`);
   return async (header) => {
     const token = /^Bearer +(\S+)$/i.exec(header)?.[1] ?? '';
     try {

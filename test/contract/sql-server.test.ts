@@ -285,7 +285,7 @@ describe("on replies built from Microsoft's documentation", () => {
       ),
     ];
     const { exotic } = await on.data(
-      '{ exotic(node: "WsA=", doc: "<a/>", at: "02:30:00.1234567", any: 7) { rows output { node doc since } returnValue messages } }',
+      '{ exotic(node: "WsA=", doc: """<?xml version="1.0" encoding="UTF-8"?><a/>""", at: "02:30:00.1234567", any: 7) { rows output { node doc since } returnValue messages } }',
     );
     expect(exotic).toEqual({
       rows: [{ node: 'WsA=', at: '02:30:00.1234567', gone: null, old: '€\u0081', ru: 'Да', n: -1 }],
@@ -302,7 +302,12 @@ describe("on replies built from Microsoft's documentation", () => {
           shortText('hierarchyid'),
           '0200000000000000 02000000 5ac0 00000000',
         ],
-        [shortText('@Doc'), '01 f1 00 0800000000000000 08000000', utf16('<a/>'), '00000000'],
+        [
+          shortText('@Doc'),
+          '01 f1 00 3400000000000000 34000000',
+          utf16('\ufeff<?xml version="1.0"?><a/>'),
+          '00000000',
+        ],
         [shortText('@At'), '00 29 07 05 87da7df414'],
         [shortText('@Any'), '00 62 491f0000 06000000 38 00 07000000'],
         // A default that only the server can read is asked for by a flag.
@@ -340,6 +345,18 @@ describe("on replies built from Microsoft's documentation", () => {
       data: { write: null },
       codes: ['INTERNAL_SERVER_ERROR', 'ROLLED_BACK'],
     });
+  });
+
+  it('claims no rollback when a failover meets the commit', async () => {
+    replies = [
+      tds.done(),
+      OK,
+      bytes(tds.error(40_197, 'The service has encountered an error.'), tds.done(2)),
+      transactions(0),
+    ];
+    expect((await on.ask('mutation @transaction { write { returnValue } }')).errors).toMatchObject([
+      { extensions: { code: 'UNAVAILABLE', outcome: 'unknown' } },
+    ]);
   });
 
   it('rolls back after a confirmed cancel, and keeps the connection', async () => {

@@ -80,6 +80,12 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     expect([response.status, await response.text()]).toEqual([413, expect.stringContaining('limits.body')]);
   });
 
+  it('names limits.bytes for one long variable under many aliases', async () => {
+    const query = `query ($text: String!) { ${repeat(1000, (at) => `a${at}: size(text: $text, tag: ${at}) { value }`)} }`;
+    const { errors } = await served.ask(query, { text: 'x'.repeat(2_000_000) }, { claims });
+    expect(new Set(errors.map(({ extensions }) => extensions.limit))).toEqual(new Set(['bytes']));
+  });
+
   it('serves an answer just inside the limits', async () => {
     const { many } = await served.data(
       '{ many(count: 249000, width: 300) { rows { n pad } } }',
@@ -97,6 +103,15 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
 });
 
 onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
+  it('says that a write is done when only its answer passes a limit', async () => {
+    const small = await on.serve(
+      `limits: { calls: 2 }${manyRows.map}mutations: { make: { procedure: Many, results: { head: String, rows: [Row] } } }`,
+    );
+    expect((await small.ask('mutation { make(count: 5) { rows { twice { n } } } }')).errors).toMatchObject([
+      { extensions: { code: 'LIMIT_EXCEEDED', outcome: 'done' } },
+    ]);
+  });
+
   it('takes each limit from the map, and stops the server once a result passes one', async () => {
     const small = await on.serve(
       `limits: { body: 1KB, tokens: 50, depth: 4, aliases: 1, calls: 3, rows: 100 }${manyRows.map}`,

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import mssql from 'mssql';
 import pg from 'pg';
 import { parseConnectionString } from '../../dist/database/sqlserver/connection-string.js';
@@ -25,9 +26,20 @@ export async function tsqlVersion(url) {
   return /Babelfish [\d.]+/.exec(version)?.[0] ?? version.split('\n')[0].trim();
 }
 
+/** A closed session takes a moment to end, and Babelfish fails one of two databases that are made at once. */
+async function persist(serverUrl, statement, tries = 20) {
+  try {
+    await runTsql(serverUrl, 'master', statement);
+  } catch (error) {
+    if (tries === 1) throw error;
+    await sleep(250);
+    await persist(serverUrl, statement, tries - 1);
+  }
+}
+
 export async function createTsqlDatabase(serverUrl, script) {
   const name = newName();
-  await runTsql(serverUrl, 'master', `CREATE DATABASE ${name}`);
+  await persist(serverUrl, `CREATE DATABASE ${name}`);
   const { server: host, port } = parseConnectionString(serverUrl);
   const database = {
     name,
@@ -38,18 +50,9 @@ export async function createTsqlDatabase(serverUrl, script) {
     sql: (text) => runTsql(serverUrl, name, text),
     onServer: (text) => runTsql(serverUrl, 'master', text),
     async drop() {
-      // A closed session takes a moment to end on the server.
-      for (let tries = 0; tries < 20; tries++) {
-        if (
-          await runTsql(serverUrl, 'master', `DROP DATABASE ${name}`).then(
-            () => true,
-            () => false,
-          )
-        )
-          return;
-        await new Promise((resolve) => setTimeout(resolve, 250));
-      }
-      console.warn(`The database ${name} could not be dropped.`);
+      await persist(serverUrl, `DROP DATABASE ${name}`).catch(() =>
+        console.warn(`The database ${name} could not be dropped.`),
+      );
     },
   };
   await database.sql(script).catch(async (error) => {

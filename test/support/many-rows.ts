@@ -15,6 +15,8 @@ export const manyRows = {
       RETURN 7;
     END
     GO
+    CREATE PROCEDURE Size_Of @Text varchar(max), @Tag int AS SELECT LEN(@Text)
+    GO
     CREATE PROCEDURE Twice @N int AS SELECT @N * 2 AS N, 'y' AS Pad`,
   postgres: `
     CREATE PROCEDURE many(count int, OUT head refcursor, OUT rows refcursor, OUT tail refcursor, OUT last bigint, OUT return_value int, width int = 1, fail boolean = false)
@@ -25,6 +27,7 @@ export const manyRows = {
       last := 9007199254740993; return_value := 7;
     END $$;
     CREATE FUNCTION refuse() RETURNS int LANGUAGE plpgsql AS $$ BEGIN RAISE 'after the rows'; END $$;
+    CREATE FUNCTION size_of(text text, tag int) RETURNS int LANGUAGE sql AS 'SELECT length($1)';
     CREATE FUNCTION twice(n int) RETURNS TABLE (n int, pad text) LANGUAGE sql AS $$ SELECT $1 * 2, 'y' $$;`,
   map: `
 types:
@@ -35,6 +38,7 @@ types:
       all: { query: many, with: {}, result: rows }
 queries:
   many: { procedure: Many, results: { head: String, rows: [Row] } }
+  size: { procedure: Size_Of, results: { value: Int } }
   twice: { procedure: Twice, results: { row: Row } }
 `,
 };

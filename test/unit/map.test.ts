@@ -3,7 +3,7 @@ import { Ajv } from 'ajv';
 import iconv from 'iconv-lite';
 import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
-import { addBindings } from '../../src/map/add-bindings.ts';
+import { addBindings, commentedProcedures } from '../../src/map/add-bindings.ts';
 import { readLock } from '../../src/map/lock.ts';
 import { readMap } from '../../src/map/read-map.ts';
 import { readEnvFile } from '../../src/map/variables.ts';
@@ -34,6 +34,12 @@ it.each(Object.entries(SAVINGS))('reads a map and a .env saved with %s', (_, sav
     A: 'Größe €',
     B: 'x;y#z',
   });
+});
+
+it('finds the procedures of bindings that are commented out', () => {
+  const text =
+    '# a: dbo.A # never\n  #b: { procedure: "my schema.B" }\n# c:\n#   procedure: C\n# Just a note.\nd: dbo.D';
+  expect(commentedProcedures(text)).toEqual(['dbo.A', 'my schema.B', 'C']);
 });
 
 it('reads a map saved as JSON', () =>
@@ -76,6 +82,7 @@ it.each([
     /auth.secret: expected a secret of at least 32 bytes, found another value/,
   ],
   [`${MAP}auth: { jwks: "https://id.example.com/keys" }`, /expected issuer and audience beside jwks/],
+  [`${MAP}auth: { secret: ${'x'.repeat(32)}, algorithms: RS256 }`, /auth.algorithms: expected HS256/],
   [`${MAP}limits: { timeout: 30 }`, /limits.timeout: expected a time such as.*found 30/],
   [`${MAP}  size: Other`, /:10:3: invalid YAML: Map keys must be unique/],
 ])('says where and why this is no map: %j', (text, message) => expect(() => mapOf(text)).toThrow(message));

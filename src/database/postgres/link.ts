@@ -75,6 +75,8 @@ export class Link {
       });
     });
     unlisten();
+    // The last rows of a stream may have paused it, and the next caller needs it flowing.
+    stream.resume();
     clearInterval(cancels);
     clearTimeout(grace);
     if (grace && !statements.at(-1)?.done) {

@@ -137,7 +137,12 @@ export class PostgresSession implements Session {
     const first = [...opening, ...all.flatMap(({ statements }) => statements), ...(cursors ? [] : closing)];
     if (first.length === 0) return all.map(({ failure }) => failure!);
     let failureOf = await this.link.send(first, interrupt);
-    const refused = opening.map((statement) => failureOf(statement)).find(Boolean);
+    const unopened = opening.map((statement) => failureOf(statement)).find(Boolean);
+    // Each statement ends by itself, so the calls ran even where their context could not be set.
+    const refused =
+      unopened?.failure === 'system'
+        ? new DatabaseError('system', unopened.message, { progress: 'unknown' })
+        : unopened;
     for (const one of all) one.failure ??= failureOf(one.statements[0]!, one.names) ?? refused;
     for (const { error, text } of first) if (isStale(error)) this.prepared.retire(text);
     const names = all.map((one) => (one.failure ? [] : this.#collect(one)));

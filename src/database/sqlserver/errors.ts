@@ -16,7 +16,12 @@ const FAILURES: ReadonlyArray<readonly [Failure, readonly number[]]> = [
   ['unavailable', [596, 6005]],
 ];
 
-export function classify({ number, message }: ServerError): DatabaseError {
+/** From this severity on, the server has ended the session. */
+const FATAL = 20;
+/** A failover can strike before or after a commit. */
+const FAILOVER = [40_197, 40_613];
+
+export function classify({ number, severity, message }: ServerError): DatabaseError {
   if (number >= 50_000 && number !== UNMAPPED) return new DatabaseError('raised', message, { number });
   if (number === UNMAPPED && message.startsWith('terminating connection')) {
     return new DatabaseError('unavailable', message, { number, progress: 'unknown' });
@@ -29,9 +34,13 @@ export function classify({ number, message }: ServerError): DatabaseError {
       { number },
     );
   }
-  const failure = FAILURES.find(([, numbers]) => numbers.includes(number))?.[0] ?? 'system';
-  return new DatabaseError(failure, message, {
-    number,
-    progress: failure === 'unavailable' ? 'unknown' : 'stopped',
-  });
+  const listed = FAILURES.find(([, numbers]) => numbers.includes(number))?.[0];
+  const failure = listed ?? (severity >= FATAL ? 'unavailable' : 'system');
+  const unknown = failure === 'unavailable' || severity >= FATAL || FAILOVER.includes(number);
+  return new DatabaseError(failure, message, { number, progress: unknown ? 'unknown' : 'stopped' });
+}
+
+/** The errors of the XML parser, which are the client's where it sent xml. */
+export function isXmlError({ number }: ServerError): boolean {
+  return number >= 9400 && number < 9500;
 }

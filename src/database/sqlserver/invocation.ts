@@ -2,8 +2,10 @@ import { adaptValue } from '../../values/check.js';
 import type { ScalarType } from '../../values/sql-type.js';
 import type { Parameter, Procedure } from '../catalog.js';
 import type { Argument, Call, CallResult } from '../database.js';
+import { DatabaseError } from '../database-error.js';
 import { bracket } from '../quoted-name.js';
 import { isTrailer, needsScript, scriptRpc } from './script.js';
+import { markedXml } from './tds/encode.js';
 import type { Answer } from './tds/reply.js';
 import type { Rpc, RpcParameter } from './tds/rpc.js';
 
@@ -25,10 +27,21 @@ export function rpcOf({ procedure, values }: Call, babelfish: boolean): Rpc {
     let value = values[index];
     if (type.kind === 'table') value ??= [];
     else if (value === undefined && output) value = startOf(parameter);
+    else if (typeof value === 'string' && type.name === 'xml' && !babelfish) value = markedXml(value);
     if (value !== undefined || output) parameters.push({ name: parameter.name, type, value, output });
   });
   const rpc = { procedure: name, parameters };
-  return needsScript(rpc, babelfish) ? scriptRpc(rpc, babelfish) : rpc;
+  const scripted = needsScript(rpc, babelfish);
+  // Only SQL Server's own RPC can ask for an OUTPUT's default, and NULL in its place would be a wrong value.
+  const unread = scripted || babelfish ? parameters.find(({ value }) => value === undefined) : undefined;
+  if (unread) {
+    throw new DatabaseError(
+      'input',
+      `the default of ${unread.name} cannot be sent; give it "direction: inout" and a value`,
+      { progress: 'unsent' },
+    );
+  }
+  return scripted ? scriptRpc(rpc, babelfish) : rpc;
 }
 
 export function resultOf({ procedure }: Call, { result, outputs }: Answer): CallResult {

@@ -4,7 +4,7 @@ import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { CLEAN_UP_MS, type Session } from '../session-pool.js';
-import { classify, TRANSACTION_COUNT_CHANGED } from './errors.js';
+import { classify, isXmlError, TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { resultOf, rpcOf } from './invocation.js';
 import type { ExchangeOptions, Link, Reply } from './link.js';
 import { isTrailer } from './script.js';
@@ -103,7 +103,9 @@ export class SqlServerSession implements Session {
 
     const whole = reply.answers.length === rpcs.length;
     const cleared =
-      whole && reply.answers.slice(rpcs.length - after.length).every(({ errors }) => errors.length === 0);
+      whole &&
+      !stop &&
+      reply.answers.slice(rpcs.length - after.length).every(({ errors }) => errors.length === 0);
     if (whole && this.#transactionId !== null) this.link.transaction.ended = fateIn(reply.answers.at(-1)!);
     if (!cleared) this.#context = context.map(([key]) => key);
     const answers = [...reply.answers, reply.rest].slice(before.length, before.length + calls.length);
@@ -111,10 +113,15 @@ export class SqlServerSession implements Session {
     const leaked = !this.#inTransaction && (await this.#clean(Boolean(troubled)));
 
     const refused = [...reply.answers, reply.rest].slice(0, before.length).flatMap(({ errors }) => errors)[0];
-    if (refused)
+    if (refused) {
+      this.link.broken = true;
       return calls.map(() => new DatabaseError('system', refused.message, { progress: 'unknown' }));
+    }
     // Without one end for each call, no answer can be told from its neighbour's.
     if (!whole && !stop && calls.length > 1) return this.#runEachAlone(calls, options);
+    if (reply.answers.length > rpcs.length) {
+      return calls.map(() => new DatabaseError('system', 'the server answered more calls than were sent'));
+    }
     const outcomes = calls.map((call, index) => this.#outcome(call, answers[index], reply));
     if (this.#inTransaction || stop) return outcomes;
 
@@ -144,6 +151,9 @@ export class SqlServerSession implements Session {
       const { ended } = this.link.transaction;
       const unbalanced = error?.number === TRANSACTION_COUNT_CHANGED;
       if (ended === 'committed' || unbalanced || (ended && !error)) return endedByProcedure(ended);
+    }
+    if (error && isXmlError(error) && call.procedure.parameters.some(({ type }) => type.name === 'xml')) {
+      return new DatabaseError('input', 'an xml argument is not well-formed', { number: error.number });
     }
     if (error) return classify(error);
     if (!answer || !finished)

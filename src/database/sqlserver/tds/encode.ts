@@ -99,6 +99,12 @@ function variable(id: number, size: number, tail: Uint8Array, toBytes: (text: st
 }
 
 const toUtf16 = (text: string): Buffer => Buffer.from(text, 'utf16le');
+
+/** xml travels as UTF-16, which the server learns from a byte-order mark, and no declaration may deny. */
+export function markedXml(text: string): string {
+  return `\ufeff${text.replace(/^\ufeff?(<\?xml[^>]*?)\s+encoding\s*=\s*(["'])[^"']*\2/, '$1').replace(/^\ufeff/, '')}`;
+}
+
 const fromBase64 = (text: string): Buffer => Buffer.from(text, 'base64');
 
 function textEncoder({ name, length = Infinity, encoding }: ScalarType, collation: Collation): Encoder {
@@ -229,7 +235,13 @@ export function writeTable(
   out.byte(0);
   for (const row of rows) {
     out.byte(1);
-    encoders.forEach((encoder, index) => encoder?.write(out, row[index] ?? null));
+    encoders.forEach((encoder, index) => {
+      const cell = row[index] ?? null;
+      encoder?.write(
+        out,
+        typeof cell === 'string' && type.columns[index]!.type.name === 'xml' ? markedXml(cell) : cell,
+      );
+    });
   }
   out.byte(0);
 }

@@ -10,6 +10,7 @@ import { readCell, readRow, wireBlock } from './rows.js';
 
 export interface ServerError {
   readonly number: number;
+  readonly severity: number;
   readonly message: string;
 }
 
@@ -173,6 +174,8 @@ export class ReplyReader {
     const status = cursor.bytes.readUInt16LE(at);
     const { current } = this;
     if (token !== TOKEN.doneProc) {
+      // A status that more statements follow was a nested procedure's.
+      current.returned = false;
       if (status & DONE.count) current.result.rowsAffected.push(cursor.bytes.readUIntLE(at + 4, 6));
       return;
     }
@@ -194,9 +197,10 @@ export class ReplyReader {
 
   #message(token: number, body: Cursor): void {
     const number = body.uint(4);
-    body.take(2);
+    body.take(1);
+    const severity = body.uint(1);
     const message = body.text(2);
-    if (token === TOKEN.error) this.current.errors.push({ number, message });
+    if (token === TOKEN.error) this.current.errors.push({ number, severity, message });
     // The server's own notes, such as "Null value is eliminated", are not the author's to show.
     else if (number === 0 || number >= 50_000) this.current.result.messages.push(message);
   }
