@@ -101,11 +101,13 @@ onEngines({ ...teams, only: ['embedded'] }, (on) => {
   });
 
   it('prints a field that is named like its own directive, and limits the entities of a request', async () => {
-    const served = await on.serve(`limits: { calls: 2 }
-${valid.replace('  moody:', '  transaction: team_one
-  moody:')}`);
+    const served = await on.serve(
+      `limits: { calls: 2 }\n${valid.replace('  moody:', '  transaction: team_one\n  moody:')}`,
+    );
     expect((await served.data('{ _service { sdl } }'))._service.sdl).toContain('transaction(teamId: Int!)');
-    expect((await served.ask('{ _entities(representations: [0, 0, 0]) { __typename } }')).codes).toEqual(['LIMIT_EXCEEDED']);
+    expect((await served.ask('{ _entities(representations: [0, 0, 0]) { __typename } }')).codes).toEqual([
+      'LIMIT_EXCEEDED',
+    ]);
   });
 
   it('refuses a key whose query gives another type', async () => {
