@@ -186,7 +186,7 @@ const short = text.transform((procedure) => ({ procedure }));
 
 export const mapSchema = section({
   $schema: z.string().optional(),
-  version: z.literal(1, { error: '1, the only version that this release reads' }),
+  version: z.literal([1, '1'], { error: '1, the only version that this release reads' }),
   database: section({
     url: text.describe(
       'An ADO.NET string, mssql://, sqlserver://, jdbc:sqlserver://, postgres:// or embedded',

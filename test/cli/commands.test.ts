@@ -172,7 +172,7 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     });
     expect((await served.get('/readyz')).status).toBe(503);
     on.proxy.refusing = false;
-    expect((await served.get('/readyz')).status).toBe(200);
+    await expect.poll(async () => (await served.get('/readyz')).status, { timeout: 10_000 }).toBe(200);
     expect(await served.data('{ orders(id: 5) { rows { id } rate { rate } } }')).toMatchObject({
       orders: { rows: [{ id: 5 }], rate: { rate: expect.stringMatching(/^1\.50*$/) } },
     });

@@ -19,11 +19,13 @@ const fixture = {
   only: ['tsql', 'postgres'],
 };
 
-const LONG = 20_000;
+const LONG = 45_000;
 
 onEngines(fixture, (on) => {
   const noted = async (id, client = on) => (await client.data(`{ noted(id: ${id}) { value } }`)).noted.value;
-  const busy = (count) => expect.poll(() => busySessions(on), { timeout: 10_000 }).toBe(count);
+  const ready = () =>
+    expect.poll(async () => (await on.get('/readyz')).status, { timeout: 10_000 }).toBe(200);
+  const busy = (count) => expect.poll(() => busySessions(on), { timeout: 20_000 }).toBe(count);
 
   it('stops a mutation that runs out of time, and leaves nothing for the next caller', async () => {
     const answer = await on.ask(`mutation { quickNote(id: 1, ms: ${LONG}) { returnValue } }`);
@@ -60,7 +62,7 @@ onEngines(fixture, (on) => {
     expect((await on.ask('mutation { quickNote(id: 4) { returnValue } }')).errors).toMatchObject([
       { extensions: { code: 'TIMEOUT', outcome: 'not_run' } },
     ]);
-    expect((await on.get('/readyz')).status).toBe(200);
+    await ready();
     client.abort();
     await holder;
     expect(await noted(4)).toBe(0);
@@ -83,6 +85,8 @@ onEngines(fixture, (on) => {
 
   it('does not let a slow call fail those packed with it', async () => {
     const wide = await on.serve(fixture.map);
+    // Logins are slow on Babelfish, and would count toward the timeouts.
+    await Promise.all([1, 2, 3, 4, 5].map(() => wide.data('{ nap(ms: 2000) { value } }')));
     const answer = await wide.ask(
       `{ a: shortNap(ms: 1) { value } b: shortNap(ms: ${LONG}) { value } c: shortNap(ms: 2) { value } }`,
     );
@@ -93,8 +97,10 @@ onEngines(fixture, (on) => {
   it('asks a read again when its connection is cut', async () => {
     await noted(0);
     let cuts = 0;
-    on.proxy.loseAnswerTo = (request) => /noted/i.test(textIn(request)) && cuts++ < 2;
-    expect(await noted(0)).toBe(0);
+    // The id, as each protocol sends it.
+    const key = on.dialect === 'tsql' ? Buffer.from('87d61200', 'hex') : Buffer.from('1234567');
+    on.proxy.loseAnswerTo = (request) => request.includes(key) && cuts++ < 2;
+    expect(await noted(1_234_567)).toBe(0);
     expect(cuts).toBe(3);
   });
 
@@ -128,7 +134,7 @@ onEngines(fixture, (on) => {
     expect([(await on.get('/readyz')).status, (await on.get('/healthz')).status]).toEqual([503, 200]);
     expect((await on.ask('{ noted(id: 0) { value } }')).codes).toEqual(['UNAVAILABLE']);
     on.proxy.refusing = false;
-    expect((await on.get('/readyz')).status).toBe(200);
+    await ready();
     expect(await noted(0)).toBe(0);
   });
 

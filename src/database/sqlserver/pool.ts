@@ -61,6 +61,8 @@ export function poolFor(config: Config, size: number): LendingPool {
   const logIn = pool._poolCreate.bind(pool);
   pool._poolCreate = async () => {
     const connection = await logIn();
+    // mssql tries one login of its own before it starts the pool, and closes it again.
+    if (!pool.connected) return connection;
     try {
       pool.known.set(connection, await greet(connection));
       return connection;
