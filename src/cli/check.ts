@@ -4,7 +4,14 @@ import { formatProblem } from '../map/diagnostics.js';
 import { lockPathOf, readLock } from '../map/lock.js';
 import { readTextFile } from '../map/text-file.js';
 import { checkEngine, driftOf, openFor } from '../server/planning.js';
-import { type ConfigOption, count, planProject, readForTooling, withDatabase } from './project.js';
+import {
+  type ConfigOption,
+  count,
+  countBindings,
+  planProject,
+  readForTooling,
+  withDatabase,
+} from './project.js';
 import { sdlOf } from './schema.js';
 
 interface CheckOptions extends ConfigOption {
@@ -60,7 +67,5 @@ export async function check({ config, against, offline, strict }: CheckOptions):
 
   for (const one of strict ? [] : untyped) console.log(`warning: ${formatProblem(file.locate(one))}`);
   if (problems.length > 0) throw new Error(`${problems.join('\n')}\n${count(problems.length, 'problem')}.`);
-  console.log(
-    `No problems in ${count(plan.queries.length, 'query', 'queries')} and ${count(plan.mutations.length, 'mutation')}.`,
-  );
+  console.log(`No problems in ${countBindings(plan)}.`);
 }

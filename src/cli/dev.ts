@@ -10,7 +10,7 @@ import { createLogger } from '../runtime/log.js';
 import { assemble, type Gateway } from '../server/assemble.js';
 import { isEmbedded, type LiveCatalog, openFor, planOrThrow, readLive, setupOf } from '../server/planning.js';
 import { listen, type ListenOptions, refuseIfOpen, type Served } from './listen.js';
-import { type ConfigOption, count, environmentFor } from './project.js';
+import { type ConfigOption, countBindings, environmentFor } from './project.js';
 
 // Polling sees every editor's way of saving, and a database gives no notice at all.
 const POLL_MS = 250;
@@ -91,9 +91,7 @@ class Reloader {
     });
     const previous = this.current;
     this.current = { ...gateway, file, connection, state };
-    console.log(
-      `${previous ? 'Reloaded' : 'Loaded'} ${count(plan.queries.length, 'query', 'queries')} and ${count(plan.mutations.length, 'mutation')}.`,
-    );
+    console.log(`${previous ? 'Reloaded' : 'Loaded'} ${countBindings(plan)}.`);
     await previous?.close();
     if (previous && previous.connection !== connection) await previous.connection.database.close();
   }

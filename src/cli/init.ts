@@ -14,6 +14,7 @@ import { groupBy } from '../values/group-by.js';
 import {
   type ConfigOption,
   count,
+  countBindings,
   environmentFor,
   readForTooling,
   replaceFile,
@@ -117,9 +118,7 @@ export async function init({ config, url, include }: InitOptions): Promise<void>
   if (bindable.length === 0) return console.log(`Nothing to add to ${config}.`);
   const updated = addBindings(text, config, additions);
   replaceFile(config, file ? saved!.encode(updated) : updated);
-  console.log(
-    `${file ? 'Added to' : 'Wrote'} ${config}: ${count(additions.queries.length, 'query', 'queries')} and ${count(additions.mutations.length, 'mutation')}.`,
-  );
+  console.log(`${file ? 'Added to' : 'Wrote'} ${config}: ${countBindings(additions)}.`);
   if (readLock(config)) console.log('Next, run "procql pull" to add them to the lock file.');
   else if (file || environmentFor(config).DATABASE_URL) console.log('Next, run "procql serve".');
   else

@@ -67,3 +67,10 @@ export function replaceFile(path: string, content: string | Buffer): void {
 export function count(number: number, noun: string, plural = `${noun}s`): string {
   return `${number} ${number === 1 ? noun : plural}`;
 }
+
+export function countBindings({
+  queries,
+  mutations,
+}: Record<'queries' | 'mutations', readonly unknown[]>): string {
+  return `${count(queries.length, 'query', 'queries')} and ${count(mutations.length, 'mutation')}`;
+}

@@ -5,6 +5,7 @@ import {
   GraphQLInt,
   GraphQLNonNull,
   GraphQLString,
+  type OperationDefinitionNode,
 } from 'graphql';
 
 const condition = { type: new GraphQLNonNull(GraphQLBoolean), defaultValue: true };
@@ -29,3 +30,7 @@ export const DEFER = new GraphQLDirective({
   locations: [DirectiveLocation.FRAGMENT_SPREAD, DirectiveLocation.INLINE_FRAGMENT],
   args: { if: condition, label },
 });
+
+export function asksForTransaction({ directives }: OperationDefinitionNode): boolean {
+  return directives?.some(({ name }) => name.value === TRANSACTION.name) ?? false;
+}

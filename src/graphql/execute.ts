@@ -11,7 +11,7 @@ import {
 import { afterWrite, gatewayError, hasCode } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import { stringifyJson } from '../values/json.js';
-import { TRANSACTION } from './directives.js';
+import { asksForTransaction } from './directives.js';
 import { Execution } from './execution.js';
 import type { Facts, Operations } from './operations.js';
 import { writePayload } from './payload-writer.js';
@@ -79,7 +79,7 @@ class Run {
   async answerAll(fields: readonly Selected[]): Promise<Answer[]> {
     if (this.operation.operation !== OperationTypeNode.MUTATION)
       return Promise.all(fields.map((field) => this.answer(field)));
-    if (this.operation.directives?.some(({ name }) => name.value === TRANSACTION.name)) {
+    if (asksForTransaction(this.operation)) {
       return inTransaction(this.execution, fields, (field) => this.answer(field));
     }
     const answers: Answer[] = [];

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { attempt } from '../runtime/attempt.js';
 import type { Budget } from '../runtime/budget.js';
 import type { Payload } from '../runtime/payload.js';
 import { stringifyJson } from '../values/json.js';
@@ -45,11 +46,8 @@ export async function writePayload(
 ): Promise<Written | null> {
   const sources = fields.map((field) => {
     if (field.role?.kind !== 'result' && field.role?.kind !== 'edges') return undefined;
-    try {
-      return new RowSource(field.role.result, payload.rows(field.role.result), field, payload);
-    } catch (error) {
-      return error as Error;
-    }
+    const { result } = field.role;
+    return attempt(() => new RowSource(result, payload.rows(result), field, payload));
   });
   const related = sources.filter(
     (source): source is RowSource => source instanceof RowSource && Boolean(source.plan?.relations.length),

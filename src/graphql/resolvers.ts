@@ -9,7 +9,7 @@ import type { RequestScope } from '../runtime/request-scope.js';
 import { cellOf, itemsOf, type Layout } from '../runtime/rows.js';
 import { stringifyJson } from '../values/json.js';
 import type { Value } from '../values/sql-type.js';
-import { TRANSACTION } from './directives.js';
+import { asksForTransaction } from './directives.js';
 import { withRole } from './roles.js';
 
 export type Resolver = (
@@ -62,10 +62,7 @@ export class Resolvers {
   call(operation: Operation): Resolver {
     return withRole<Resolver>({ kind: 'call', operation }, (_root, args, context, info) => {
       const scope = this.scopeOf(context, info);
-      if (
-        !scope.dispatcher.transaction &&
-        info.operation.directives?.some(({ name }) => name.value === TRANSACTION.name)
-      ) {
+      if (!scope.dispatcher.transaction && asksForTransaction(info.operation)) {
         throw gatewayError(
           'BAD_REQUEST',
           "@transaction needs the gateway's own executor: send the request to its fetch or handler.",

@@ -1,5 +1,6 @@
 import type { RowBlock } from '../database/database.js';
 import type { Relation, Result } from '../plan/plan.js';
+import { attempt } from '../runtime/attempt.js';
 import type { Payload } from '../runtime/payload.js';
 import type { RelationLoader } from '../runtime/request-scope.js';
 import { cellOf, type Field, NO_ROWS, type Rows } from '../runtime/rows.js';
@@ -33,14 +34,6 @@ export class RowSource {
     return block.read(
       (slots ? slots.map((slot) => this.fields[slot]!) : this.fields).map(({ position }) => position),
     );
-  }
-}
-
-function attempt<T>(work: () => T): T | Error {
-  try {
-    return work();
-  } catch (error) {
-    return error as Error;
   }
 }
 

@@ -3,7 +3,7 @@ import type { Argument } from '../database/database.js';
 import type { Path } from '../map/diagnostics.js';
 import { authOf, type Binding, type ParameterMap } from '../map/schema.js';
 import { camelCase, generatedNames, upperFirst } from '../values/names.js';
-import { inUtc, isScalarType, isWritable, shapeOf, type SqlType } from '../values/sql-type.js';
+import { isScalarType, isWritable, shapeOf, type SqlType } from '../values/sql-type.js';
 import { ValueError } from '../values/value-error.js';
 import { bindValue } from './bind-value.js';
 import type { Input, Output, TableInput } from './plan.js';
@@ -91,7 +91,7 @@ function inputOf(
   name: string,
   [setting, path]: [ParameterMap, Path],
 ): Input | undefined {
-  const type = planner.map.database.utc ? inUtc(parameter.type) : parameter.type;
+  const type = planner.typeOf(parameter.type);
   if (setting.value !== undefined)
     return { from: 'value', index, value: fixedValue(planner, [...path, 'value'], type, setting.value) };
   const table = tableInput(planner, type);
@@ -131,8 +131,7 @@ export function planParameters(
     const input = inputOf(planner, parameter, index, name, setting);
     if (input) inputs.push(input);
     const { type, direction } = parameter;
-    if (direction !== 'in')
-      outputs.push({ index, name, type, shape: shapeOf(planner.map.database.utc ? inUtc(type) : type) });
+    if (direction !== 'in') outputs.push({ index, name, type, shape: shapeOf(planner.typeOf(type)) });
   });
   planner.distinct(names, 'parameter');
   return { inputs, outputs };
@@ -166,7 +165,7 @@ export function planSample(
     if (index === undefined) continue;
     const { type } = procedure.parameters[index]!;
     given.add(index);
-    values[index] = fixedValue(planner, at, planner.map.database.utc ? inUtc(type) : type, value);
+    values[index] = fixedValue(planner, at, planner.typeOf(type), value);
   }
   for (const input of inputs) {
     const needed =

@@ -2,7 +2,7 @@ import type { Procedure } from '../database/catalog.js';
 import { type Diagnostic, type Path, suggest } from '../map/diagnostics.js';
 import { type Allow, authOf, type GatewayMap } from '../map/schema.js';
 import { claimName, generatedNames } from '../values/names.js';
-import { SCALARS } from '../values/sql-type.js';
+import { inUtc, SCALARS, type SqlType } from '../values/sql-type.js';
 import { isMiss, matchName, type Miss } from './matching.js';
 
 export type FindProcedure = (written: string) => Procedure | Miss;
@@ -69,6 +69,11 @@ export class Planner {
   parameter(path: Path, name: string, procedure: Procedure): number | undefined {
     const names = procedure.parameters.map((parameter) => parameter.name);
     return this.match(path, name, names, parameterNames(procedure), `parameter of ${procedure.name}`);
+  }
+
+  /** A catalog's type as the map's `database.utc` sees it. */
+  typeOf(type: SqlType): SqlType {
+    return this.map.database.utc ? inUtc(type) : type;
   }
 
   allow(path: Path, allow: Allow | undefined, otherwise: Allow): Allow {

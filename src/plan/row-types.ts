@@ -2,7 +2,7 @@ import type { Column } from '../database/catalog.js';
 import type { Path } from '../map/diagnostics.js';
 import type { ColumnMap, TypeMap } from '../map/schema.js';
 import { camelCase, generatedNames } from '../values/names.js';
-import { inUtc, type Scalar, SCALARS, type Shape, shapeOf } from '../values/sql-type.js';
+import { type Scalar, SCALARS, type Shape, shapeOf } from '../values/sql-type.js';
 import { isMiss, matchName } from './matching.js';
 import type { Relation, RowColumn, RowType } from './plan.js';
 import type { Planner } from './planner.js';
@@ -123,7 +123,7 @@ export class RowTypes {
   }
 
   #shapeOf({ type }: Column): Shape {
-    return shapeOf(this.planner.map.database.utc ? inUtc(type) : type);
+    return shapeOf(this.planner.typeOf(type));
   }
 
   #column(

@@ -7,6 +7,7 @@ import { type Interrupt, withDeadline } from '../database/interrupt.js';
 import type { Operation } from '../plan/plan.js';
 import { parseJson, stringifyJson } from '../values/json.js';
 import type { Value } from '../values/sql-type.js';
+import { attempt } from './attempt.js';
 import type { CacheStore } from './cache-store.js';
 import { timedOut } from './dispatcher.js';
 import { hasCode } from './errors.js';
@@ -67,11 +68,7 @@ function follow(shared: Promise<Outcome>, { name, timeout }: Operation, parent: 
 }
 
 function fitsSchema(operation: Operation, result: CallResult): boolean {
-  try {
-    return Boolean(new Payload(operation, result));
-  } catch {
-    return false;
-  }
+  return attempt(() => new Payload(operation, result)) instanceof Payload;
 }
 
 /** Caches the calls of queries across requests, and lets equal calls in flight share one execution. */

@@ -7,6 +7,7 @@ import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
 import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './access.js';
 import { type Arguments, bind, bindOr, type Bound, keyOf } from './arguments.js';
+import { attempt } from './attempt.js';
 import { Budget } from './budget.js';
 import { Dispatcher } from './dispatcher.js';
 import { type ErrorCode, explain, type Failing, gatewayError, limitExceeded, MASKED } from './errors.js';
@@ -177,13 +178,7 @@ export class RequestScope {
         run(misses.map((at) => calls[at]!)),
       );
     } else outcomes = await run(calls);
-    return outcomes.map((outcome, at) => {
-      try {
-        return this.#payload(operation, calls[at]!, outcome);
-      } catch (error) {
-        return error as Error;
-      }
-    });
+    return outcomes.map((outcome, at) => attempt(() => this.#payload(operation, calls[at]!, outcome)));
   }
 
   #payload(operation: Operation, { values, page }: Bound, outcome: Outcome): Payload {
