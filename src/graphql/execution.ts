@@ -2,6 +2,8 @@ import { getArgumentValues, GraphQLError, locatedError } from 'graphql';
 import type { Arguments } from '../runtime/arguments.js';
 import { gatewayError, hasCode } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
+import { mismatch } from '../runtime/rows.js';
+import { ValueError } from '../values/value-error.js';
 import type { Selected, Variables } from './selection.js';
 
 /** A place in the response, from its end. */
@@ -12,6 +14,8 @@ export interface Path {
 
 // An error costs kilobytes, and a refused column would make one for every row.
 const MAX_ERRORS = 1000;
+// Each location costs a pass over the document, and a field may be written thousands of times.
+const MAX_LOCATIONS = 10;
 
 export function pathToArray(path: Path | undefined): (string | number)[] {
   return path ? [...pathToArray(path.up), path.key] : [];
@@ -36,15 +40,18 @@ export class Execution {
     }
   }
 
+  #shown(error: unknown, { key }: Selected): GraphQLError {
+    if (error instanceof GraphQLError) return error;
+    // Cells are decoded as they are written, and one may turn out not to fit.
+    if (error instanceof ValueError) return mismatch(`${key}: a value`, error.message);
+    return this.scope.mask(error);
+  }
+
   /** Notes a field's error. A passed limit is thrown on instead, to fail its root field once. */
   fail(error: unknown, field: Selected, path: Path): void {
     if (path.up && hasCode(error, 'LIMIT_EXCEEDED')) throw error;
     const locate = (): GraphQLError =>
-      locatedError(
-        error instanceof GraphQLError ? error : this.scope.mask(error),
-        field.nodes,
-        pathToArray(path),
-      );
+      locatedError(this.#shown(error, field), field.nodes.slice(0, MAX_LOCATIONS), pathToArray(path));
     if (path.up) this.report(locate);
     else this.errors.push(locate());
   }

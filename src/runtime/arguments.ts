@@ -3,7 +3,7 @@ import type { Argument } from '../database/database.js';
 import { bindValue } from '../plan/bind-value.js';
 import type { ArgumentInput, ClaimInput, Operation } from '../plan/plan.js';
 import { stringifyJson } from '../values/json.js';
-import { plainNumber } from '../values/numbers.js';
+import { numberKey } from '../values/numbers.js';
 import { ValueError } from '../values/value-error.js';
 import { type Caller, claimAt } from './access.js';
 import { gatewayError } from './errors.js';
@@ -69,7 +69,7 @@ export function keyOf({ procedure }: Operation, { values, page }: Bound): string
     const { kind } = procedure.parameters[index]!.type;
     if (value === undefined) key += ',';
     else if (typeof value === 'number') key += `,${value}`;
-    else if (kind === 'decimal' && value !== null) key += `,${plainNumber(value)}`;
+    else if (kind === 'decimal' && value !== null) key += `,${numberKey(value)}`;
     // JSON would write a cell that is left to its default like a null.
     else if (kind === 'table')
       key += `,${JSON.stringify(value, (_, cell: unknown) => (cell === undefined ? {} : cell))}`;

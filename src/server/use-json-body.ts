@@ -3,6 +3,7 @@ import type { GraphQLError } from 'graphql';
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
 import { gatewayError, limitExceeded } from '../runtime/errors.js';
 import { parseJson } from '../values/json.js';
+import { ValueError } from '../values/value-error.js';
 
 function badRequest(message: string): GraphQLError {
   return gatewayError('BAD_REQUEST', message, { http: { status: 400 } });
@@ -42,8 +43,8 @@ function parse(text: string, what: string): object {
   let value: unknown;
   try {
     value = parseJson(text);
-  } catch {
-    throw badRequest(`${what} is not valid JSON.`);
+  } catch (error) {
+    throw badRequest(`${what} ${error instanceof ValueError ? error.message : 'is not valid JSON'}.`);
   }
   if (typeof value === 'object' && value !== null) return value;
   throw badRequest(`${what} must be a JSON object.`);

@@ -1,5 +1,5 @@
 import { ExactNumber, stringifyJson } from './json.js';
-import { checkExact, checkFloat, plainNumber } from './numbers.js';
+import { checkExact, checkFloat, decimalPlaces } from './numbers.js';
 import type { ListType, ScalarType, Value } from './sql-type.js';
 import { checkBytes, checkText, checkUuid } from './text.js';
 import { checkTemporal } from './times.js';
@@ -15,7 +15,7 @@ export function variantType(value: unknown): ScalarType {
     return (value | 0) === value ? { kind: 'int', name: 'int' } : { kind: 'float', name: 'float' };
   }
   if (!(value instanceof ExactNumber)) throw new ValueError('sql_variant holds text, a number or a boolean');
-  const scale = Math.min(38, plainNumber(value).split('.')[1]?.length ?? 0);
+  const scale = Math.min(38, decimalPlaces(value));
   return { kind: 'decimal', name: 'numeric', precision: 38, scale };
 }
 

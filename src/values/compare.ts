@@ -1,6 +1,6 @@
 import { formatMoment, MINUTE, shift } from './calendar.js';
 import { stringifyJson } from './json.js';
-import { plainNumber, trimEnd } from './numbers.js';
+import { numberKey, trimEnd } from './numbers.js';
 import { shapeOf, type SqlType, type Value } from './sql-type.js';
 import { parseMoment } from './times.js';
 
@@ -18,7 +18,7 @@ export function comparisonKey(type: SqlType, value: Value): string {
   if (Number.isSafeInteger(value)) return String(value as number);
   if (type.kind === 'text') return foldText(value as string, type.ignores ?? []);
   const { scalar, list } = shapeOf(type);
-  if (!list && (scalar === 'Decimal' || scalar === 'BigInt' || scalar === 'Int')) return plainNumber(value);
+  if (!list && (scalar === 'Decimal' || scalar === 'BigInt' || scalar === 'Int')) return numberKey(value);
   if (typeof value !== 'string') return stringifyJson(value);
   if (type.kind !== 'datetimeoffset' || value.endsWith('infinity')) return value;
   const moment = parseMoment(value);

@@ -31,7 +31,8 @@ function toNumber(to: Scalar, value: Value): Value {
 export function jsonOfText(text: string): Value {
   try {
     return parseJson(text);
-  } catch {
+  } catch (error) {
+    if (error instanceof ValueError) throw error;
     return refuse('holds text that is not JSON');
   }
 }

@@ -100,9 +100,11 @@ function variable(id: number, size: number, tail: Uint8Array, toBytes: (text: st
 
 const toUtf16 = (text: string): Buffer => Buffer.from(text, 'utf16le');
 
+const ENCODING = /^(<\?xml(?:\s+version\s*=\s*["'][^"']*["'])?)\s+encoding\s*=\s*["'][^"']*["']/;
+
 /** xml travels as UTF-16, which the server learns from a byte-order mark, and no declaration may deny. */
 export function markedXml(text: string): string {
-  return `\ufeff${text.replace(/^\ufeff?(<\?xml[^>]*?)\s+encoding\s*=\s*(["'])[^"']*\2/, '$1').replace(/^\ufeff/, '')}`;
+  return `\ufeff${text.replace(/^\ufeff/, '').replace(ENCODING, '$1')}`;
 }
 
 const fromBase64 = (text: string): Buffer => Buffer.from(text, 'base64');
