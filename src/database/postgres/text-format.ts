@@ -1,11 +1,11 @@
-import { parse as parseArray } from 'postgres-array';
 import { daysOf, formatMoment, SECOND, shift } from '../../values/calendar.js';
-import { parseJson } from '../../values/json.js';
+import { jsonOfText } from '../../values/convert.js';
 import { generatedNames } from '../../values/names.js';
 import { formatScaled } from '../../values/numbers.js';
 import type { SqlType, TableType, Value } from '../../values/sql-type.js';
 import { parseTime } from '../../values/times.js';
 import type { Argument, TableRow } from '../database.js';
+import { arrayText, compositeText, fieldsOf, itemsOf } from './text-syntax.js';
 
 // pg's own parsers give Dates in the host's zone and doubles for big JSON numbers, so values stay text.
 
@@ -26,24 +26,6 @@ function instant(text: string): string {
   return utc.days < 0 ? text : `${formatMoment(utc)}Z`;
 }
 
-/** Splits `(1,"a ""b""",)` into its fields. */
-function fieldsOf(text: string): (string | null)[] {
-  const fields: (string | null)[] = [null];
-  let quoted = false;
-  for (let at = 1; at < text.length - 1; at++) {
-    let character = text.charAt(at);
-    if (character === ',' && !quoted) {
-      fields.push(null);
-      continue;
-    }
-    if (character === '\\' || (quoted && character === '"' && text[at + 1] === '"'))
-      character = text.charAt(++at);
-    else if (character === '"') [quoted, character] = [!quoted, ''];
-    fields[fields.length - 1] = (fields.at(-1) ?? '') + character;
-  }
-  return fields;
-}
-
 function recordDecoder({ columns }: TableType): Decoder {
   const names = generatedNames(columns.map(({ name }) => name));
   const decoders = columns.map(({ type }) => decoderFor(type));
@@ -60,7 +42,7 @@ export function decoderFor(type: SqlType): Decoder {
     case 'list':
     case 'table': {
       const element = type.kind === 'list' ? decoderFor(type.element) : recordDecoder(type);
-      return (text) => parseArray(text, element);
+      return (text) => itemsOf(text, element);
     }
     case 'boolean':
       return (text) => text === 't';
@@ -80,14 +62,10 @@ export function decoderFor(type: SqlType): Decoder {
     case 'bytes':
       return (text) => Buffer.from(text.slice(2), 'hex').toString('base64');
     case 'json':
-      return parseJson;
+      return jsonOfText;
     default:
       return (text) => text;
   }
-}
-
-function quote(text: string | null, absent: string): string {
-  return text === null ? absent : `"${text.replace(/["\\]/g, '\\$&')}"`;
 }
 
 export function encode(type: SqlType, value: Argument): string | null {
@@ -97,7 +75,7 @@ export function encode(type: SqlType, value: Argument): string | null {
   const items = (value as readonly Argument[]).map((item) =>
     type.kind === 'list'
       ? encode(type.element, item)
-      : `(${type.columns.map((column, at) => quote(encode(column.type, (item as TableRow)[at]), '')).join(',')})`,
+      : compositeText(type.columns.map((column, at) => encode(column.type, (item as TableRow)[at]))),
   );
-  return `{${items.map((item) => quote(item, 'NULL')).join(',')}}`;
+  return arrayText(items);
 }

@@ -149,9 +149,11 @@ function addressOf(settings: Settings): { server: string; port?: number; instanc
 function authenticationOf(settings: Settings): Config['authentication'] {
   const { user: userName, domain, clientId, tenantId, token } = settings;
   const mode = fold(settings.authentication ?? 'SqlPassword').replace(/^activedirectory/, '');
+  // Any other text may be the rest of a password.
+  const named = /^(?:active ?directory|sql)[a-z ]*$/i.exec(settings.authentication ?? '')?.[0];
   const need = (key: Key, value = settings[key]): string => {
     if (value !== undefined) return value;
-    throw new ConnectionStringError(`${settings.authentication ?? 'a login'} needs ${KEYWORDS[key][0]}`);
+    throw new ConnectionStringError(`${named ?? 'a login'} needs ${KEYWORDS[key][0]}`);
   };
   if (token) return { type: 'azure-active-directory-access-token', options: { token } };
   if (domain)
@@ -195,7 +197,7 @@ function authenticationOf(settings: Settings): Config['authentication'] {
     }
     default:
       throw new ConnectionStringError(
-        `Authentication=${settings.authentication} is not supported; use Sql Password, or Active Directory ` +
+        `Authentication=${named ?? '…'} is not supported; use Sql Password, or Active Directory ` +
           'Default, Managed Identity, Service Principal or Password',
       );
   }
