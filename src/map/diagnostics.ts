@@ -26,6 +26,15 @@ export function formatProblem({ file, line, column, message, hint }: Problem): s
   return `${[file, line, column].filter((part) => part !== undefined).join(':')}: ${message}\n  ${hint}`;
 }
 
+const warned = new Set<string>();
+
+/** For a file that can be read, but perhaps not as it was meant. "procql dev" reads each again and again. */
+export function warnOnce(problem: Problem): void {
+  const text = formatProblem(problem);
+  if (!warned.has(text)) console.warn(`warning: ${text}`);
+  warned.add(text);
+}
+
 /** A map cannot be served. `problems` holds every reason. */
 export class MapError extends Error {
   override readonly name = 'MapError';

@@ -1,16 +1,9 @@
-import { parseEnv } from 'node:util';
 import { ExactNumber } from '../values/json.js';
 import type { Diagnostic, Path } from './diagnostics.js';
-import { readTextFile } from './text-file.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
-
-/** The variables of a `.env` file; none where there is no file. */
-export function readEnvFile(path: string): Environment {
-  return parseEnv(readTextFile(path)?.text ?? '') as Environment;
-}
 
 /**
  * Copies a parsed map with `${NAME}` filled in. It happens after parsing, and once, so no character of a

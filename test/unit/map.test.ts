@@ -1,21 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { Ajv } from 'ajv';
 import iconv from 'iconv-lite';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { addBindings, commentedProcedures } from '../../src/map/add-bindings.ts';
 import { readLock } from '../../src/map/lock.ts';
 import { readMap } from '../../src/map/read-map.ts';
-import { readEnvFile } from '../../src/map/variables.ts';
-import { scratchFolder } from '../support/gateway.ts';
+import { readEnvFile } from '../../src/map/env-file.ts';
+import { savedFile } from '../support/gateway.ts';
 import { storeFile } from '../support/store.ts';
 
-function saved(name, content) {
-  const scratch = scratchFolder({ [name]: content });
-  onTestFinished(scratch.remove);
-  return scratch.path(name);
-}
-const mapOf = (content, env = {}) => readMap(saved('procql.yaml', content), { env }).map;
+const mapOf = (content, env = {}) => readMap(savedFile('procql.yaml', content), { env }).map;
 
 const MAP =
   'version: 1\ndatabase:\n  url: embedded\nqueries:\n  size:\n    procedure: Größe\n    description: |\n      5 €\n      net\n';
@@ -30,7 +25,7 @@ const SAVINGS = {
 
 it.each(Object.entries(SAVINGS))('reads a map and a .env saved with %s', (_, save) => {
   expect(mapOf(save(MAP))).toEqual(mapOf(MAP));
-  expect({ ...readEnvFile(saved('.env', save('A=Größe €\n# note\nB="x;y#z"\n'))) }).toEqual({
+  expect({ ...readEnvFile(savedFile('.env', save('A=Größe €\n# note\nB="x;y#z"\n'))) }).toEqual({
     A: 'Größe €',
     B: 'x;y#z',
   });
@@ -112,5 +107,5 @@ it.each([
     /procedures.0.parameters.0.type/,
   ],
 ])('refuses the lock file %j', (text, message) => {
-  expect(() => readLock(saved('procql.lock.json', text).replace('lock.json', 'yaml'))).toThrow(message);
+  expect(() => readLock(savedFile('procql.lock.json', text).replace('lock.json', 'yaml'))).toThrow(message);
 });
