@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { MapFile } from '../map/read-map.js';
+import { LONGEST_TIMER } from '../map/schema.js';
 
 export interface ListenOptions {
   readonly port: number;
@@ -17,7 +18,9 @@ export interface Served {
 const LOOPBACK = /^(?:(?:[\w-]+\.)*localhost|127(?:\.\d{1,3}){3}|\[?::1\]?)$/i;
 // Longer than the idle time of common load balancers, which would otherwise reuse a socket as it closes.
 const KEEP_ALIVE_MS = 75_000;
-const DRAIN_MARGIN_MS = 5000;
+// Both count from the end of the longest timeout. Between them, cancelled calls have time to end.
+const HANG_UP_MS = 2000;
+const EXIT_MS = 5000;
 
 export function refuseIfOpen({ map }: MapFile, host: string): void {
   if (map.auth !== undefined || LOOPBACK.test(host)) return;
@@ -67,12 +70,12 @@ export async function listen({ port, host }: ListenOptions, served: () => Served
   const timeouts = [...Object.values(map.queries), ...Object.values(map.mutations)].map(
     ({ timeout }) => timeout ?? 0,
   );
+  const longest = Math.min(Math.max(map.limits.timeout, ...timeouts), LONGEST_TIMER - EXIT_MS);
   const sweep = setInterval(() => server.closeIdleConnections(), 50);
-  const deadline = setTimeout(
-    () => server.closeAllConnections(),
-    Math.max(map.limits.timeout, ...timeouts) + DRAIN_MARGIN_MS,
-  );
+  const hangUp = setTimeout(() => server.closeAllConnections(), longest + HANG_UP_MS);
+  // A login to a server that has gone silent would hold the process for longer.
+  setTimeout(() => process.exit(), longest + EXIT_MS).unref();
   await once(server.close(), 'close');
   clearInterval(sweep);
-  clearTimeout(deadline);
+  clearTimeout(hangUp);
 }

@@ -17,26 +17,40 @@ export type Failure =
   | 'rolled back'
   | 'system';
 
+export const RAISED = 'the procedure raised it';
+
 interface Details {
   /** SQL Server's error number, or PostgreSQL's SQLSTATE. */
   readonly number?: number | string;
   /** How far the call got: `unsent` changed nothing, and `unknown` may have finished. */
-  readonly progress?: 'unsent' | 'stopped' | 'unknown';
+  readonly progress?: 'unsent' | 'stopped' | 'finished' | 'unknown';
+  /** The words of the server or a driver, which may quote any value in any form. */
+  readonly said?: string;
+  /** Where in its procedure the server met the error. */
+  readonly line?: number;
   readonly cause?: unknown;
 }
 
+/** `reason` is in procql's own words and holds no value, so only it may be logged. `message` may be the server's. */
 export class DatabaseError extends Error {
+  readonly line: number | undefined;
   readonly number: number | string | undefined;
   readonly progress: NonNullable<Details['progress']>;
 
   constructor(
     readonly failure: Failure,
-    message: string,
+    readonly reason: string,
     details: Details = {},
   ) {
-    super(message, { cause: details.cause });
+    super(details.said ?? reason, { cause: details.cause });
+    this.line = details.line;
     this.number = details.number;
     this.progress = details.progress ?? 'stopped';
+  }
+
+  withProgress(progress: DatabaseError['progress']): DatabaseError {
+    const { number, line, cause, message: said } = this;
+    return new DatabaseError(this.failure, this.reason, { number, line, cause, said, progress });
   }
 }
 
@@ -46,10 +60,20 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** An error's class and code, which unlike its message hold no value. */
+export function kindOf(error: unknown): string {
+  if (!(error instanceof Error)) return typeof error;
+  const { code } = error as NodeJS.ErrnoException;
+  return error.constructor.name + (/^(?:ERR_\w+|E[A-Z]+)$/.test(String(code)) ? ` ${code}` : '');
+}
+
 export function asDatabaseError(error: unknown): DatabaseError {
   return error instanceof DatabaseError
     ? error
-    : new DatabaseError('system', messageOf(error), { cause: error });
+    : new DatabaseError('system', `a fault in the gateway or its driver: ${kindOf(error)}`, {
+        said: messageOf(error),
+        cause: error,
+      });
 }
 
 export function interrupted(reason: unknown, progress: DatabaseError['progress']): DatabaseError {
@@ -60,9 +84,12 @@ export function connectionLost(
   cause: unknown,
   progress: DatabaseError['progress'] = 'unknown',
 ): DatabaseError {
-  return new DatabaseError('unavailable', `the connection was lost: ${messageOf(cause)}`, { progress });
+  const said = `the connection was lost: ${messageOf(cause)}`;
+  const reason = `the connection was lost${cause instanceof Error ? `: ${kindOf(cause)}` : ''}`;
+  return new DatabaseError('unavailable', reason, { progress, said });
 }
 
+/** A login has seen no argument, so the server's words are safe here. */
 export function unreachable(address: Address, cause: unknown): DatabaseError {
   const place = `${address.host}${address.port ? `:${address.port}` : ''}${address.database ? `/${address.database}` : ''}`;
   const reason = messageOf(cause);

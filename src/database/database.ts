@@ -18,6 +18,8 @@ export interface Call {
 /** Rows stay as the server sent them until they are written, and then only the wanted cells are decoded. */
 export interface RowBlock {
   readonly count: number;
+  /** Its size as the server sent it. */
+  readonly bytes?: number;
   /** Rows hold the columns at `positions`, in that order; a position of -1 gives null. */
   read(positions: readonly number[]): Value[][];
 }
@@ -43,7 +45,9 @@ export type Outcome = CallResult | DatabaseError;
 export interface RunOptions {
   readonly interrupt: Interrupt;
   readonly sessionContext?: ReadonlyMap<string, string | null>;
-  /** Told of rows as they arrive. Returning false says that they are past a limit and need not be kept. */
+  /** For reads only: after this many milliseconds without a byte, they are also tried on a fresh connection. */
+  readonly patience?: number;
+  /** Told of bytes and rows as they arrive. Returning false says that they are past a limit and need not be kept. */
   readonly meter?: (rows: number, bytes: number) => boolean;
   /** Takes over the rows of one result set. The server is not read while its promise is pending. */
   readonly stream?: {
@@ -82,7 +86,8 @@ export interface Database extends Runner {
   readProcedures(names: readonly ProcedureName[]): Promise<LiveProcedure[]>;
   /** Runs a script of the engine's dialect, in a database that is made first where SQL Server lacks it. */
   runScript(script: string): Promise<void>;
-  begin(interrupt: Interrupt): Promise<Transaction>;
+  /** Where the server is silent for `patience` milliseconds, another connection is tried. */
+  begin(interrupt: Interrupt, patience?: number): Promise<Transaction>;
   ping(interrupt: Interrupt): Promise<void>;
   pool(): PoolState;
   close(): Promise<void>;

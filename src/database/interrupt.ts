@@ -39,6 +39,10 @@ export async function withDeadline<T>(
 }
 
 /** A deadline for the gateway's own statements, such as clean-up and catalog reads. */
-export function promptly<T>(ms: number, work: (interrupt: Interrupt) => Promise<T>): Promise<T> {
-  return withDeadline(ms, () => new Error(`no answer from the database within ${ms / 1000} s`), work);
+export function promptly<T>(
+  ms: number,
+  work: (interrupt: Interrupt) => Promise<T>,
+  parent?: Interrupt,
+): Promise<T> {
+  return withDeadline(ms, () => new Error(`no answer from the database within ${ms / 1000} s`), work, parent);
 }

@@ -1,123 +1,163 @@
 import type { Call, Outcome, PoolState, RunOptions, Transaction } from './database.js';
-import { asDatabaseError, DatabaseError, interrupted } from './database-error.js';
+import { asDatabaseError, interrupted } from './database-error.js';
 import { Gate } from './gate.js';
-import type { Interrupt } from './interrupt.js';
+import { Interrupt, promptly } from './interrupt.js';
+import { withSecondTry } from './second-try.js';
+import { failAll, type Session, transactionOn } from './session.js';
 
-/** One borrowed connection. Whatever happens on it, `release` gives back a clean one or none. */
-export interface Session {
-  /** Runs inside the transaction once `begin` was called. */
-  run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]>;
-  begin(interrupt: Interrupt): Promise<void>;
-  commit(interrupt: Interrupt): Promise<void>;
-  rollback(): Promise<boolean>;
-  ping(interrupt: Interrupt): Promise<void>;
-  release(): void;
+export const DEFAULT_POOL_SIZE = 10;
+const CATALOG_MS = 300_000;
+
+export interface PoolSettings {
+  readonly size: number;
+  /** How many callers may wait for a connection. */
+  readonly queue: number;
+  /** The driver's pool holds one connection more than `size`, for the second try of a silent read. */
+  readonly hasSpare: boolean;
 }
 
-/** How long the server has to confirm a cancel before its connection is dropped. */
-export const CANCEL_GRACE_MS = 1000;
-export const CLEAN_UP_MS = 5000;
-export const CATALOG_MS = 300_000;
-export const DEFAULT_POOL_SIZE = 10;
-
-/** Puts a deadline and a bounded queue in front of a driver's pool. */
+/** Puts deadlines, a bounded queue and fair shares in front of a driver's pool, and weeds out dead connections. */
 export class SessionPool<S extends Session> {
-  readonly #gate: Gate;
+  readonly #all: Gate;
+  /** Streams and transactions, which hold a connection for as long as a client likes. */
+  readonly #lasting: Gate;
+  readonly #streams: Gate;
+  readonly #spare: Gate | undefined;
+  readonly #closing = new Interrupt();
+  /** What cut one connection has most likely cut all that were idle then. */
+  #lastLoss = -Infinity;
 
   constructor(
-    size: number,
-    queue: number,
+    { size, queue, hasSpare }: PoolSettings,
     private readonly borrow: () => Promise<S>,
   ) {
-    this.#gate = new Gate(size, queue);
+    this.#all = new Gate(size, queue);
+    this.#lasting = new Gate(Math.max(1, Math.floor(size * 0.8)), queue);
+    this.#streams = new Gate(Math.max(1, Math.floor(size * 0.4)), queue);
+    this.#spare = hasSpare ? new Gate(1) : undefined;
   }
 
   state(idle: number): PoolState {
-    return { size: this.#gate.size, used: this.#gate.used, idle, waiting: this.#gate.waiting };
+    const waiting = this.#all.waiting + this.#lasting.waiting + this.#streams.waiting;
+    return { size: this.#all.size, used: this.#all.used, idle, waiting };
   }
 
-  async #acquire(interrupt: Interrupt): Promise<S> {
-    const turn = this.#gate.enter(interrupt);
-    if (turn) await turn;
+  async #borrowTrusted(aliveSince: number): Promise<S> {
+    for (;;) {
+      const session = await this.borrow();
+      if ((session.link.idleSince ?? Infinity) >= Math.max(aliveSince, this.#lastLoss)) return session;
+      session.discard();
+    }
+  }
+
+  /** Passes the gates in order, and borrows a connection that is new or was in use after `aliveSince`. */
+  async #acquire(gates: readonly Gate[], interrupt: Interrupt, aliveSince = -Infinity): Promise<S> {
+    for (const [passed, gate] of gates.entries()) {
+      try {
+        const turn = gate.enter(interrupt);
+        if (turn) await turn;
+      } catch (error) {
+        leave(gates.slice(0, passed));
+        throw error;
+      }
+    }
     return new Promise((resolve, reject) => {
       const unlisten = interrupt.listen((reason) => reject(interrupted(reason, 'unsent')));
-      this.borrow().then(
+      this.#borrowTrusted(aliveSince).then(
         (session) => {
           unlisten();
-          if (interrupt.reason) this.#release(session);
+          if (interrupt.reason) this.#release(gates, session);
           else resolve(session);
         },
         (error: unknown) => {
           unlisten();
-          this.#gate.leave();
+          leave(gates);
           reject(asDatabaseError(error));
         },
       );
     });
   }
 
-  #release(session: S): void {
+  #release(gates: readonly Gate[], session: S): void {
+    this.#lastLoss = Math.max(this.#lastLoss, session.link.lostAt ?? -Infinity);
+    session.link.idleSince = performance.now();
     session.release();
-    this.#gate.leave();
+    leave(gates);
   }
 
   async use<T>(interrupt: Interrupt, work: (session: S) => Promise<T>): Promise<T> {
-    const session = await this.#acquire(interrupt);
+    const session = await this.#acquire([this.#all], interrupt);
+    return work(session).finally(() => this.#release([this.#all], session));
+  }
+
+  /** For long work of the gateway's own, such as reading the catalog. Closing does not wait for it. */
+  useForTooling<T>(work: (session: S, interrupt: Interrupt) => Promise<T>): Promise<T> {
+    return promptly(
+      CATALOG_MS,
+      (interrupt) => this.use(interrupt, (session) => work(session, interrupt)),
+      this.#closing,
+    );
+  }
+
+  async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    const gates = options.stream ? [this.#streams, this.#lasting, this.#all] : [this.#all];
+    let session: S;
     try {
-      return await work(session);
+      session = await this.#acquire(gates, options.interrupt);
+    } catch (error) {
+      return failAll(calls)(error);
+    }
+    const first = (own: RunOptions): Promise<Outcome[]> => this.#runOn(gates, session, calls, own);
+    const spare = this.#spare;
+    if (options.patience === undefined || !spare || session.link.idleSince === undefined)
+      return first(options);
+
+    const sentAt = performance.now();
+    return withSecondTry(options, options.patience, first, (own) =>
+      this.#acquire([spare], own.interrupt, sentAt).then(
+        (fresh) => this.#runOn([spare], fresh, calls, own),
+        failAll(calls),
+      ),
+    );
+  }
+
+  async #runOn(
+    gates: readonly Gate[],
+    session: S,
+    calls: readonly Call[],
+    options: RunOptions,
+  ): Promise<Outcome[]> {
+    try {
+      return await session.run(calls, options);
+    } catch (error) {
+      return failAll(calls)(error);
     } finally {
-      this.#release(session);
+      this.#release(gates, session);
     }
   }
 
-  run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
-    return this.use(options.interrupt, (session) => session.run(calls, options)).catch(failAll(calls));
-  }
-
-  async begin(interrupt: Interrupt): Promise<Transaction> {
-    const session = await this.#acquire(interrupt);
-    let last: Promise<unknown> = Promise.resolve();
-    let ending: Promise<boolean> | undefined;
-    // A connection does one thing at a time.
-    const inTurn = <T>(work: () => Promise<T>): Promise<T> => {
-      const result = last.then(work);
-      last = result.catch(() => undefined);
-      return result;
-    };
-    const end = (work: () => Promise<boolean>): Promise<boolean> =>
-      (ending ??= inTurn(work).finally(() => this.#release(session)));
-    const transaction: Transaction = {
-      run: (calls, options) =>
-        (ending
-          ? Promise.reject(new DatabaseError('system', 'the transaction has ended', { progress: 'unsent' }))
-          : inTurn(() => session.run(calls, options))
-        ).catch(failAll(calls)),
-      commit: async (deadline) => {
-        await end(async () => {
-          try {
-            await session.commit(deadline);
-            return true;
-          } catch (error) {
-            await session.rollback();
-            throw error;
-          }
-        });
-      },
-      rollback: () => end(() => session.rollback()),
-    };
+  /** Nothing is lost with a BEGIN, so one that fails or stays silent for `patience` is sent once more. */
+  async begin(interrupt: Interrupt, patience?: number): Promise<Transaction> {
+    const gates = [this.#lasting, this.#all];
+    const session = await this.#acquire(gates, interrupt);
+    const transaction = transactionOn(session, () => this.#release(gates, session));
     try {
-      await session.begin(interrupt);
+      await (patience === undefined
+        ? session.begin(interrupt)
+        : promptly(patience, (soon) => session.begin(soon), interrupt));
       return transaction;
     } catch (error) {
       await transaction.rollback();
-      throw error;
+      if (patience === undefined || interrupt.reason) throw error;
+      return this.begin(interrupt);
     }
+  }
+
+  stopTooling(): void {
+    this.#closing.fire(new Error('the gateway is closed'));
   }
 }
 
-function failAll(calls: readonly Call[]): (error: unknown) => Outcome[] {
-  return (error) => {
-    const failure = asDatabaseError(error);
-    return calls.map(() => failure);
-  };
+function leave(gates: readonly Gate[]): void {
+  for (const gate of gates) gate.leave();
 }

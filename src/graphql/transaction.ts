@@ -1,6 +1,7 @@
-import { asDatabaseError, DatabaseError } from '../database/database-error.js';
+import { asDatabaseError } from '../database/database-error.js';
 import { type Interrupt, withDeadline } from '../database/interrupt.js';
-import { timedOut } from '../runtime/dispatcher.js';
+import { type Limits, LONGEST_TIMER } from '../map/schema.js';
+import { patienceWithin, timedOut } from '../runtime/dispatcher.js';
 import { gatewayError, hasCode } from '../runtime/errors.js';
 import type { Execution } from './execution.js';
 import type { Selected } from './selection.js';
@@ -10,9 +11,10 @@ export type Answer = Written | string | null;
 
 const TRANSACTION = { name: '@transaction', errors: {}, masksUnlisted: true };
 
-/** A commit that was cancelled may still have gone through. */
-function asUnknown({ failure, message, cause }: DatabaseError): DatabaseError {
-  return new DatabaseError(failure, message, { cause, progress: 'unknown' });
+/** Without a setting, no field loses any of its own timeout. */
+function deadlineOf({ transaction, timeout }: Limits, fields: readonly Selected[]): number {
+  const timeouts = fields.map(({ role }) => (role?.kind === 'call' ? role.operation.timeout : 0));
+  return transaction ?? Math.min(2 * Math.max(timeout, ...timeouts), LONGEST_TIMER);
 }
 
 /** Runs a mutation's fields in one transaction, and keeps all of them or none. */
@@ -36,13 +38,18 @@ export async function inTransaction(
 
   try {
     dispatcher.transaction = await timed(
-      (interrupt) => runtime.database.begin(interrupt),
+      (interrupt) => runtime.database.begin(interrupt, patienceWithin(timeout)),
       dispatcher.interrupt,
     );
   } catch (error) {
     return failOthers(scope.explain(asDatabaseError(error), TRANSACTION, false));
   }
   const { transaction } = dispatcher;
+  const ms = deadlineOf(runtime.limits, fields);
+  const deadline = setTimeout(
+    () => dispatcher.interrupt.fire(timedOut(TRANSACTION.name, ms, 'transaction')),
+    ms,
+  );
   try {
     for (const field of fields) {
       answers.push(await answer(field));
@@ -50,6 +57,8 @@ export async function inTransaction(
         continue;
 
       const undone = await transaction.rollback();
+      if (execution.errors.length === 0 && !scope.lastWrite?.reportsFailure)
+        execution.fail(dispatcher.interrupt.reason, field, { up: undefined, key: field.key });
       // What the failed field answered describes rows that are gone, unless it is the status that says why.
       if (execution.errors.length > 0) answers[answers.length - 1] = null;
       const error = undone
@@ -61,19 +70,21 @@ export async function inTransaction(
           );
       return failOthers(error, field);
     }
-    // Once the commit is sent, a hang-up no longer stops it.
+    // Once the commit is sent, neither a hang-up nor the deadline stops it.
     await timed((interrupt) => transaction.commit(interrupt));
     return answers;
   } catch (error) {
     const failure = asDatabaseError(error);
+    // A commit that was cancelled may still have gone through.
     const doubtful =
       failure.progress === 'unknown' || (failure.failure === 'interrupted' && failure.progress !== 'unsent');
-    const cause = scope.explain(doubtful ? asUnknown(failure) : failure, TRANSACTION, doubtful);
+    const cause = scope.explain(doubtful ? failure.withProgress('unknown') : failure, TRANSACTION, doubtful);
     if (doubtful || hasCode(cause, 'ROLLED_BACK') || failure.failure === 'committed')
       return failOthers(cause);
     execution.errors.push(cause);
     return failOthers(gatewayError('ROLLED_BACK', 'Nothing was kept, because the commit failed.'));
   } finally {
+    clearTimeout(deadline);
     await transaction.rollback().catch(() => undefined);
     dispatcher.transaction = undefined;
     await scope.invalidate();

@@ -13,7 +13,7 @@ const UNITS: Readonly<Record<string, number>> = {
   mb: 2 ** 20,
   gb: 2 ** 30,
 };
-const LONGEST_TIMER = 2 ** 31 - 1;
+export const LONGEST_TIMER = 2 ** 31 - 1;
 
 function amount(pattern: RegExp, expected: string, max = Number.MAX_SAFE_INTEGER): z.ZodType<number, string> {
   return z
@@ -225,7 +225,10 @@ export const mapSchema = section({
     calls: count.default(10_000),
     rows: count.default(250_000),
     bytes: size.prefault('100MB'),
+    memory: size.prefault('320MB').describe('What all requests together may hold'),
+    stall: duration.prefault('30s').describe('How long a client may send or take nothing'),
     timeout: duration.prefault('30s'),
+    transaction: duration.optional().describe('A whole @transaction; twice its longest timeout by default'),
     queue: count.default(1000),
     rate: section({ requests: count, per: duration, proxies: count.optional() }).optional(),
   }).prefault({}),

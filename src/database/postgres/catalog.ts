@@ -113,10 +113,8 @@ export async function readProcedures(
   names: readonly ProcedureName[],
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
-  const [routines, writers] = await Promise.all([
-    query<RoutineRow>(ROUTINES, [`{${entries.map(({ id }) => id).join(',')}}`]),
-    query<{ name: string }>(VOLATILE),
-  ]);
+  const routines = await query<RoutineRow>(ROUTINES, [`{${entries.map(({ id }) => id).join(',')}}`]);
+  const writers = await query<{ name: string }>(VOLATILE);
   const rows = new Map(routines.map((row) => [row.id, row]));
   const volatile = new Set(writers.map(({ name }) => name));
   return entries.flatMap(({ id, ...name }) => {

@@ -1,31 +1,56 @@
 import pg from 'pg';
-import { connectionLost, DatabaseError } from '../database-error.js';
+import { connectionLost, DatabaseError, RAISED } from '../database-error.js';
 import { isStale } from './prepared.js';
 
 const CONFLICTS = new Set(['23503', '23505', '23514', '23P01', '23001']);
 const TRANSIENT = new Set(['40001', '40P01']);
 export const CANCELLED = '57014';
 
+/** For the log, by SQLSTATE or its class. */
+const MEANINGS: Readonly<Record<string, string>> = {
+  '22001': 'text is too long',
+  '22003': 'a number is out of range',
+  '22012': 'division by zero',
+  '22P02': 'text could not be converted',
+  '23502': 'NULL in a NOT NULL column',
+  '2D000': 'COMMIT or ROLLBACK inside a transaction',
+  '40001': 'a serialization failure',
+  '40P01': 'a deadlock',
+  '42501': 'a right is missing',
+  '42703': 'no such column',
+  '42883': 'no such function',
+  '42P01': 'no such table',
+  '57014': 'the statement was cancelled',
+  '21': 'more rows than expected',
+  '22': 'a value does not fit',
+  '23': 'a constraint was violated',
+  '25': 'the state of the transaction forbids it',
+  '42': 'a statement is not valid',
+  '53': 'the server is out of a resource',
+  P0: 'a PL/pgSQL error',
+};
+
 /** `names` are the parameters behind $1, $2 and so on. */
 export function classify(error: unknown, names: readonly string[] = []): DatabaseError {
   if (!(error instanceof pg.DatabaseError)) return connectionLost(error);
   const { code = '', message } = error;
-  const details = { number: /^\d+$/.test(code) ? Number(code) : code };
+  const details = { number: /^\d+$/.test(code) ? Number(code) : code, said: message };
+  const reason = MEANINGS[code] ?? MEANINGS[code.slice(0, 2)] ?? "see the server's log";
   if (isStale(error) && !error.where)
-    return new DatabaseError('transient', message, { ...details, progress: 'unsent' });
-  if (error.routine === 'exec_stmt_raise') return new DatabaseError('raised', message, details);
+    return new DatabaseError('transient', 'a prepared statement was out of date', {
+      ...details,
+      progress: 'unsent',
+    });
+  if (error.routine === 'exec_stmt_raise') return new DatabaseError('raised', RAISED, details);
   const position = /^unnamed portal parameter \$(\d+)/m.exec(error.where ?? '')?.[1];
   if (position && /^2[23]/.test(code)) {
-    return new DatabaseError(
-      'input',
-      `the parameter ${names[Number(position) - 1] || position} does not take this value: ${message}`,
-      details,
-    );
+    const said = `the parameter ${names[Number(position) - 1] || position} does not take this value: ${message}`;
+    return new DatabaseError('input', reason, { ...details, said });
   }
   if (/^(?:57P|08)/.test(code)) return connectionLost(error);
   return new DatabaseError(
     CONFLICTS.has(code) ? 'conflict' : TRANSIENT.has(code) ? 'transient' : 'system',
-    message,
+    reason,
     details,
   );
 }

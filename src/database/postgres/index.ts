@@ -4,7 +4,7 @@ import { ConnectionStringError } from '../connection-string-error.js';
 import type { Database, DatabaseOptions } from '../database.js';
 import { unreachable } from '../database-error.js';
 import { promptly } from '../interrupt.js';
-import { CATALOG_MS, DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
+import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { listProcedures, readProcedures } from './catalog.js';
 import type { Embedded } from './embedded.js';
 import { Link } from './link.js';
@@ -14,6 +14,8 @@ import { Statement } from './statement.js';
 import { type Query, TypeRegistry } from './types.js';
 
 const CONNECT_MS = 15_000;
+// Shorter than the idle time after which firewalls forget a connection. The system's own is two hours.
+const KEEP_ALIVE_MS = 30_000;
 
 function addressOf(url: string): Address {
   try {
@@ -36,14 +38,17 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
           connectionString: options.url,
           fallback_application_name: 'procql',
           keepAlive: true,
+          keepAliveInitialDelayMillis: KEEP_ALIVE_MS,
           idleTimeoutMillis: 300_000,
         }),
-    max: size,
+    max: embedded ? size : size + 1,
     connectionTimeoutMillis: CONNECT_MS,
     pipeline: true,
   } as pg.PoolConfig);
   // An idle connection that fails is replaced by the pool.
   pool.on('error', () => undefined);
+  // A server that is stopping can end a connection along with its login, before any link listens.
+  pool.on('connect', (client) => client.on('error', () => undefined));
   const links = new WeakMap<pg.PoolClient, Link>();
   const prepared = new PreparedNames();
   let types: TypeRegistry | undefined;
@@ -63,7 +68,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     return link;
   }
 
-  const sessions = new SessionPool(size, options.queue, async () => {
+  const sessions = new SessionPool({ size, queue: options.queue, hasSpare: !embedded }, async () => {
     try {
       const client = await pool.connect();
       const link = links.get(client) ?? (await greet(client));
@@ -73,9 +78,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     }
   });
   const withCatalog = <T>(read: (query: Query) => Promise<T>): Promise<T> =>
-    promptly(CATALOG_MS, (interrupt) =>
-      sessions.use(interrupt, ({ link }) => read(queryOn(link, interrupt))),
-    );
+    sessions.useForTooling(({ link }, interrupt) => read(queryOn(link, interrupt)));
 
   return {
     engine: 'postgres',
@@ -84,14 +87,13 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     readProcedures: (names) =>
       withCatalog(async (query) => readProcedures(query, (types = await TypeRegistry.read(query)), names)),
     runScript: (script) =>
-      promptly(CATALOG_MS, (interrupt) =>
-        sessions.use(interrupt, ({ link }) => execute(link, interrupt, new Statement(script))),
-      ),
+      sessions.useForTooling(({ link }, interrupt) => execute(link, interrupt, new Statement(script))),
     run: (calls, runOptions) => sessions.run(calls, runOptions),
-    begin: (interrupt) => sessions.begin(interrupt),
+    begin: (interrupt, patience) => sessions.begin(interrupt, patience),
     ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
     pool: () => sessions.state(pool.idleCount),
     async close() {
+      sessions.stopTooling();
       await pool.end();
       await embedded?.close();
     },

@@ -1,26 +1,59 @@
 import { connect } from 'node:net';
 import type pg from 'pg';
+import type { RunOptions } from '../database.js';
 import { type DatabaseError, interrupted } from '../database-error.js';
-import type { Interrupt } from '../interrupt.js';
-import { CANCEL_GRACE_MS } from '../session-pool.js';
+import { CANCEL_GRACE_MS, type Connection } from '../session.js';
 import { CANCELLED, classify } from './errors.js';
+import { MessageReader } from './messages.js';
 import type { Statement } from './statement.js';
 
 const CANCEL_REQUEST = 80_877_102;
 const CANCEL_EVERY_MS = 100;
 
 /** One connection, on which statements are sent together and each ends by itself. */
-export class Link {
+export class Link implements Connection {
   /** Not fit for another caller. */
   broken = false;
-  #sent: readonly Statement[] = [];
+  lostAt: number | undefined;
+  /** What was sent and has not ended, in order. */
+  readonly #pending = new Set<Statement>();
+  #meter: RunOptions['meter'];
 
   constructor(readonly client: pg.PoolClient) {
-    client.on('error', () => (this.broken = true));
+    client.on('error', () => this.#lose(performance.now()));
     client.on('notice', ({ message, severity }) => {
       if (message !== undefined && severity !== 'DEBUG' && severity !== 'LOG')
-        this.#sent.find(({ done }) => !done)?.notices.push(message);
+        this.#current()?.notices.push(message);
     });
+    const { stream } = client.connection;
+    const [readByDriver] = stream.listeners('data') as [(bytes: Buffer) => void];
+    const messages = new MessageReader({
+      admit: (bytes) => this.#meter?.(0, bytes) ?? true,
+      rows: (bytes, count) => this.#current()?.takeRows(bytes, count),
+      others: readByDriver,
+    });
+    stream.off('data', readByDriver).on('data', (chunk: Buffer) => {
+      try {
+        messages.push(chunk);
+      } catch (error) {
+        stream.destroy(error as Error);
+      }
+    });
+    // pg waits for the server to close too, which a half-open connection never does.
+    stream.once('finish', () => stream.destroy());
+  }
+
+  #current(): Statement | undefined {
+    for (const statement of this.#pending) {
+      if (!statement.done) return statement;
+      this.#pending.delete(statement);
+    }
+    return undefined;
+  }
+
+  #lose(at: number): void {
+    this.broken = true;
+    this.lostAt ??= at;
   }
 
   /** Stops reading until the promise settles. */
@@ -50,17 +83,21 @@ export class Link {
   /** Resolves when all have ended or an interrupt has run its course, with a way to read each one's failure. */
   async send(
     statements: readonly Statement[],
-    interrupt: Interrupt,
+    { interrupt, meter }: Pick<RunOptions, 'interrupt' | 'meter'>,
   ): Promise<(statement: Statement, names?: readonly string[]) => DatabaseError | undefined> {
     if (interrupt.reason) return () => interrupted(interrupt.reason, 'unsent');
     const { stream } = this.client.connection;
-    this.#sent = statements;
+    this.#meter = meter;
     stream.cork();
-    for (const statement of statements) this.client.query(statement);
+    for (const statement of statements) {
+      this.#pending.add(statement);
+      this.client.query(statement);
+    }
     stream.uncork();
 
     let cancels: NodeJS.Timeout | undefined;
     let grace: NodeJS.Timeout | undefined;
+    let cancelledAt = 0;
     let unlisten = (): void => undefined;
     await new Promise<void>((resolve) => {
       void (statements.at(-1)?.ended ?? Promise.resolve()).then(resolve);
@@ -68,6 +105,7 @@ export class Link {
         // A cancel travels apart from the statements, and a late one would hit the next caller.
         this.broken = true;
         stream.resume();
+        cancelledAt = performance.now();
         // Each cancel stops one statement only.
         this.#cancel();
         cancels = setInterval(() => this.#cancel(), CANCEL_EVERY_MS);
@@ -75,11 +113,14 @@ export class Link {
       });
     });
     unlisten();
+    this.#meter = undefined;
+    for (const statement of statements) this.#pending.delete(statement);
     // The last rows of a stream may have paused it, and the next caller needs it flowing.
     stream.resume();
     clearInterval(cancels);
     clearTimeout(grace);
     if (grace && !statements.at(-1)?.done) {
+      this.#lose(cancelledAt);
       stream.destroy();
       for (const after of [0, CANCEL_EVERY_MS]) setTimeout(() => this.#cancel(), after).unref();
     }
@@ -89,7 +130,7 @@ export class Link {
       if (unfinished.has(statement)) return interrupted(interrupt.reason, 'unknown');
       if (statement.error === undefined) return undefined;
       const error = classify(statement.error, names);
-      if (error.failure === 'unavailable') this.broken = true;
+      if (error.failure === 'unavailable') this.#lose(performance.now());
       return grace && error.number === Number(CANCELLED) ? interrupted(interrupt.reason, 'stopped') : error;
     };
   }

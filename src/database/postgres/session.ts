@@ -11,7 +11,7 @@ import {
 } from '../database.js';
 import { asDatabaseError, DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
-import { CLEAN_UP_MS, type Session } from '../session-pool.js';
+import { CLEAN_UP_MS, type Session } from '../session.js';
 import { invocationOf } from './invocation.js';
 import type { Link } from './link.js';
 import { isStale, type PreparedNames } from './prepared.js';
@@ -27,7 +27,7 @@ export async function execute(
   interrupt: Interrupt,
   ...statements: readonly Statement[]
 ): Promise<void> {
-  const failureOf = await link.send(statements, interrupt);
+  const failureOf = await link.send(statements, { interrupt });
   const failure = statements.map((statement) => failureOf(statement)).find(Boolean);
   if (failure) throw failure;
 }
@@ -36,7 +36,7 @@ export function queryOn(link: Link, interrupt: Interrupt): Query {
   return async <Row>(sql: string, values?: readonly string[]) => {
     const statement = new Statement(`SELECT COALESCE(json_agg(found), '[]') FROM (${sql}) found`, values);
     await execute(link, interrupt, statement);
-    return JSON.parse(statement.received[0]![0]!) as Row[];
+    return JSON.parse(statement.firstCell!) as Row[];
   };
 }
 
@@ -78,8 +78,8 @@ export class PostgresSession implements Session {
   ): Statement {
     return new Statement(text, values, {
       types: this.types,
-      receive: (block, bytes, set) => {
-        if (options.meter?.(index === undefined ? 0 : block.count, bytes) === false) return;
+      receive: (block, set) => {
+        if (index !== undefined && options.meter?.(block.count, 0) === false) return;
         if (index !== undefined) result.sets[index] = set;
         if (index === undefined || options.stream?.set !== index) set.blocks.push(block);
         else this.link.holdFor(options.stream.write(block, result));
@@ -122,7 +122,7 @@ export class PostgresSession implements Session {
   }
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
-    const { interrupt, sessionContext } = options;
+    const { sessionContext } = options;
     const all = calls.map((call) => this.#start(call, options));
     // A cursor lives in a transaction, and its name is only known from the call's answer.
     const cursors = calls.some(({ procedure }) => usesCursors(procedure));
@@ -136,13 +136,10 @@ export class PostgresSession implements Session {
 
     const first = [...opening, ...all.flatMap(({ statements }) => statements), ...(cursors ? [] : closing)];
     if (first.length === 0) return all.map(({ failure }) => failure!);
-    let failureOf = await this.link.send(first, interrupt);
+    let failureOf = await this.link.send(first, options);
     const unopened = opening.map((statement) => failureOf(statement)).find(Boolean);
     // Each statement ends by itself, so the calls ran even where their context could not be set.
-    const refused =
-      unopened?.failure === 'system'
-        ? new DatabaseError('system', unopened.message, { progress: 'unknown' })
-        : unopened;
+    const refused = unopened?.failure === 'system' ? unopened.withProgress('unknown') : unopened;
     for (const one of all) one.failure ??= failureOf(one.statements[0]!, one.names) ?? refused;
     for (const { error, text } of first) if (isStale(error)) this.prepared.retire(text);
     const names = all.map((one) => (one.failure ? [] : this.#collect(one)));
@@ -160,7 +157,7 @@ export class PostgresSession implements Session {
       );
       failureOf = await this.link.send(
         [...fetches.flat().map(({ statement }) => statement), ...closing],
-        interrupt,
+        options,
       );
       all.forEach((one, at) => {
         for (const { index, statement } of fetches[at]!) {
@@ -211,7 +208,7 @@ export class PostgresSession implements Session {
   async commit(interrupt: Interrupt): Promise<void> {
     this.#inTransaction = false;
     const commit = new Statement('COMMIT');
-    const failure = (await this.link.send([commit, ...this.#reset()], interrupt))(commit);
+    const failure = (await this.link.send([commit, ...this.#reset()], { interrupt }))(commit);
     if (failure) throw failure;
     if (commit.tag !== 'COMMIT')
       throw new DatabaseError('rolled back', 'the server rolled the transaction back');
@@ -230,5 +227,9 @@ export class PostgresSession implements Session {
 
   release(): void {
     this.link.client.release(this.link.broken);
+  }
+
+  discard(): void {
+    this.link.client.release(true);
   }
 }

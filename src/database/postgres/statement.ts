@@ -2,20 +2,18 @@ import { LRUCache } from 'lru-cache';
 import pg from 'pg';
 import type { Column } from '../catalog.js';
 import type { ResultSet, RowBlock } from '../database.js';
+import { wireBlock } from './messages.js';
 import { type Decoder, decoderFor } from './text-format.js';
 import type { TypeRegistry } from './types.js';
-
-export type Cells = (string | null)[];
 
 interface Layout {
   readonly columns: readonly Column[];
   readonly decoders: readonly Decoder[];
 }
 
-/** Takes each run of rows, with about the memory that it needs. */
-export type Receiver = (block: RowBlock, bytes: number, set: ResultSet) => void;
+/** Takes each run of rows. */
+export type Receiver = (block: RowBlock, set: ResultSet) => void;
 
-const BLOCK_BYTES = 32_768;
 const layouts = new WeakMap<TypeRegistry, LRUCache<string, Layout>>();
 
 function layoutOf(fields: readonly pg.FieldDef[], types: TypeRegistry): Layout {
@@ -33,32 +31,13 @@ function layoutOf(fields: readonly pg.FieldDef[], types: TypeRegistry): Layout {
   return layout;
 }
 
-/** A full block waits outside the JavaScript heap, as one buffer instead of a string for each cell. */
-function blockOf(rows: readonly Cells[], { decoders }: Layout, full: boolean): RowBlock {
-  const held = full ? Buffer.from(JSON.stringify(rows)) : rows;
-  return {
-    count: rows.length,
-    read: reader(held, decoders),
-  };
-}
-
-function reader(held: Buffer | readonly Cells[], decoders: readonly Decoder[]): RowBlock['read'] {
-  return (positions) =>
-    (Buffer.isBuffer(held) ? (JSON.parse(held.toString()) as Cells[]) : held).map((row) =>
-      positions.map((at) => {
-        const cell = row[at] ?? null;
-        return cell === null ? null : decoders[at]!(cell);
-      }),
-    );
-}
-
-/** One statement in a pipeline. It takes pg's place in reading rows, so that they stay text. */
+/** One statement in a pipeline. Its rows stay as the server's bytes. */
 export class Statement extends pg.Query {
   declare readonly text: string;
   /** Set where the statement is to be prepared. */
   declare name: string | undefined;
-  /** Where there is no receiver. */
-  received: Cells[] = [];
+  /** Where there is no receiver: the text of the first cell. */
+  firstCell: string | undefined;
   set: ResultSet | undefined;
   tag = '';
   error: unknown;
@@ -67,7 +46,6 @@ export class Statement extends pg.Query {
   done = false;
   #end!: () => void;
   #layout: Layout | undefined;
-  #bytes = 0;
 
   constructor(
     text: string,
@@ -84,22 +62,13 @@ export class Statement extends pg.Query {
     this.set = { columns: this.#layout.columns, blocks: [] };
   }
 
-  handleDataRow({ fields, length }: { fields: Cells; length: number }): void {
-    this.received.push(fields);
-    this.#bytes += length;
-    if (this.#bytes >= BLOCK_BYTES) this.#flush(true);
-  }
-
-  #flush(full: boolean): void {
-    if (!this.#layout || this.received.length === 0) return;
-    this.sink!.receive(blockOf(this.received, this.#layout, full), this.#bytes, this.set!);
-    this.received = [];
-    this.#bytes = 0;
+  takeRows(bytes: Buffer, count: number): void {
+    if (this.#layout) this.sink!.receive(wireBlock(bytes, count, this.#layout.decoders), this.set!);
+    else this.firstCell ??= wireBlock(bytes, 1, [String]).read([0])[0]![0] as string;
   }
 
   handleCommandComplete({ text }: { text: string }): void {
     this.tag = text;
-    this.#flush(false);
   }
 
   handleError(error: unknown): void {

@@ -62,11 +62,9 @@ export class TypeRegistry {
   ) {}
 
   static async read(query: Query): Promise<TypeRegistry> {
-    const [types, fields, [money]] = await Promise.all([
-      query<TypeRow>(TYPES),
-      query<FieldRow>(FIELDS),
-      query<{ scale: number }>('SELECT scale(0::money::numeric)'),
-    ]);
+    const types = await query<TypeRow>(TYPES);
+    const fields = await query<FieldRow>(FIELDS);
+    const [money] = await query<{ scale: number }>('SELECT scale(0::money::numeric)');
     return new TypeRegistry(
       new Map(types.map((row) => [row.id, row])),
       groupBy(fields, ({ owner }) => owner),

@@ -1,4 +1,4 @@
-import { DatabaseError, type Failure } from '../database-error.js';
+import { DatabaseError, type Failure, RAISED } from '../database-error.js';
 import type { ServerError } from './tds/reply.js';
 
 /** Babelfish's number for every error that has no SQL Server twin. */
@@ -21,23 +21,46 @@ const FATAL = 20;
 /** A failover can strike before or after a commit. */
 const FAILOVER = [40_197, 40_613];
 
-export function classify({ number, severity, message }: ServerError): DatabaseError {
-  if (number >= 50_000 && number !== UNMAPPED) return new DatabaseError('raised', message, { number });
+/** For the log. */
+const MEANINGS: Readonly<Record<number, string>> = {
+  207: 'no such column',
+  208: 'no such table or view',
+  229: 'a right is missing',
+  241: 'text could not be converted to a date',
+  245: 'a value could not be converted',
+  266: 'the procedure changed the count of transactions',
+  512: 'a subquery gave more than one row',
+  515: 'NULL in a NOT NULL column',
+  1205: 'a deadlock',
+  2628: 'text is too long',
+  2812: 'no such procedure',
+  8114: 'a value could not be converted',
+  8115: 'a number is out of range',
+  8134: 'division by zero',
+  8144: 'the procedure has fewer parameters',
+  8152: 'text is too long',
+  [UNMAPPED]: "see the server's log",
+};
+
+export function classify({ number, severity, message, line }: ServerError): DatabaseError {
+  const details = { number, line, said: message };
+  if (number >= 50_000 && number !== UNMAPPED) return new DatabaseError('raised', RAISED, details);
   if (number === UNMAPPED && message.startsWith('terminating connection')) {
-    return new DatabaseError('unavailable', message, { number, progress: 'unknown' });
+    return new DatabaseError('unavailable', 'the server ended the session', {
+      ...details,
+      progress: 'unknown',
+    });
   }
   if (number === 201) {
     const name = /["']@([^"']+)["']/.exec(message)?.[1];
-    return new DatabaseError(
-      'input',
-      `the procedure needs ${name ? `its parameter ${name}` : 'a parameter'}, which was left out`,
-      { number },
-    );
+    const said = `the procedure needs ${name ? `its parameter ${name}` : 'a parameter'}, which was left out`;
+    return new DatabaseError('input', 'a parameter was left out', { ...details, said });
   }
   const listed = FAILURES.find(([, numbers]) => numbers.includes(number))?.[0];
   const failure = listed ?? (severity >= FATAL ? 'unavailable' : 'system');
   const unknown = failure === 'unavailable' || severity >= FATAL || FAILOVER.includes(number);
-  return new DatabaseError(failure, message, { number, progress: unknown ? 'unknown' : 'stopped' });
+  const reason = MEANINGS[number] ?? 'see sys.messages';
+  return new DatabaseError(failure, reason, { ...details, progress: unknown ? 'unknown' : 'stopped' });
 }
 
 /** The errors of the XML parser, which are the client's where it sent xml. */

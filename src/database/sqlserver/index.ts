@@ -1,8 +1,8 @@
 import type { Database, DatabaseOptions } from '../database.js';
 import { unreachable } from '../database-error.js';
-import { Interrupt, promptly } from '../interrupt.js';
+import { Interrupt } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
-import { CATALOG_MS, DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
+import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { type CatalogSource, listProcedures, readProcedures } from './catalog.js';
 import { parseConnectionString } from './connection-string.js';
 import { poolFor, runAlone } from './pool.js';
@@ -17,7 +17,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
     port: config.port,
     database: config.database,
   };
-  const pool = poolFor(config, size);
+  const pool = poolFor(config, size + 1);
   let closed = false;
 
   async function borrow(): Promise<SqlServerSession> {
@@ -37,18 +37,16 @@ export function openSqlServer(options: DatabaseOptions): Database {
     return new SqlServerSession(link, { babelfish, resetAlways: options.resetAlways, drop, giveBack });
   }
 
-  const sessions = new SessionPool(size, options.queue, () =>
+  const sessions = new SessionPool({ size, queue: options.queue, hasSpare: true }, () =>
     borrow().catch((error: unknown) => Promise.reject(unreachable(address, error))),
   );
   const withCatalog = <T>(read: (source: CatalogSource) => Promise<T>): Promise<T> =>
-    promptly(CATALOG_MS, (interrupt) =>
-      sessions.use(interrupt, (session) =>
-        read({
-          query: (sql, database) => session.query(sql, interrupt, database),
-          babelfish: session.server.babelfish,
-          collation: session.link.collation,
-        }),
-      ),
+    sessions.useForTooling((session, interrupt) =>
+      read({
+        query: (sql, database) => session.query(sql, interrupt, database),
+        babelfish: session.server.babelfish,
+        collation: session.link.collation,
+      }),
     );
 
   return {
@@ -67,19 +65,18 @@ export function openSqlServer(options: DatabaseOptions): Database {
             () => Promise.reject(error),
           );
         });
-      await promptly(CATALOG_MS, (interrupt) =>
-        sessions.use(interrupt, async ({ link }) => {
-          for (const batch of script.split(/^\s*GO\s*$/im))
-            if (batch.trim()) rowsOf(await link.batch(batch, { interrupt }));
-        }),
-      );
+      await sessions.useForTooling(async ({ link }, interrupt) => {
+        for (const batch of script.split(/^\s*GO\s*$/im))
+          if (batch.trim()) rowsOf(await link.batch(batch, { interrupt }));
+      });
     },
     run: (calls, runOptions) => sessions.run(calls, runOptions),
-    begin: (interrupt) => sessions.begin(interrupt),
+    begin: (interrupt, patience) => sessions.begin(interrupt, patience),
     ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
     pool: () => sessions.state(pool.available),
     async close() {
       closed = true;
+      sessions.stopTooling();
       // mssql refuses to close a pool that is still connecting.
       if (pool.connecting) await pool.connect().catch(() => undefined);
       await pool.close();

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { Duplex, Writable } from 'node:stream';
 import type { RunOptions } from '../database.js';
 import { asDatabaseError, connectionLost, type DatabaseError, interrupted } from '../database-error.js';
-import { CANCEL_GRACE_MS } from '../session-pool.js';
+import { CANCEL_GRACE_MS, type Connection } from '../session.js';
 import { type Collation, collationReader, type CollationReader } from './tds/collation.js';
 import { PacketReader, packetsOf } from './tds/packets.js';
 import { DONE, MESSAGE } from './tds/protocol.js';
@@ -68,11 +68,12 @@ function confirmsCancel(tail: Buffer): boolean {
 }
 
 /** One logged-in connection, on which messages are exchanged one at a time. */
-export class Link {
+export class Link implements Connection {
   readonly transaction: TransactionState = { descriptor: NO_TRANSACTION };
   readonly collation: Collation;
   /** Nothing more can be sent, and the server may still be at work. */
   broken = false;
+  lostAt: number | undefined;
   readonly #collations: CollationReader;
   readonly #writer: RequestWriter;
   readonly #stream: Duplex;
@@ -155,12 +156,13 @@ export class Link {
         this.#stream.resume();
         answer(stop);
       };
-      const fail = (stop: DatabaseError): void => {
+      const fail = (stop: DatabaseError, lostAt?: number): void => {
         this.broken = true;
+        this.lostAt ??= lostAt;
         finish(stop);
       };
 
-      this.#onLost = (cause) => fail(connectionLost(cause));
+      this.#onLost = (cause) => fail(connectionLost(cause), performance.now());
       this.#onBody = (body, last) => {
         // Past a limit, the rest is let go unread: one value alone may be gigabytes long.
         keep &&= meter?.(0, body.length) !== false;
@@ -180,7 +182,8 @@ export class Link {
       };
       this.#send(type, request, reset);
       const unlisten = interrupt.listen((reason) => {
-        grace = setTimeout(() => fail(interrupted(reason, 'unknown')), CANCEL_GRACE_MS);
+        const sentAt = performance.now();
+        grace = setTimeout(() => fail(interrupted(reason, 'unknown'), sentAt), CANCEL_GRACE_MS);
         this.#send(MESSAGE.attention, EMPTY);
         this.#stream.resume();
       });

@@ -1,6 +1,6 @@
 import mssql, { type config as Config } from 'mssql';
 import { promptly } from '../interrupt.js';
-import { CLEAN_UP_MS } from '../session-pool.js';
+import { CLEAN_UP_MS } from '../session.js';
 import { type DriverConnection, Link, requireEncryption } from './link.js';
 import { rowsOf } from './session.js';
 

@@ -3,7 +3,7 @@ import { type Call, type Outcome, readRows, type RunOptions } from '../database.
 import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
-import { CLEAN_UP_MS, type Session } from '../session-pool.js';
+import { CLEAN_UP_MS, type Session } from '../session.js';
 import { classify, isXmlError, TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { resultOf, rpcOf } from './invocation.js';
 import type { ExchangeOptions, Link, Reply } from './link.js';
@@ -115,7 +115,14 @@ export class SqlServerSession implements Session {
     const refused = [...reply.answers, reply.rest].slice(0, before.length).flatMap(({ errors }) => errors)[0];
     if (refused) {
       this.link.broken = true;
-      return calls.map(() => new DatabaseError('system', refused.message, { progress: 'unknown' }));
+      return calls.map(
+        () =>
+          new DatabaseError('system', 'the session context could not be set', {
+            number: refused.number,
+            said: refused.message,
+            progress: 'unknown',
+          }),
+      );
     }
     // Without one end for each call, no answer can be told from its neighbour's.
     if (!whole && !stop && calls.length > 1) return this.#runEachAlone(calls, options);
@@ -218,5 +225,10 @@ export class SqlServerSession implements Session {
   release(): void {
     if (this.link.broken) this.server.drop();
     else this.server.giveBack();
+  }
+
+  discard(): void {
+    this.link.close();
+    this.server.giveBack();
   }
 }

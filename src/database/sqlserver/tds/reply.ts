@@ -12,6 +12,7 @@ export interface ServerError {
   readonly number: number;
   readonly severity: number;
   readonly message: string;
+  readonly line: number;
 }
 
 /** What the server said to one RPC or batch. */
@@ -200,7 +201,10 @@ export class ReplyReader {
     body.take(1);
     const severity = body.uint(1);
     const message = body.text(2);
-    if (token === TOKEN.error) this.current.errors.push({ number, severity, message });
+    // The names of the server and the procedure.
+    body.text(1);
+    body.text(1);
+    if (token === TOKEN.error) this.current.errors.push({ number, severity, message, line: body.uint(4) });
     // The server's own notes, such as "Null value is eliminated", are not the author's to show.
     else if (number === 0 || number >= 50_000) this.current.result.messages.push(message);
   }

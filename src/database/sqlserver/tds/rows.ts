@@ -69,6 +69,7 @@ export function readRow(
 export function wireBlock(bytes: Buffer, count: number, types: readonly WireType[]): RowBlock {
   return {
     count,
+    bytes: bytes.length,
     read(positions) {
       const slots = types.map((_, column) => positions.indexOf(column));
       const repeats = positions.flatMap((column, slot) =>
