@@ -13,10 +13,11 @@ import type { RequestScope } from '../runtime/request-scope.js';
 import { stringifyJson } from '../values/json.js';
 import { asksForTransaction } from './directives.js';
 import { Execution } from './execution.js';
+import { isIntrospection, writeIntrospection } from './introspection.js';
 import type { Facts, Operations } from './operations.js';
 import { writePayload } from './payload-writer.js';
 import { isWritable, type Selected, type Variables } from './selection.js';
-import { type Part, planStream, streamField } from './stream.js';
+import { type Part, planStream, streamField, type StreamPlan } from './stream.js';
 import { type Answer, inTransaction } from './transaction.js';
 import { coerceVariables } from './variables.js';
 import { Written, writtenResult } from './written.js';
@@ -24,7 +25,7 @@ import { Written, writtenResult } from './written.js';
 /** One operation of one request. Its root fields are answered one by one, by the row writer where it can. */
 class Run {
   constructor(
-    private readonly execution: Execution,
+    readonly execution: Execution,
     private readonly args: ExecutionArgs,
     private readonly operation: OperationDefinitionNode,
     private readonly facts: Facts,
@@ -41,6 +42,7 @@ class Run {
     const errors = execution.errors.length;
     const earlierWrite = execution.scope.lastWrite;
     try {
+      if (isIntrospection(field)) return writeIntrospection(execution, this.args.schema, field);
       if (field.role?.kind !== 'call' || !isWritable(field)) return await this.#byResolvers(field);
       const payload = await execution.scope.call(field.role.operation, execution.argumentsOf(field));
       return await writePayload(execution, field.selection!, payload, path);
@@ -49,6 +51,7 @@ class Run {
         (earlier, at) => at < errors || earlier.path?.[0] !== field.key,
       );
       const { lastWrite, dispatcher } = execution.scope;
+      if (!field.nullable) this.nullified = true;
       execution.fail(
         lastWrite === earlierWrite || dispatcher.transaction ? error : afterWrite(error),
         field,
@@ -76,7 +79,7 @@ class Run {
     return stringifyJson(data?.[key] ?? null);
   }
 
-  async answerAll(fields: readonly Selected[]): Promise<Answer[]> {
+  async #answerAll(fields: readonly Selected[]): Promise<Answer[]> {
     if (this.operation.operation !== OperationTypeNode.MUTATION)
       return Promise.all(fields.map((field) => this.answer(field)));
     if (asksForTransaction(this.operation)) {
@@ -87,7 +90,30 @@ class Run {
     return answers;
   }
 
-  result(fields: readonly Selected[], answers: readonly Answer[]): ExecutionResult {
+  async whole(fields: readonly Selected[]): Promise<ExecutionResult> {
+    return this.#result(fields, await this.#answerAll(fields));
+  }
+
+  /** Undefined, with all of the answer let go, where the gateway's memory ran out on the way. */
+  async wholeIfRoom(fields: readonly Selected[]): Promise<ExecutionResult | undefined> {
+    const result = await this.whole(fields);
+    return this.execution.scope.lease.refusal ? undefined : result;
+  }
+
+  async inParts(fields: readonly Selected[], stream: StreamPlan): Promise<AsyncIterable<Part>> {
+    // The other fields go first, since the stream keeps its connection until the client has read it all.
+    const others = await Promise.all(
+      fields.map(async (field) => (field === stream.root ? null : this.answer(field))),
+    );
+    return streamField(this.execution, stream, (first) =>
+      this.#result(
+        fields,
+        fields.map((field, at) => (field === stream.root ? first : others[at]!)),
+      ),
+    );
+  }
+
+  #result(fields: readonly Selected[], answers: readonly Answer[]): ExecutionResult {
     const data = new Written('{');
     fields.forEach((field, at) => data.add(field.prefix).add(answers[at] ?? 'null'));
     return writtenResult(this.nullified ? new Written('null') : data.add('}'), this.execution.takeErrors());
@@ -106,29 +132,34 @@ export async function execute(
   const root = operation && schema.getRootType(operation.operation);
   if (!operation || !root)
     return { errors: [gatewayError('BAD_REQUEST', 'The schema has no such operation.')] };
-  const variables = coerceVariables(schema, document, operation, args.variableValues ?? {});
+  const variables = coerceVariables(
+    schema,
+    document,
+    operation,
+    args.variableValues ?? {},
+    scope.runtime.limits.bytes,
+  );
   if ('errors' in variables) return variables;
 
   const facts = operations.factsOf(document);
-  const execution = new Execution(scope, variables.values);
-  const run = new Run(execution, args, operation, facts, variables.given);
+  const newRun = (): Run =>
+    new Run(new Execution(scope, variables.values), args, operation, facts, variables.given);
   try {
     const { fields } = operations.selectionOf(facts, operation, root, variables.values);
-    const streams = facts.streams && operation.operation === OperationTypeNode.QUERY && mayStream();
-    const stream = streams
-      ? planStream(execution, fields, operations.compiler(facts, variables.values))
-      : undefined;
-    if (!stream) return run.result(fields, await run.answerAll(fields));
-    // The other fields go first, since the stream keeps its connection until the client has read it all.
-    const others = await Promise.all(
-      fields.map(async (field) => (field === stream.root ? null : run.answer(field))),
-    );
-    return streamField(execution, stream, (first) =>
-      run.result(
-        fields,
-        fields.map((field, at) => (field === stream.root ? first : others[at]!)),
-      ),
-    );
+    if (operation.operation !== OperationTypeNode.QUERY) return await newRun().whole(fields);
+    const run = newRun();
+    const stream =
+      facts.streams && mayStream()
+        ? planStream(run.execution, fields, operations.compiler(facts, variables.values))
+        : undefined;
+    if (stream) return await run.inParts(fields, stream);
+
+    let result = await run.wholeIfRoom(fields);
+    while (!result) {
+      await scope.startOver();
+      result = await newRun().wholeIfRoom(fields);
+    }
+    return result;
   } catch (error) {
     if (!(error instanceof GraphQLError)) throw error;
     error.extensions.code ??= 'BAD_USER_INPUT';

@@ -15,7 +15,7 @@ export interface Path {
 // An error costs kilobytes, and a refused column would make one for every row.
 const MAX_ERRORS = 1000;
 // Each location costs a pass over the document, and a field may be written thousands of times.
-const MAX_LOCATIONS = 10;
+const MAX_LOCATIONS = 5;
 
 export function pathToArray(path: Path | undefined): (string | number)[] {
   return path ? [...pathToArray(path.up), path.key] : [];
@@ -32,8 +32,10 @@ export class Execution {
   ) {}
 
   argumentsOf({ definition, nodes }: Selected): Arguments {
+    if (definition!.args.length === 0) return {};
+    this.scope.expectArguments();
     try {
-      return definition!.args.length > 0 ? getArgumentValues(definition!, nodes[0]!, this.variables) : {};
+      return getArgumentValues(definition!, nodes[0]!, this.variables);
     } catch (error) {
       if (error instanceof GraphQLError) error.extensions.code ??= 'BAD_USER_INPUT';
       throw error;

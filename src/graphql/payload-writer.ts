@@ -21,14 +21,22 @@ function plainText({ constant, definition, selection }: Selected, payload: Paylo
   return text;
 }
 
-async function longList(writer: RowWriter, source: RowSource, path: Path): Promise<Written | null> {
+async function longList(
+  { scope }: Execution,
+  writer: RowWriter,
+  source: RowSource,
+  path: Path,
+): Promise<Written | null> {
   const out = new Written('[');
   let first = 0;
   let due = performance.now() + SLICE_MS;
   for (const block of source.rows.blocks) {
     const text = writer.block(source, block, first, path);
     if (text === null) return null;
+    const { surplus } = out;
     out.add(first > 0 ? `,${text}` : text);
+    // A refusal shows at the next row.
+    scope.lease.take(out.surplus - surplus);
     first += block.count;
     if (performance.now() < due) continue;
     await nextTurn();
@@ -64,7 +72,9 @@ export async function writePayload(
       if (source instanceof Error) throw source;
       if (source)
         value =
-          source.rows.blocks.length > 1 ? await longList(writer, source, path) : writer.whole(source, path);
+          source.rows.blocks.length > 1
+            ? await longList(execution, writer, source, path)
+            : writer.whole(source, path);
       else value = plainText(field, payload, execution.scope.written);
     } catch (error) {
       execution.fail(error, field, path);

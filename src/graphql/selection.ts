@@ -7,13 +7,16 @@ import {
   type GraphQLDirective,
   type GraphQLField,
   GraphQLIncludeDirective,
+  type GraphQLInterfaceType,
   type GraphQLObjectType,
   type GraphQLSchema,
   GraphQLSkipDirective,
   isNonNullType,
   isObjectType,
   Kind,
+  SchemaMetaFieldDef,
   type SelectionSetNode,
+  TypeMetaFieldDef,
 } from 'graphql';
 import { limitExceeded } from '../runtime/errors.js';
 import { type Role, roleOf } from './roles.js';
@@ -47,6 +50,13 @@ export function directiveOn(
   variables: Variables,
 ): Variables | undefined {
   return node.directives?.length ? getDirectiveValues(directive, node, variables) : undefined;
+}
+
+export function definitionOf(
+  type: GraphQLObjectType | GraphQLInterfaceType,
+  name: string,
+): GraphQLField<unknown, unknown> | undefined {
+  return type.getFields()[name] ?? [SchemaMetaFieldDef, TypeMetaFieldDef].find((meta) => meta.name === name);
 }
 
 /** Turns selection sets into selections. It generates no code, so no name or alias can become any. */
@@ -104,7 +114,7 @@ export class Compiler {
   compile(type: GraphQLObjectType, collected: ReadonlyMap<string, readonly FieldNode[]>): Selection {
     const fields = [...collected].map(([key, nodes], position): Selected => {
       const name = nodes[0]!.name.value;
-      const definition = type.getFields()[name];
+      const definition = definitionOf(type, name);
       const inner = definition && getNamedType(definition.type);
       return {
         key,

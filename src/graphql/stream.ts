@@ -28,7 +28,7 @@ import type { Answer } from './transaction.js';
 import { withText, Written } from './written.js';
 
 interface Increment {
-  readonly path: readonly (string | number)[];
+  readonly path?: readonly (string | number)[];
   readonly label?: unknown;
   readonly errors?: readonly GraphQLError[];
 }
@@ -101,12 +101,12 @@ export function planStream(
   for (const field of fields) {
     const plan = planField(execution, field, compiler);
     if (!plan) continue;
-    // A stream holds its connection, so the relations of its rows need another one to be free.
-    const { size, used } = execution.scope.dispatcher.databaseFor(plan.operation).pool();
+    // A stream holds its connection, so the relations of its rows need another one.
+    const { size } = execution.scope.dispatcher.databaseFor(plan.operation).pool();
     const relates = plan.eager.fields.some(({ selection }) =>
       selection?.fields.some(({ role }) => role?.kind === 'relation'),
     );
-    return relates && (size === 1 || used >= size / 2) ? undefined : plan;
+    return relates && size === 1 ? undefined : plan;
   }
   return undefined;
 }
@@ -179,6 +179,8 @@ async function* parts(
   yield Object.assign(firstPart(first), { hasNext: first !== null });
   if (first === null) return;
 
+  const { lease, dispatcher } = execution.scope;
+  let kept = lease.used - dispatcher.streamed;
   let failure: unknown;
   try {
     for (let blocks = await channel.take(); blocks.length > 0; blocks = await channel.take()) {
@@ -189,7 +191,12 @@ async function* parts(
         hasNext: items !== null,
       };
       if (items === null) return;
-      for (const { count } of blocks) sent += count;
+      for (const { count, bytes = 0 } of blocks) {
+        sent += count;
+        kept -= bytes;
+      }
+      // What has gone out no longer counts.
+      lease.setUsed(kept + dispatcher.streamed);
     }
     const payload = await channel.payload;
     const last: Increment[] = [];

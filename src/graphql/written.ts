@@ -7,6 +7,9 @@ const CHUNK = 65_536;
 export class Written {
   readonly chunks: Buffer[] = [];
 
+  /** By how many bytes the sealed text is longer than its characters. */
+  surplus = 0;
+
   constructor(public tail = '') {}
 
   add(part: string | Written): this {
@@ -20,7 +23,10 @@ export class Written {
   }
 
   #seal(): void {
-    if (this.tail) this.chunks.push(Buffer.from(this.tail));
+    if (!this.tail) return;
+    const chunk = Buffer.from(this.tail);
+    this.chunks.push(chunk);
+    this.surplus += chunk.length - this.tail.length;
     this.tail = '';
   }
 

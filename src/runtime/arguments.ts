@@ -30,6 +30,14 @@ export function bindOr(
   }
 }
 
+export function badArgument(
+  field: string,
+  { name }: ArgumentInput,
+  { path, message }: ValueError,
+): GraphQLError {
+  return gatewayError('BAD_USER_INPUT', `${field}(${name}${path}): ${message}`);
+}
+
 function claimed(operation: Operation, input: ClaimInput, { claims }: Caller): Argument {
   const value = claimAt(claims, input.claim);
   if (value === undefined) {
@@ -54,9 +62,7 @@ export function bind(operation: Operation, field: string, args: Arguments, calle
       values[input.index] =
         given === undefined
           ? input.absent
-          : bindOr(input, given, false, ({ path, message }) =>
-              gatewayError('BAD_USER_INPUT', `${field}(${input.name}${path}): ${message}`),
-            );
+          : bindOr(input, given, false, (problem) => badArgument(field, input, problem));
     }
   }
   return { values, page: operation.paging && pageOf(operation, operation.paging, field, args, values) };

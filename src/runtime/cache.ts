@@ -11,6 +11,7 @@ import { attempt } from './attempt.js';
 import type { CacheStore } from './cache-store.js';
 import { timedOut } from './dispatcher.js';
 import { hasCode } from './errors.js';
+import { AS_VALUES, type Lease } from './memory.js';
 import { Payload } from './payload.js';
 
 interface Stored extends Omit<CallResult, 'sets'> {
@@ -97,7 +98,7 @@ export class CallCache {
   async through(
     operation: Operation,
     calls: readonly string[],
-    interrupt: Interrupt,
+    { interrupt, lease }: { readonly interrupt: Interrupt; readonly lease: Lease },
     run: (positions: readonly number[]) => Promise<Outcome[]>,
   ): Promise<Outcome[]> {
     const ttl = operation.cache!;
@@ -112,7 +113,10 @@ export class CallCache {
     const alone = async (at: number): Promise<Outcome> => (await run([at]))[0]!;
     return Promise.all(
       keys.map(async (key, at): Promise<Outcome> => {
-        const hit = entries[at]?.startsWith(version) ? restore(entries[at].slice(version.length)) : undefined;
+        const entry = entries[at]?.startsWith(version) ? entries[at].slice(version.length) : undefined;
+        const refusal = entry && lease.take(entry.length * AS_VALUES);
+        if (refusal) return interrupted(refusal, 'unsent');
+        const hit = entry && restore(entry);
         if (hit) return hit;
         const shared = this.#inFlight.get(version + key);
         if (shared)
@@ -126,7 +130,7 @@ export class CallCache {
           const outcome = await own;
           const text =
             outcome instanceof DatabaseError || !fitsSchema(operation, outcome) ? undefined : store(outcome);
-          if (text) this.entries.write(key, version + text, ttl);
+          if (text) this.entries.write(operation.name, key, version + text, ttl);
           return outcome;
         } finally {
           this.#inFlight.delete(version + key);

@@ -8,6 +8,7 @@ import { Interrupt, withDeadline } from '../database/interrupt.js';
 import type { Operation } from '../plan/plan.js';
 import { Budget } from './budget.js';
 import { gatewayError, limitExceeded } from './errors.js';
+import { AS_VALUES, type Lease } from './memory.js';
 import type { Runtime } from './runtime.js';
 import { startCallSpan } from './tracing.js';
 
@@ -21,12 +22,15 @@ export interface SendOptions extends Pick<RunOptions, 'stream'> {
 const MAX_CONNECTIONS = 4;
 const RETRY_AFTER_MS = [25, 100, 400];
 
-export function timedOut(name: string, ms: number): Error {
-  return gatewayError(
-    'TIMEOUT',
-    `${name} did not finish within ${ms < 1000 ? `${ms} ms` : `${ms / 1000} s`} (timeout).`,
-    { limit: 'timeout' },
-  );
+export function timedOut(name: string, ms: number, limit: 'timeout' | 'transaction' = 'timeout'): Error {
+  const setting = limit === 'timeout' ? limit : `limits.${limit}`;
+  const time = ms < 1000 ? `${ms} ms` : `${ms / 1000} s`;
+  return gatewayError('TIMEOUT', `${name} did not finish within ${time} (${setting}).`, { limit });
+}
+
+/** How long a connection may be silent, so that most of the timeout is left for another. */
+export function patienceWithin(timeout: number): number {
+  return timeout / 3;
 }
 
 /** Sends one request's calls: each under a deadline and the limits, to the right server, again where safe. */
@@ -41,11 +45,22 @@ export class Dispatcher {
   sessionContext: RunOptions['sessionContext'];
   trace: Context | undefined;
   calls = 0;
+  /** The bytes that a streamed call has brought. */
+  streamed = 0;
   readonly #received: Budget;
 
-  constructor(private readonly runtime: Runtime) {
+  constructor(
+    private readonly runtime: Runtime,
+    readonly lease: Lease,
+  ) {
     this.gate = new Gate(Math.min(MAX_CONNECTIONS, Math.max(1, runtime.database.pool().size >> 1)));
-    this.#received = new Budget(runtime.limits);
+    this.#received = new Budget(runtime.limits, lease);
+  }
+
+  /** Forgets what was counted, for a request that starts over. */
+  reset(): void {
+    this.calls = 0;
+    this.#received.reset();
   }
 
   databaseFor({ cache }: Operation): Database {
@@ -121,10 +136,13 @@ export class Dispatcher {
     const { replica, metrics } = this.runtime;
     const database = this.databaseFor(operation);
     const { procedure } = calls[0]!;
+    const decodesAll = options.keys !== undefined || (operation.cache !== undefined && !options.stream);
     let rows = 0;
     let over: Error | undefined;
     const meter = (count: number, bytes: number): boolean => {
       rows += count;
+      if (options.stream) this.streamed += bytes;
+      if (decodesAll) this.lease.take(bytes * AS_VALUES);
       over = this.#received.add(count, bytes);
       if (over) interrupt.fire(over);
       return !over;
@@ -135,6 +153,7 @@ export class Dispatcher {
     let outcomes = await (this.transaction ?? database).run(calls, {
       interrupt,
       meter,
+      patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
       sessionContext: this.sessionContext,
       stream: options.stream,
     });
@@ -142,7 +161,7 @@ export class Dispatcher {
     // Rows were dropped, so even a call that finished has no whole answer.
     if (over)
       outcomes = outcomes.map((one) =>
-        interrupted(over, one instanceof DatabaseError ? one.progress : 'stopped'),
+        interrupted(over, one instanceof DatabaseError ? one.progress : 'finished'),
       );
     endSpan?.(outcomes);
     metrics?.record(fullName(procedure), outcomes, rows, ms / 1000, options.keys);

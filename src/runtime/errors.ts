@@ -23,7 +23,10 @@ export function gatewayError(
   message: string,
   extensions?: Record<string, unknown>,
 ): GraphQLError {
-  return new GraphQLError(message, { extensions: { code, ...extensions } });
+  const error = new GraphQLError(message, { extensions: { code, ...extensions } });
+  // Until it is replaced, a stack keeps alive the objects of its frames, and with them rows.
+  error.stack = undefined;
+  return error;
 }
 
 export function limitExceeded(
@@ -38,13 +41,18 @@ export function hasCode(error: unknown, code: ErrorCode): boolean {
   return error instanceof GraphQLError && error.extensions.code === code;
 }
 
+// PostgreSQL's messages have no bound, and one may be listed for each of many rows.
+const MAX_MESSAGE = 10_000;
+
 export const MASKED = 'Unexpected error.';
 
 /** The part of an operation that decides how its errors read. */
 export type Failing = Pick<Operation, 'name' | 'errors' | 'masksUnlisted'>;
 
 function describe(error: DatabaseError, { name, errors, masksUnlisted }: Failing): GraphQLError | undefined {
-  const { number, message } = error;
+  const { number } = error;
+  const message =
+    error.message.length > MAX_MESSAGE ? `${error.message.slice(0, MAX_MESSAGE)}…` : error.message;
   const listed = number !== undefined && Object.hasOwn(errors, number) ? errors[number] : undefined;
   if (error.failure === 'raised') {
     return listed || !masksUnlisted
@@ -82,8 +90,17 @@ function describe(error: DatabaseError, { name, errors, masksUnlisted }: Failing
 const OUTCOMES = {
   unsent: ['not_run', 'Nothing was written.'],
   stopped: ['stopped', 'It was stopped; whatever it had already committed is kept.'],
+  finished: ['done', 'The write is done; only its answer is lost.'],
   unknown: ['unknown', 'The outcome is unknown: the write may or may not have happened.'],
 } as const;
+
+function withOutcome(
+  { message, extensions }: GraphQLError,
+  progress: DatabaseError['progress'],
+): GraphQLError {
+  const [outcome, sentence] = OUTCOMES[progress];
+  return new GraphQLError(`${message} ${sentence}`, { extensions: { ...extensions, outcome } });
+}
 
 /**
  * What the client is told of a failed call; undefined where it must be masked. `writes` is true where the
@@ -92,14 +109,11 @@ const OUTCOMES = {
 export function explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError | undefined {
   const shown = describe(error, operation);
   const cutOff = ['interrupted', 'unavailable', 'transient', 'queue'].includes(error.failure);
-  if (!shown || !writes || !cutOff) return shown;
-  const [outcome, sentence] = OUTCOMES[error.progress];
-  return new GraphQLError(`${shown.message} ${sentence}`, { extensions: { ...shown.extensions, outcome } });
+  return shown && writes && cutOff ? withOutcome(shown, error.progress) : shown;
 }
 
 /** Marks an error that came after its mutation had succeeded, so that no client sends that again. */
 export function afterWrite(error: unknown): unknown {
   if (!(error instanceof GraphQLError)) return error;
-  const extensions = { ...error.extensions, outcome: 'done' };
-  return new GraphQLError(`${error.message} The write is done; only its answer is lost.`, { extensions });
+  return withOutcome(error, 'finished');
 }

@@ -40,3 +40,10 @@ export function createLogger(level: string, destination?: DestinationStream): Lo
     destination ?? (standardOutput ??= gathered()),
   );
 }
+
+/** An error's stack without its message. None where the two cannot be told apart. */
+export function framesOf(error: unknown): string | undefined {
+  if (!(error instanceof Error) || !error.stack) return undefined;
+  const end = error.stack.indexOf(`${error.message}\n    at `);
+  return end < 0 ? undefined : error.stack.slice(end + error.message.length + 1);
+}

@@ -1,6 +1,7 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Database, Outcome } from '../database/database.js';
 import { DatabaseError } from '../database/database-error.js';
+import type { Memory } from './memory.js';
 
 export interface Metrics {
   /** Notes one round trip's calls of a procedure. */
@@ -17,7 +18,10 @@ export interface Metrics {
 
 let processMetrics: Registry | undefined;
 
-export function createMetrics(pools: Readonly<Record<string, Database | undefined>>): Metrics {
+export function createMetrics(
+  pools: Readonly<Record<string, Database | undefined>>,
+  memory: Memory,
+): Metrics {
   const registry = new Registry();
   const common = { labelNames: ['procedure'], registers: [registry] };
   const calls = new Counter({
@@ -50,6 +54,16 @@ export function createMetrics(pools: Readonly<Record<string, Database | undefine
     labelNames: ['pool', 'state'],
     registers: [registry],
   });
+  const held = new Gauge({
+    name: 'procql_memory_bytes',
+    help: 'What requests hold of limits.memory.',
+    registers: [registry],
+  });
+  const waiting = new Gauge({
+    name: 'procql_memory_waiting',
+    help: 'Requests that wait for room.',
+    registers: [registry],
+  });
   // These watch the whole process and cannot be stopped, so all gateways share one set.
   if (!processMetrics) collectDefaultMetrics({ register: (processMetrics = new Registry()) });
 
@@ -68,6 +82,8 @@ export function createMetrics(pools: Readonly<Record<string, Database | undefine
         for (const [state, count] of Object.entries(database?.pool() ?? {}))
           connections.set({ pool, state }, count as number);
       }
+      held.set(memory.small + memory.large);
+      waiting.set(memory.waiting);
       return (await registry.metrics()) + (await processMetrics!.metrics());
     },
   };

@@ -2,18 +2,21 @@ import { randomUUID } from 'node:crypto';
 import DataLoader from 'dataloader';
 import { GraphQLError } from 'graphql';
 import type { Argument, Outcome, RunOptions } from '../database/database.js';
-import { DatabaseError, interrupted } from '../database/database-error.js';
+import { DatabaseError, interrupted, kindOf } from '../database/database-error.js';
+import { withDeadline } from '../database/interrupt.js';
 import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
 import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './access.js';
+import { argumentSize, sizeOfArguments, tooManyArguments } from './argument-size.js';
 import { type Arguments, bind, bindOr, type Bound, keyOf } from './arguments.js';
 import { attempt } from './attempt.js';
 import { Budget } from './budget.js';
 import { Dispatcher } from './dispatcher.js';
-import { type ErrorCode, explain, type Failing, gatewayError, limitExceeded, MASKED } from './errors.js';
+import { type ErrorCode, explain, type Failing, gatewayError, hasCode, MASKED } from './errors.js';
+import { framesOf } from './log.js';
+import { AS_VALUES, Lease, noRoom } from './memory.js';
 import { runPacked } from './packs.js';
 import { Payload } from './payload.js';
-import { redact } from './redact.js';
 import type { Runtime } from './runtime.js';
 import { runAsSet } from './set-batch.js';
 
@@ -27,10 +30,14 @@ type Loader = DataLoader<Read, Payload, string>;
 /** Loads a relation for the key of one row. Null where the key is NULL. */
 export type RelationLoader = (key: readonly Value[]) => Promise<Payload> | null;
 
+/** Why an answer did not reach its client whole. */
+export type Cut = 'hung up' | 'stalled' | 'failed';
+
 const MAX_LOGGED = 20;
 
 /** One request's calls. */
 export class RequestScope {
+  readonly lease: Lease;
   readonly dispatcher: Dispatcher;
   /** What is written to the client, which repeats can make far more than what was received. */
   readonly written: Budget;
@@ -44,13 +51,20 @@ export class RequestScope {
   readonly #explained = new Map<DatabaseError, GraphQLError>();
   #logged = 0;
   #argumentBytes = 0;
+  /** What the request itself takes, for as long as it lasts. */
+  #ownBytes = 0;
+  /** How long it has waited for memory. */
+  #waited = 0;
+  #ending: { readonly cut: Cut | undefined } | undefined;
+  #onEnd: ((cut: Cut | undefined) => void) | undefined;
 
   constructor(
     readonly runtime: Runtime,
     readonly id: string = randomUUID(),
   ) {
-    this.dispatcher = new Dispatcher(runtime);
-    this.written = new Budget(runtime.limits);
+    this.lease = new Lease(runtime.memory);
+    this.dispatcher = new Dispatcher(runtime, this.lease);
+    this.written = new Budget(runtime.limits, this.lease);
     this.identify(ANONYMOUS);
   }
 
@@ -64,6 +78,60 @@ export class RequestScope {
     this.dispatcher.interrupt.fire(gatewayError('UNAVAILABLE', 'The request was ended before its answer.'));
   }
 
+  /** Lets go of all rows, once the answer is written. */
+  dropRows(): void {
+    this.forgetReads();
+    this.#explained.clear();
+    this.lastWrite = undefined;
+    this.lease.setUsed(this.#ownBytes);
+  }
+
+  /** Gives back the request's memory, once its answer has left or was cut off. Only the first call counts. */
+  end(cut?: Cut): void {
+    if (this.#ending) return;
+    this.#ending = { cut };
+    if (cut) this.hangUp();
+    this.lease.end();
+    this.#onEnd?.(cut);
+  }
+
+  whenEnded(listener: (cut: Cut | undefined) => void): void {
+    if (this.#ending) listener(this.#ending.cut);
+    else this.#onEnd = listener;
+  }
+
+  async #waitForRoom(bytes: number): Promise<void> {
+    const start = performance.now();
+    const granted = await withDeadline(
+      Math.max(0, this.runtime.limits.timeout - this.#waited),
+      noRoom,
+      (interrupt) => this.lease.waitFor(bytes, interrupt),
+      this.dispatcher.interrupt,
+    );
+    this.#waited += performance.now() - start;
+    if (!granted) throw noRoom({ http: { status: 503, headers: { 'retry-after': '5' } } });
+  }
+
+  /** Takes memory for the request's body, waiting for it where that is needed. */
+  makeRoom(bytes: number): Promise<void> | undefined {
+    this.#ownBytes += bytes;
+    if (!this.lease.take(bytes)) return undefined;
+    return this.#waitForRoom(bytes).then(() => void this.lease.take(bytes));
+  }
+
+  /**
+   * For a query that ran out of room: lets go of its rows, and waits for twice what it had. It
+   * holds no connection meanwhile, and nothing that others wait for.
+   */
+  startOver(): Promise<void> {
+    const wanted = 2 * Math.max(this.lease.used - this.#ownBytes, this.lease.refused);
+    this.dispatcher.reset();
+    this.written.reset();
+    this.#argumentBytes = 0;
+    this.dropRows();
+    return this.#waitForRoom(wanted);
+  }
+
   /** Later reads go to the database again. */
   forgetReads(): void {
     this.#loaders.clear();
@@ -72,14 +140,20 @@ export class RequestScope {
   #bind(operation: Operation, args: Arguments): Bound {
     const refused = refusal(operation.allow, this.caller, operation.name);
     if (refused) throw refused;
-    this.#countArguments(0);
+    this.#countArguments(sizeOfArguments(operation, operation.name, args, this.#argumentRoom()));
     return bind(operation, operation.name, args, this.caller);
   }
 
   /** Runs a root field. Throws at once where access or an argument is refused. */
   call(operation: Operation, args: Arguments): Promise<Payload> {
-    const bound = this.#bind(operation, args);
-    return operation.kind === 'query' ? this.#read(operation, false, bound) : this.#write(operation, bound);
+    if (operation.kind === 'query') return this.#read(operation, false, this.#bind(operation, args));
+    const bound = attempt(() => this.#bind(operation, args));
+    // A mutation whose answer could not be given is not run.
+    const refusal = bound instanceof Error ? bound : this.written.exceeded;
+    if (!refusal) return this.#write(operation, bound as Bound);
+    throw hasCode(refusal, 'LIMIT_EXCEEDED')
+      ? this.explain(interrupted(refusal, 'unsent'), operation, true)
+      : refusal;
   }
 
   /** Runs a query whose rows of one result go to `stream` instead of the payload. */
@@ -96,9 +170,6 @@ export class RequestScope {
 
   async #write(operation: Operation, bound: Bound): Promise<Payload> {
     const { dispatcher, outdated } = this;
-    // Its answer could not be given, so it is not run.
-    if (this.written.exceeded)
-      throw this.explain(interrupted(this.written.exceeded, 'unsent'), operation, true);
     dispatcher.writes = true;
     this.forgetReads();
     try {
@@ -126,11 +197,15 @@ export class RequestScope {
       const refused = refusal(rule, this.caller, name);
       if (refused) throw refused;
     }
+    const sharedSize = sizeOfArguments(query, name, args, this.#argumentRoom());
+    this.#countArguments(sharedSize);
     const { values: shared, page } = bind(query, name, args, this.caller);
     return (key) => {
       if (key.includes(null)) return null;
+      this.#countArguments(sharedSize);
       const values: Argument[] = [...shared];
       keys.forEach(({ input }, at) => {
+        this.#countArguments(argumentSize(input.type, key[at], this.#argumentRoom()));
         values[input.index] = bindOr(input, key[at], true, ({ message }) =>
           gatewayError(misfit, `${name}: the key for ${input.name} does not fit: ${message}`),
         );
@@ -139,18 +214,25 @@ export class RequestScope {
     };
   }
 
+  #argumentRoom(): number {
+    return this.runtime.limits.bytes - this.#argumentBytes;
+  }
+
   /** One long variable under many aliases or rows is held, and sent, once for each. */
   #countArguments(bytes: number): void {
-    const limit = this.runtime.limits.bytes;
     this.#argumentBytes += bytes;
-    if (this.#argumentBytes > limit)
-      throw limitExceeded('bytes', `The arguments of a request's reads hold at most ${limit} bytes`);
+    if (this.#argumentRoom() < 0) throw tooManyArguments(this.runtime.limits.bytes);
+    const refusal = this.lease.take(bytes * AS_VALUES);
+    if (refusal) throw refusal;
+  }
+
+  /** Throws where the arguments are already past their limit, so that no more need be read. */
+  expectArguments(): void {
+    if (this.#argumentRoom() < 0) this.#countArguments(0);
   }
 
   #read(operation: Operation, viaSet: boolean, bound: Bound): Promise<Payload> {
-    this.#countArguments(0);
     const key = keyOf(operation, bound);
-    this.#countArguments(key.length);
     const owner = (viaSet && operation.set) || operation;
     let loader = this.#loaders.get(owner);
     if (!loader) {
@@ -174,44 +256,26 @@ export class RequestScope {
     if (operation.cache && runtime.cache && !dispatcher.writes) {
       const context = JSON.stringify([viaSet, ...(dispatcher.sessionContext ?? [])]);
       const keys = calls.map((call) => context + call.key);
-      outcomes = await runtime.cache.through(operation, keys, dispatcher.interrupt, (misses) =>
+      outcomes = await runtime.cache.through(operation, keys, dispatcher, (misses) =>
         run(misses.map((at) => calls[at]!)),
       );
     } else outcomes = await run(calls);
     return outcomes.map((outcome, at) => attempt(() => this.#payload(operation, calls[at]!, outcome)));
   }
 
-  #payload(operation: Operation, { values, page }: Bound, outcome: Outcome): Payload {
+  #payload(operation: Operation, { page }: Bound, outcome: Outcome): Payload {
     if (!(outcome instanceof DatabaseError)) return new Payload(operation, outcome, page);
-    throw this.explain(
-      outcome,
-      operation,
-      operation.kind === 'mutation' && !this.dispatcher.transaction,
-      values,
-    );
+    throw this.explain(outcome, operation, operation.kind === 'mutation' && !this.dispatcher.transaction);
   }
 
-  /** The client's form of a database error. What the client may not see goes to the log. */
-  explain(
-    error: DatabaseError,
-    operation: Failing,
-    writes: boolean,
-    values: readonly Argument[] = [],
-  ): GraphQLError {
+  /** The client's form of a database error. Where it hides the cause, the log gets that, without the server's words. */
+  explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError {
     let shown = this.#explained.get(error);
     if (shown) return shown;
-    const { failure, number, progress } = error;
+    const { failure, number, line, reason } = error;
     shown = explain(error, operation, writes);
     if (!shown || failure === 'unavailable' || failure === 'transient' || failure === 'committed') {
-      // An author can put any value into a message, in any form. A failed login has seen none.
-      const secrets = [values, ...(this.dispatcher.sessionContext?.values() ?? [])];
-      const cause =
-        failure === 'raised'
-          ? 'a raised error that the map does not list'
-          : progress === 'unsent'
-            ? error.message
-            : redact(error.message, secrets);
-      this.#log({ field: operation.name, number, cause });
+      this.#log({ field: operation.name, number, line, cause: reason });
       shown = new GraphQLError(shown?.message ?? MASKED, {
         extensions: { code: 'INTERNAL_SERVER_ERROR', ...shown?.extensions, requestId: this.id },
       });
@@ -220,16 +284,9 @@ export class RequestScope {
     return shown;
   }
 
-  /** Hides a fault of the gateway or a plugin. Its message may quote a value, so the log gets it redacted. */
+  /** Hides a fault of the gateway or a plugin. Its message may quote a value, so the log gets only its place. */
   mask(error: unknown): GraphQLError {
-    const { name, message, stack = '' } = error instanceof Error ? error : new Error(String(error));
-    this.#log({
-      cause: `${name}: ${redact(message, [])}`,
-      stack: stack
-        .split('\n')
-        .filter((line) => /^\s+at /.test(line))
-        .join('\n'),
-    });
+    this.#log({ cause: kindOf(error), stack: framesOf(error) });
     return gatewayError('INTERNAL_SERVER_ERROR', MASKED, { requestId: this.id });
   }
 

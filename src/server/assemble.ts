@@ -1,7 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { GraphQLSchema } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
-import type { Redis } from 'ioredis';
 import type { Database } from '../database/database.js';
 import { buildSchema } from '../graphql/schema.js';
 import { MapError } from '../map/diagnostics.js';
@@ -11,6 +10,9 @@ import type { Plan } from '../plan/plan.js';
 import { CallCache } from '../runtime/cache.js';
 import { memoryStore } from '../runtime/cache-store.js';
 import type { Logger } from '../runtime/log.js';
+import { Memory } from '../runtime/memory.js';
+import type { SharedRedis } from '../runtime/redis.js';
+import { redisStore } from '../runtime/redis-store.js';
 import { Replica } from '../runtime/replica.js';
 import { isEmbedded, openFor } from './planning.js';
 import { Readiness } from './readiness.js';
@@ -51,10 +53,10 @@ async function openShared(
   { map }: MapFile,
   { queries }: Plan,
   log: Logger,
-): Promise<{ redis?: Redis; cache?: CallCache }> {
+): Promise<{ redis?: SharedRedis; cache?: CallCache }> {
   const cached = queries.filter(({ cache }) => cache).map(({ name }) => name);
   if (!map.redis?.url) return cached.length > 0 ? { cache: new CallCache(memoryStore(map.cache.size)) } : {};
-  const { connectRedis, redisStore } = await import('../runtime/redis.js');
+  const { connectRedis } = await import('../runtime/redis.js');
   const redis = await connectRedis(map.redis.url, log);
   return { redis, cache: new CallCache(redisStore(redis, map.redis.prefix, cached)) };
 }
@@ -72,20 +74,22 @@ export async function assemble(
   const readiness = new Readiness(database, isEmbedded(file) ? undefined : () => openFor(file, undefined, 1));
   const close = async (): Promise<void> => {
     await Promise.all([readiness.close(), replica?.close()]);
-    redis?.disconnect();
+    redis?.client.disconnect();
   };
   try {
+    const memory = new Memory(map.limits.memory);
     const metrics =
       map.telemetry.metrics &&
-      (await import('../runtime/metrics.js')).createMetrics({
-        primary: database,
-        replica: replica?.database,
-      });
+      (await import('../runtime/metrics.js')).createMetrics(
+        { primary: database, replica: replica?.database },
+        memory,
+      );
     const scopes = new Scopes({
       database,
       replica,
       cache,
       limits: map.limits,
+      memory,
       auth: authOf(map),
       log,
       metrics,

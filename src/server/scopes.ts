@@ -1,4 +1,5 @@
 import type { GraphQLResolveInfo } from 'graphql';
+import { Memory } from '../runtime/memory.js';
 import { RequestScope } from '../runtime/request-scope.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Slot } from './slot.js';
@@ -15,15 +16,22 @@ export class Scopes {
     return scope;
   }
 
+  find(request: Request): RequestScope | undefined {
+    return this.#scopes.get(request);
+  }
+
   of(request: Request): RequestScope {
-    return this.#scopes.get(request) ?? this.open(request);
+    return this.find(request) ?? this.open(request);
   }
 
   /** Under another server or a bare `execute`, each execution is an anonymous request of its own. */
   forResolver(context: unknown, { variableValues }: GraphQLResolveInfo): RequestScope {
     const request = (context as { request?: object } | null | undefined)?.request;
-    let scope = (request && this.#scopes.get(request)) ?? this.#scopes.get(variableValues);
-    if (!scope) this.#scopes.set(variableValues, (scope = new RequestScope(this.runtime)));
+    const known = (request && this.#scopes.get(request)) ?? this.#scopes.get(variableValues);
+    if (known) return known;
+    // Nothing says when such a request ends, so it could never give memory back.
+    const scope = new RequestScope({ ...this.runtime, memory: new Memory(Infinity) });
+    this.#scopes.set(variableValues, scope);
     return scope;
   }
 }

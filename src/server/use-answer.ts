@@ -1,10 +1,11 @@
 import { type ExecutionResult, GraphQLError } from 'graphql';
-import type { FetchAPI, Plugin } from 'graphql-yoga';
+import type { Plugin } from 'graphql-yoga';
 import type { Part } from '../graphql/stream.js';
 import { unreadText, Written } from '../graphql/written.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import { stringifyJson } from '../values/json.js';
 import type { Scopes } from './scopes.js';
+import { longAnswers } from './use-delivery.js';
 
 type Sendable = ExecutionResult & { readonly stringify: (cleaned: ExecutionResult) => string };
 
@@ -53,47 +54,30 @@ async function* sendableParts(parts: AsyncIterable<Part>, scope: RequestScope): 
   for await (const part of parts) yield sendable(part, scope, String);
 }
 
-function chunked(
-  head: Response,
-  { chunks, tail }: Written,
-  { Response, ReadableStream }: FetchAPI,
-): Response {
-  const pending = [...chunks.splice(0), Buffer.from(tail)].reverse();
-  head.headers.set('content-length', String(pending.reduce((sum, { length }) => sum + length, 0)));
-  const body = new ReadableStream({
-    pull(controller) {
-      const chunk = pending.pop();
-      if (chunk) controller.enqueue(chunk);
-      else controller.close();
-    },
-  });
-  return new Response(body, { status: head.status, headers: head.headers });
+/** Yoga answers in JSON wherever the client takes it. */
+function answersInJson({ headers }: Request): boolean {
+  const accept = headers.get('accept') ?? '';
+  return (
+    !/multipart|event-stream/i.test(accept) || /(?:\/|response\+)json|\*\/\*|application\/\*/i.test(accept)
+  );
 }
 
 /** The last step: turns a result into the response's text, after every other plugin has had its say. */
 export function useAnswer(scopes: Scopes): Plugin {
   return {
     onResultProcess(event) {
-      const { request, result, resultProcessor } = event;
+      const { request, result } = event;
       const scope = scopes.of(request);
       if (Symbol.asyncIterator in result)
         return event.setResult(sendableParts(result as AsyncIterable<Part>, scope));
       if (Array.isArray(result)) return event.setResult(result.map((one) => sendable(one, scope, String)));
-      const large =
-        Boolean(unreadText(result)?.chunks.length) &&
-        !/multipart|event-stream/.test(request.headers.get('accept')?.replace(/.*json.*/, '') ?? '');
-      if (!large || !resultProcessor) return event.setResult(sendable(result, scope, String));
-
-      // A large answer goes out in its chunks: it may not even fit in one string.
-      let text: Written;
-      event.setResult(sendable(result, scope, (written) => ((text = written), '')));
-      const type = request.headers.get('accept')?.includes('graphql-response+json')
-        ? 'application/graphql-response+json'
-        : 'application/json';
-      event.setResultProcessor(
-        async (final, fetchAPI) => chunked(await resultProcessor(final, fetchAPI, type), text, fetchAPI),
-        type,
-      );
+      const take = (text: Written): string => {
+        if (text.chunks.length === 0 || !answersInJson(request)) return text.toString();
+        // A long answer goes out in its chunks: it may not even fit in one string.
+        longAnswers.set(request, text);
+        return '';
+      };
+      event.setResult(sendable(result, scope, take));
     },
   };
 }

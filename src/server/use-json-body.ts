@@ -1,61 +1,44 @@
 import { isUtf8 } from 'node:buffer';
 import type { GraphQLError } from 'graphql';
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
-import { gatewayError, limitExceeded } from '../runtime/errors.js';
-import { parseJson } from '../values/json.js';
+import { gatewayError } from '../runtime/errors.js';
+import { type JsonSurvey, parseJson, surveyJson } from '../values/json.js';
 import { ValueError } from '../values/value-error.js';
+import { readBody } from './request-body.js';
+import type { Scopes } from './scopes.js';
 
 function badRequest(message: string): GraphQLError {
   return gatewayError('BAD_REQUEST', message, { http: { status: 400 } });
 }
 
-/** An unread body would block the next request on its connection. */
-async function discard(reader: ReadableStreamDefaultReader): Promise<void> {
-  while (!(await reader.read()).done);
-}
+// About what a value takes once it is parsed and coerced.
+const VALUE_BYTES = 100;
 
-async function readBody(request: Request, limit: number): Promise<Buffer> {
-  const tooLarge = (): GraphQLError =>
-    limitExceeded('body', `A request body holds at most ${limit} bytes`, { http: { status: 413 } });
-  const declared = request.headers.get('content-length');
-  if (declared !== null) {
-    const bytes = Number(declared) <= limit ? Buffer.from(await request.arrayBuffer()) : undefined;
-    if (!bytes || bytes.length > limit) throw tooLarge();
-    return bytes;
-  }
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  // Leaving a `for await` would destroy the socket, and with it the refusal.
-  const reader = request.body?.getReader();
-  for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) {
-    const chunk = typeof next.value === 'string' ? Buffer.from(next.value) : next.value;
-    if ((size += chunk.length) <= limit) {
-      chunks.push(chunk);
-      continue;
-    }
-    discard(reader!).catch(() => undefined);
-    throw tooLarge();
-  }
-  return Buffer.concat(chunks);
-}
-
-function parse(text: string, what: string): object {
-  let value: unknown;
+function orRefuse<T>(what: string, read: () => T): T {
   try {
-    value = parseJson(text);
+    return read();
   } catch (error) {
     throw badRequest(`${what} ${error instanceof ValueError ? error.message : 'is not valid JSON'}.`);
   }
+}
+
+function parse(text: string, what: string, survey?: JsonSurvey): object {
+  const value = orRefuse(what, () => parseJson(text, survey));
   if (typeof value === 'object' && value !== null) return value;
   throw badRequest(`${what} must be a JSON object.`);
 }
 
 /** Takes over from Yoga's parsers, whose JSON.parse would round long numbers before anyone could object. */
-export function useJsonBody(limit: number): Plugin {
+export function useJsonBody(scopes: Scopes): Plugin {
   async function parsePost(request: Request): Promise<GraphQLParams> {
-    const bytes = await readBody(request, limit);
+    const scope = scopes.of(request);
+    const bytes = await readBody(request, scope);
     if (!isUtf8(bytes)) throw badRequest('The body is not UTF-8.');
-    return parse(bytes.toString().replace(/^\ufeff/, ''), 'The body');
+    const text = bytes.toString().replace(/^\ufeff/, '');
+    const survey = orRefuse('The body', () => surveyJson(text));
+    const room = scope.makeRoom(2 * bytes.length + survey.values * VALUE_BYTES);
+    if (room) await room;
+    return parse(text, 'The body', survey);
   }
 
   function parseGet(request: Request): GraphQLParams {

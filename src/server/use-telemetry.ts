@@ -1,5 +1,7 @@
-import { type ExecutionResult, getOperationAST } from 'graphql';
+import { getOperationAST } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
+import type { Part } from '../graphql/stream.js';
+import type { Cut, RequestScope } from '../runtime/request-scope.js';
 import { failSpan, type RequestSpan, startRequestSpan } from '../runtime/tracing.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
@@ -8,33 +10,39 @@ interface Trail {
   readonly start: number;
   readonly traced: RequestSpan | undefined;
   operation?: string;
-  codes?: string[];
-  streams?: boolean;
+  codes?: Set<string>;
 }
 
 const REQUEST_ID = /^[\w.:-]{1,128}$/;
+
+function note(trail: Trail, { errors = [], incremental = [] }: Part): void {
+  for (const { extensions } of [...errors, ...incremental.flatMap((one) => one.errors ?? [])])
+    (trail.codes ??= new Set()).add((extensions.code as string | undefined) ?? 'INTERNAL_SERVER_ERROR');
+}
+
+async function* noting<T extends Part>(trail: Trail, parts: AsyncIterable<T>): AsyncGenerator<T> {
+  for await (const part of parts) {
+    note(trail, part);
+    yield part;
+  }
+}
 
 /** Gives each GraphQL request an id, a span and one line in the log. None holds the document or a value. */
 export function useTelemetry(scopes: Scopes): Plugin {
   const trails = new Slot<Trail>();
 
-  function finish(request: Request, status: number): void {
-    const trail = trails.get(request);
-    if (!trail) return;
-    const { id, dispatcher, runtime } = scopes.of(request);
-    const { start, traced, operation, codes } = trail;
+  function finish(scope: RequestScope, trail: Trail, status: number, cut: Cut | undefined): void {
+    const { id, dispatcher, runtime } = scope;
+    const { start, traced, operation } = trail;
+    const codes = trail.codes && [...trail.codes];
     const ms = Math.round((performance.now() - start) * 10) / 10;
-    runtime.log.info({ requestId: id, operation, status, calls: dispatcher.calls, ms, codes }, 'request');
-    if (traced && codes) failSpan(traced.span, codes[0]!);
+    runtime.log.info(
+      { requestId: id, operation, status, calls: dispatcher.calls, ms, codes, cut },
+      'request',
+    );
+    const failure = codes?.[0] ?? cut;
+    if (traced && failure) failSpan(traced.span, failure);
     traced?.span.setAttribute('procql.request_id', id).end();
-  }
-
-  async function* untilEnd<T>(parts: AsyncIterable<T>, request: Request): AsyncGenerator<T> {
-    try {
-      yield* parts;
-    } finally {
-      finish(request, 200);
-    }
   }
 
   return {
@@ -59,25 +67,16 @@ export function useTelemetry(scopes: Scopes): Plugin {
       const { request, result } = event;
       const trail = trails.get(request);
       if (!trail) return;
-      if (Symbol.asyncIterator in result) {
-        trail.streams = true;
-        return event.setResult(untilEnd(result, request));
-      }
-      const { errors } = result as ExecutionResult;
-      if (errors?.length)
-        trail.codes = [
-          ...new Set(
-            errors.map(
-              ({ extensions }) => (extensions.code as string | undefined) ?? 'INTERNAL_SERVER_ERROR',
-            ),
-          ),
-        ];
+      if (Symbol.asyncIterator in result) event.setResult(noting(trail, result));
+      else note(trail, result as Part);
     },
     onResponse({ request, response }) {
       const trail = trails.get(request);
       if (!trail) return;
-      response.headers.set('x-request-id', scopes.of(request).id);
-      if (!trail.streams) finish(request, response.status);
+      const scope = scopes.of(request);
+      const { status, headers } = response;
+      headers.set('x-request-id', scope.id);
+      scope.whenEnded((cut) => finish(scope, trail, status, cut));
     },
   };
 }

@@ -1,13 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import type { DocumentNode, GraphQLSchema } from 'graphql';
-import { createYoga, type Plugin, type YogaServerInstance, type YogaServerOptions } from 'graphql-yoga';
-import type { Redis } from 'ioredis';
+import {
+  createYoga,
+  type GraphiQLOptions,
+  type Plugin,
+  type YogaServerInstance,
+  type YogaServerOptions,
+} from 'graphql-yoga';
 import { LRUCache } from 'lru-cache';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
+import type { SharedRedis } from '../runtime/redis.js';
 import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
 import { useAnswer } from './use-answer.js';
 import { useCsrfGuard } from './use-csrf-guard.js';
+import { useDelivery } from './use-delivery.js';
 import { useDocumentLimits } from './use-document-limits.js';
 import { useExecutor } from './use-executor.js';
 import { useJsonBody } from './use-json-body.js';
@@ -19,7 +26,7 @@ export interface YogaParts {
   readonly schema: GraphQLSchema;
   readonly scopes: Scopes;
   readonly readiness: Readiness;
-  readonly redis: Redis | undefined;
+  readonly redis: SharedRedis | undefined;
   readonly production: boolean;
   readonly plugins: readonly Plugin[];
 }
@@ -43,13 +50,15 @@ function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraph
   const mark = randomUUID();
   // The renderer puts its options into a script as they are, where "</script>" would end it.
   const escaped = JSON.stringify(text ?? '').replaceAll('<', '\\u003c');
+  // The page carries all its code, which is megabytes. Most processes never need it, and all clients share one.
+  let page: Promise<Buffer<ArrayBuffer>> | undefined;
+  async function render(options: GraphiQLOptions): Promise<Buffer<ArrayBuffer>> {
+    const { renderGraphiQL } = await import('@graphql-yoga/render-graphiql');
+    return Buffer.from(renderGraphiQL(options).replace(`"${mark}"`, () => escaped));
+  }
   return {
     graphiql: { title: 'procql', defaultQuery: text && mark },
-    async renderGraphiQL(options) {
-      // The page carries all its code, which is megabytes that most processes never need.
-      const { renderGraphiQL } = await import('@graphql-yoga/render-graphiql');
-      return renderGraphiQL(options).replace(`"${mark}"`, () => escaped);
-    },
+    renderGraphiQL: (options = {}) => (page ??= render(options)),
   };
 }
 
@@ -93,12 +102,13 @@ export async function makeYoga({
         isReady: () => readiness.check(),
         metrics: metrics && { source: metrics, token: telemetry.metrics!.token },
       }),
+      useDelivery(scopes),
       useTelemetry(scopes),
       useCsrfGuard(origins),
       auth && (await import('./use-auth.js')).useAuth(auth, scopes),
       limits.rate &&
         (await import('./use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis, shared?.prefix ?? ''),
-      useJsonBody(limits.body),
+      useJsonBody(scopes),
       server.persisted && (await import('./use-persisted.js')).usePersisted(file, server.persisted),
       useDocumentLimits(limits, server.introspection ?? !production),
       useExecutor(scopes),
