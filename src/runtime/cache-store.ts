@@ -11,7 +11,7 @@ export interface Lookup {
 export interface CacheStore {
   /** Undefined while the store cannot be trusted. */
   read(query: string, keys: readonly string[], ttl: number): Promise<Lookup | undefined>;
-  write(key: string, entry: string, ttl: number): void;
+  write(query: string, key: string, entry: string, ttl: number): void;
   invalidate(queries: readonly string[]): Promise<void>;
 }
 
@@ -27,7 +27,7 @@ export function memoryStore(maxBytes: number): CacheStore {
       versions.set(query, version);
       return Promise.resolve({ version, entries: keys.map((key) => entries.get(key)) });
     },
-    write: (key, entry, ttl) => void entries.set(key, entry, { ttl }),
+    write: (_query, key, entry, ttl) => void entries.set(key, entry, { ttl }),
     invalidate(queries) {
       for (const query of queries) versions.delete(query);
       return Promise.resolve();

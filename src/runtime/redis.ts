@@ -1,79 +1,89 @@
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { Redis } from 'ioredis';
-import type { CacheStore } from './cache-store.js';
+import { Cluster, Redis } from 'ioredis';
 import type { Logger } from './log.js';
+import { redisGroupOf } from './redis-address.js';
+
+/** The Redis that replicas share. */
+export interface SharedRedis {
+  readonly client: Redis | Cluster;
+  /** Logs a command that failed while Redis is up. `what` is the part of the gateway that goes without it. */
+  report(what: string, error: unknown): void;
+}
 
 const COMMAND_MS = 500;
-const VERSION_OUTLIVES_ENTRIES_MS = 3_600_000;
+const REPORT_EVERY_MS = 60_000;
+const retryStrategy = (attempt: number): number => Math.min(attempt * 100, 1000);
 
 /** Commands fail at once while Redis is down, so that no request waits for it. */
-export async function connectRedis(url: string, log: Logger): Promise<Redis> {
-  const redis = new Redis(url, {
+const IMPATIENT = {
+  maxRetriesPerRequest: 0,
+  autoResendUnfulfilledCommands: false,
+  commandTimeout: COMMAND_MS,
+  socketTimeout: 2 * COMMAND_MS,
+};
+
+function clientFor(url: string): Redis | Cluster {
+  const single = { ...IMPATIENT, enableOfflineQueue: false, retryStrategy };
+  const group = redisGroupOf(url);
+  if (!group) return new Redis(url, single);
+  const { kind, nodes, tls: secure, username, password, ...sentinel } = group;
+  const tls = secure ? {} : undefined;
+  if (kind === 'sentinel') {
+    return new Redis({
+      ...single,
+      ...sentinel,
+      username,
+      password,
+      tls,
+      sentinels: nodes,
+      sentinelTLS: tls,
+      enableTLSForSentinelMode: secure,
+      sentinelRetryStrategy: retryStrategy,
+      sentinelCommandTimeout: COMMAND_MS,
+      // A primary that was demoted stays up, and only refuses writes.
+      reconnectOnError: ({ message }) => message.startsWith('READONLY'),
+    });
+  }
+  return new Cluster(nodes, {
+    redisOptions: { ...IMPATIENT, username, password, tls },
     enableOfflineQueue: false,
-    maxRetriesPerRequest: 0,
-    autoResendUnfulfilledCommands: false,
-    commandTimeout: COMMAND_MS,
-    socketTimeout: 2 * COMMAND_MS,
-    retryStrategy: (attempt) => Math.min(attempt * 100, 1000),
+    clusterRetryStrategy: retryStrategy,
+    maxRedirections: 3,
+    // A certificate names the host, and not its address.
+    dnsLookup: (host, found) => found(null, host),
   });
+}
+
+/** Redis starts each error with a code. The rest may quote a command. */
+function causeOf(error: unknown): string {
+  const { code, message = '' } = (error ?? {}) as Partial<NodeJS.ErrnoException>;
+  const cause = code ?? /^[A-Z]{3,}\b/.exec(message)?.[0] ?? 'no answer';
+  return cause === 'MOVED' ? 'MOVED: this is a Cluster, so start redis.url with redis+cluster://' : cause;
+}
+
+export async function connectRedis(url: string, log: Logger): Promise<SharedRedis> {
+  const client = clientFor(url);
   let up = true;
-  redis.on('ready', () => {
+  const down = (error?: unknown): void => {
+    if (up) log.warn({ cause: causeOf(error) }, 'Redis is unreachable; reads go to the database');
+    up = false;
+  };
+  client.on('error', down);
+  client.on('reconnecting', () => down());
+  client.on('ready', () => {
     if (!up) log.info('Redis is back');
     up = true;
   });
-  const down = (error?: NodeJS.ErrnoException): void => {
-    if (up)
-      log.warn({ cause: error?.code ?? error?.message }, 'Redis is unreachable; reads go to the database');
-    up = false;
-  };
-  redis.on('error', down).on('reconnecting', () => down());
-  await once(redis, 'ready', { signal: AbortSignal.timeout(4 * COMMAND_MS) }).catch(() => undefined);
-  return redis;
-}
+  await once(client, 'ready', { signal: AbortSignal.timeout(4 * COMMAND_MS) }).catch(down);
 
-export function redisStore(redis: Redis, prefix: string, cached: readonly string[]): CacheStore {
-  const versionKey = (query: string): string => `${prefix}:version:${query}`;
-  const entryKey = (key: string): string => `${prefix}:call:${key}`;
-  /** Invalidations that Redis has not confirmed, each with a mark of its latest request. */
-  const owed = new Map<string, object>();
-
-  async function settle(): Promise<void> {
-    const paying = [...owed];
-    if (paying.length > 0) await redis.del(paying.map(([query]) => versionKey(query)));
-    for (const [query, mark] of paying) if (owed.get(query) === mark) owed.delete(query);
-  }
-
-  function invalidate(queries: readonly string[]): Promise<void> {
-    for (const query of queries) owed.set(query, {});
-    return settle().catch(() => undefined);
-  }
-
-  // While this replica was cut off, another may have written and failed to say so.
-  redis.on('close', () => cached.forEach((query) => owed.set(query, {})));
-  redis.on('ready', () => void invalidate([]));
-
+  const reportedAt = new Map<string, number>();
   return {
-    async read(query, keys, ttl) {
-      try {
-        if (owed.size > 0) await settle();
-        const [version, ...entries] = await redis.mget([versionKey(query), ...keys.map(entryKey)]);
-        if (version) return { version, entries };
-        // A version is never used twice, so losing one can only cause misses.
-        const fresh = randomUUID();
-        const earlier = await redis.set(
-          versionKey(query),
-          fresh,
-          'PX',
-          ttl + VERSION_OUTLIVES_ENTRIES_MS,
-          'NX',
-        );
-        return { version: earlier ? fresh : ((await redis.get(versionKey(query))) ?? fresh), entries: [] };
-      } catch {
-        return undefined;
-      }
+    client,
+    report(what, error) {
+      const cause = causeOf(error);
+      if (!up || Date.now() - (reportedAt.get(what + cause) ?? 0) < REPORT_EVERY_MS) return;
+      reportedAt.set(what + cause, Date.now());
+      log.warn({ cause }, `Redis failed a command of ${what}`);
     },
-    write: (key, entry, ttl) => void redis.set(entryKey(key), entry, 'PX', ttl).catch(() => undefined),
-    invalidate,
   };
 }

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Plugin } from 'graphql-yoga';
-import type { Redis } from 'ioredis';
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
 import type { Limits } from '../map/schema.js';
 import { gatewayError } from '../runtime/errors.js';
+import type { SharedRedis } from '../runtime/redis.js';
 import { stringifyJson } from '../values/json.js';
 import type { Scopes } from './scopes.js';
 
@@ -26,19 +26,19 @@ function addressOf(
 export function useRateLimit(
   { requests, per, proxies }: Rate,
   scopes: Scopes,
-  redis: Redis | undefined,
+  redis: SharedRedis | undefined,
   prefix: string,
 ): Plugin {
   const options = { points: requests, duration: Math.ceil(per / 1000), keyPrefix: `${prefix}:rate` };
   const local = new RateLimiterMemory(options);
-  const limiter = redis
-    ? new RateLimiterRedis({
-        ...options,
-        storeClient: redis,
-        insuranceLimiter: local,
-        rejectIfRedisNotReady: true,
-      })
-    : local;
+  const shared =
+    redis && new RateLimiterRedis({ ...options, storeClient: redis.client, rejectIfRedisNotReady: true });
+  const consume = (key: string): Promise<unknown> =>
+    shared?.consume(key).catch((error: unknown) => {
+      if (error instanceof RateLimiterRes) throw error;
+      redis?.report('the rate limit', error);
+      return local.consume(key);
+    }) ?? local.consume(key);
   return {
     async onRequestParse({ request, serverContext }) {
       const { claims } = scopes.of(request).caller;
@@ -47,7 +47,7 @@ export function useRateLimit(
           ? addressOf(request, (serverContext as { req?: IncomingMessage }).req, proxies)
           : [claims.iss, claims.sub];
       try {
-        await limiter.consume(
+        await consume(
           createHash('sha256')
             .update(stringifyJson([caller]))
             .digest('base64url'),
