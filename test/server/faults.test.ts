@@ -1,23 +1,30 @@
 import { execSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { project } from '../support/cli.ts';
 import { createPostgresDatabase, createTsqlDatabase } from '../support/databases.ts';
 import { servers } from '../support/engines.ts';
-import { AUTH, HEAD } from '../support/gateway.ts';
-import { busySessions, naps } from '../support/naps.ts';
+import { AUTH, bearer, HEAD } from '../support/gateway.ts';
+import { metric, METRICS, poolState } from '../support/metrics.ts';
+import { busySessions, naps, warmUp } from '../support/naps.ts';
 import { startProxy } from '../support/network.ts';
 import { startPostgres } from '../support/postgres-server.ts';
+import { askAndStall, quickClient } from '../support/raw-clients.ts';
 
-const [REQUESTS, CLIENTS, POOL] = [10_000, 50, 10];
-const TOKEN = 'the-token-for-the-metrics';
+const REQUESTS = Number(process.env.PROCQL_TEST_FAULT_REQUESTS ?? 5000);
+const [WARM_UP, CLIENTS, POOL] = [2000, 50, 10];
+
+const MORE_QUERIES = `
+  who: { procedure: Who, results: { rows: [Who] } }
+  bulk: { procedure: Bulk_Text, results: { rows: [String] } }`;
 
 const MAP = `${HEAD}${AUTH.replace(' }', ', sessionContext: { tenant: sub } }')}
-telemetry: { log: silent, metrics: { token: ${TOKEN} } }
+telemetry: { log: silent, ${METRICS} }
+limits: { timeout: 3s, stall: 1s }
 types:
   Who: { columns: { Tenant: String, N: Int }, relations: { again: { query: who, with: { N: N } } } }
-${naps.map.replace('queries:', 'queries:\n  who: { procedure: Who, results: { rows: [Who] } }').replaceAll('timeout: 1s', 'timeout: 300ms')}`;
+${naps.map.replace('queries:', `queries:${MORE_QUERIES}`).replaceAll('timeout: 1h', 'timeout: 300ms').replace('{ value: Int } }', '{ value: Int }, timeout: 1m }')}`;
 
 const ENGINES = {
   async postgres() {
@@ -27,7 +34,8 @@ const ENGINES = {
     const database = await createPostgresDatabase(
       server.url,
       `${naps.postgres}
-      CREATE FUNCTION who(n int) RETURNS TABLE (tenant text, n int) LANGUAGE sql AS $$ SELECT current_setting('procql.tenant'), generate_series($1, $1 + 1) $$`,
+      CREATE FUNCTION who(n int) RETURNS TABLE (tenant text, n int) LANGUAGE sql AS $$ SELECT current_setting('procql.tenant'), generate_series($1, $1 + 1) $$;
+      CREATE FUNCTION bulk_text() RETURNS SETOF text LANGUAGE sql AS $$ SELECT repeat('x', 40000) FROM generate_series(1, 256) $$`,
     );
     return {
       dialect: 'postgres',
@@ -40,7 +48,11 @@ const ENGINES = {
     const database = await createTsqlDatabase(
       servers.tsql.url,
       `${naps.tsql({ babelfish })}
-      CREATE PROCEDURE Who @N int AS SELECT CAST(SESSION_CONTEXT(N'tenant') AS nvarchar(20)) AS Tenant, @N + K AS N FROM (VALUES (0), (1)) v (K) ORDER BY K`,
+      CREATE PROCEDURE Who @N int AS SELECT CAST(SESSION_CONTEXT(N'tenant') AS nvarchar(20)) AS Tenant, @N + K AS N FROM (VALUES (0), (1)) v (K) ORDER BY K
+      GO
+      CREATE PROCEDURE Bulk_Text AS
+      WITH four (K) AS (SELECT 1 UNION ALL SELECT 2 UNION ALL SELECT 3 UNION ALL SELECT 4)
+      SELECT REPLICATE(CAST('x' AS varchar(max)), 40000) FROM four a, four b, four c, four d`,
     );
     onTestFinished(() => database.drop());
     // Without a command that restarts the server, the outage is one of the network only.
@@ -59,8 +71,8 @@ const note = (alias, id, ms = 0, field = 'note') =>
 
 /** What request `n` is, from a roll of 0 to 999. */
 function requestFor(n, roll) {
-  if (roll < 4) return { query: `mutation { ${note('a', n, 2000, 'quickNote')} }`, ids: [n] };
-  if (roll < 8) return { query: '{ shortNap(ms: 2000) { value } }' };
+  if (roll < 4) return { query: `mutation { ${note('a', n, 2000, 'timedNote')} }`, ids: [n] };
+  if (roll < 8) return { query: '{ timedNap(ms: 2000) { value } }' };
   if (roll < 28)
     return {
       query: `mutation @transaction { ${note('a', n)} ${note('b', -n, 20)} }`,
@@ -85,8 +97,8 @@ function foreignRows(rows, tenant, n) {
 for (const kind of ['postgres', 'tsql']) {
   describe(`on ${servers[kind]?.name ?? kind}`, () => {
     it(
-      'loses no write and mixes no callers through cuts, timeouts, hang-ups and restarts',
-      { timeout: 900_000 },
+      'loses no write and mixes no callers through cuts, freezes, timeouts, hang-ups, stalls and restarts',
+      { timeout: 90 * REQUESTS },
       async ({ skip }) => {
         skip(
           !servers[kind],
@@ -97,25 +109,17 @@ for (const kind of ['postgres', 'tsql']) {
         const engine = await ENGINES[kind]();
         const proxy = await startProxy(engine.database.host, engine.database.port);
         onTestFinished(() => proxy.close());
-        // Collecting garbage on a timer makes the heap's size that of what is really held.
-        const nodeOptions = ['--expose-gc', '--import', 'data:text/javascript,setInterval(gc, 1000).unref()'];
+        // Collecting garbage first makes the heap's size that of what is really held.
+        const collect =
+          'process.stdin.unref().on("data", () => (gc(), console.log("heap", process.memoryUsage().heapUsed)))';
+        const nodeOptions = ['--expose-gc', '--import', `data:text/javascript,${collect}`];
         const served = await project(
           { 'procql.yaml': MAP },
           { DATABASE_URL: engine.database.through(proxy.port) },
         ).serve(['serve'], { nodeOptions });
-        async function metric(name) {
-          const text = await (
-            await served.get('/metrics', { headers: { authorization: `Bearer ${TOKEN}` } })
-          ).text();
-          return Number(
-            text
-              .split('\n')
-              .find((line) => line.startsWith(name))
-              ?.split(' ')
-              .at(-1),
-          );
-        }
-
+        onTestFailed(() => console.log(served.output));
+        const ask = quickClient(served.endpoint);
+        const stalled: any[] = [];
         const rolls = fc.sample(fc.noBias(fc.nat(999)), { seed: 6, numRuns: REQUESTS + 1 });
         const writes: { ids: number[]; fate: string }[] = [];
         const foreign: unknown[] = [];
@@ -123,17 +127,25 @@ for (const kind of ['postgres', 'tsql']) {
         let next = 1;
         async function one(n, tenant) {
           if (n % 400 === 0) proxy.cut(0.5, () => rolls[(n + proxy.roundTrips) % REQUESTS] / 1000);
-          if (n === 3500 || n === 7000) {
+          if (n % 2500 === 300) proxy.freeze();
+          if (n % 1000 === 100) {
+            const streams = n % 2000 === 100;
+            const headers = {
+              authorization: await bearer({ sub: tenant }),
+              ...(streams && { accept: 'multipart/mixed' }),
+            };
+            stalled.push(
+              await askAndStall(served.endpoint, `{ bulk { rows ${streams ? '@stream' : ''} } }`, headers),
+            );
+          }
+          if (n === 0.35 * REQUESTS || n === 0.7 * REQUESTS) {
             proxy.refusing = kind === 'tsql';
             if (proxy.refusing) proxy.cut();
-            await engine.restart(n === 7000);
+            await engine.restart(n > REQUESTS / 2);
             proxy.refusing = false;
           }
           const { query, ids, hangUpAfter } = requestFor(n, rolls[n]);
-          const signal = hangUpAfter && AbortSignal.timeout(hangUpAfter);
-          const answer = await served.ask(query, {}, { claims: { sub: tenant }, signal }).catch((error) => {
-            if (!signal?.aborted) throw error;
-          });
+          const answer = await ask(query, { sub: tenant }, hangUpAfter);
           const outcome = answer
             ? (answer.codes.find((code) => code !== 'ROLLED_BACK') ?? answer.codes[0] ?? 'answered')
             : 'hung up';
@@ -151,15 +163,18 @@ for (const kind of ['postgres', 'tsql']) {
               while (next <= last) await one(next++, `tenant ${client}`);
             }),
           );
-          await expect
-            .poll(() => metric('procql_pool_connections{pool="primary",state="used"}'), { timeout: 20_000 })
-            .toBe(0);
-          await sleep(2100);
-          return Math.round((await metric('nodejs_heap_size_used_bytes')) / 1e5) / 10;
+          await expect.poll(() => poolState(served, 'used')).toBe(0);
+          // The stalled clients are still there, so only their deadline can have given this back.
+          await expect.poll(() => metric(served, 'procql_memory_bytes')).toBe(0);
+          served.stdout = '';
+          served.child.stdin.write('\n');
+          await expect.poll(() => served.stdout).toMatch(/heap \d+\n/);
+          return Math.round(Number(/heap (\d+)/.exec(served.stdout)![1]) / 1e5) / 10;
         }
-        const heapMb = [await heapAfter(2000), await heapAfter(REQUESTS)];
+        const heapMb = [await heapAfter(WARM_UP), await heapAfter(REQUESTS)];
+        for (const client of stalled) client.hangUp();
 
-        await expect.poll(() => busySessions(engine), { timeout: 20_000 }).toBe(0);
+        await expect.poll(() => busySessions(engine)).toBe(0);
         const stored = new Map(
           (await engine.database.sql('SELECT id, COUNT(*) AS n FROM notes GROUP BY id')).map(({ id, n }) => [
             id,
@@ -173,17 +188,13 @@ for (const kind of ['postgres', 'tsql']) {
         expect(foreign).toEqual([]);
         expect(Object.keys(tally).sort()).toEqual(['TIMEOUT', 'UNAVAILABLE', 'answered', 'hung up']);
         expect(tally['answered']).toBeGreaterThan(REQUESTS / 2);
-        expect(heapMb[1] - heapMb[0]).toBeLessThan(8);
+        expect(heapMb[1] - heapMb[0]).toBeLessThan(Math.min(8, (REQUESTS - WARM_UP) / 1000));
 
         // The pool is whole where it can again run as many calls at once as it has connections.
-        const held = Promise.all(
-          Array.from({ length: POOL }, () => served.data('{ nap(ms: 5000) { value } }', {}, { claims: {} })),
-        );
-        await expect.poll(() => busySessions(engine), { timeout: 20_000 }).toBe(POOL);
-        await held;
+        await warmUp(engine, served, POOL, { claims: {} });
         const count = (fate) => writes.filter((write) => write.fate === fate).length;
         console.log(
-          `Fault run on ${servers[kind].name}: ${JSON.stringify({ ...tally, acknowledged: count('acknowledged'), denied: count('denied'), open: count('open'), heapMb })}`,
+          `Fault run on ${servers[kind].name}: ${JSON.stringify({ ...tally, acknowledged: count('acknowledged'), denied: count('denied'), open: count('open'), stalled: stalled.length, heapMb })}`,
         );
       },
     );

@@ -1,54 +1,86 @@
 import { once } from 'node:events';
 import net from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 export async function listen(server, port = 0) {
   await once(server.listen(port, '127.0.0.1'), 'listening');
   return server.address().port;
 }
 
+// Below the ports that the system hands out, and apart for each worker, so that nothing else takes one meanwhile.
+let nextPort = 20_000 + 2000 * Number(process.env.VITEST_POOL_ID ?? 0);
+
 /** A loopback port on which nothing listens. */
 export async function freePort() {
   const server = net.createServer();
-  const port = await listen(server);
+  const port = await listen(server, nextPort++).catch(() => undefined);
+  if (!port) return freePort();
   await once(server.close(), 'close');
   return port;
 }
 
-/** Stands between the gateway and a server, to count round trips and to break the connection. */
-export async function startProxy(host, port) {
-  const sockets = new Set<net.Socket>();
+// PostgreSQL's goodbye, which has no answer.
+const TERMINATE = Buffer.from('X\0\0\0\x04');
+
+/**
+ * Stands between the gateway and a server, to count round trips and to break the connection. The first
+ * `login` round trips of each connection are not counted.
+ */
+export async function startProxy(host, port, login = 0) {
+  const sockets = new Map<net.Socket, net.Socket>();
+  const frozen = new Set<net.Socket>();
+  const some = (share, random) => [...sockets].filter(() => share === 1 || random() < share);
   const proxy = {
     port: 0,
     roundTrips: 0,
     bytesDown: 0,
+    /** The bytes that went into connections since they were last frozen. */
+    swallowed: 0,
     /** While true, connections are closed as they come. */
     refusing: false,
+    /** While true, connections are frozen as they come. */
+    freezing: false,
     /** A request for which this is true reaches the server, but its answer is lost with the connection. */
     loseAnswerTo: undefined as ((request: Buffer) => boolean) | undefined,
     cut(share = 1, random = Math.random) {
-      for (const socket of sockets) if (share === 1 || random() < share) socket.destroy();
+      for (const [client] of some(share, random)) client.destroy();
     },
-    /** The round trips of some work, once any clean-up after it is over. */
+    /** As a firewall does: the gateway hears nothing more, not even that its goodbye has arrived. */
+    freeze(share = 1, random = Math.random) {
+      proxy.swallowed = 0;
+      for (const [client, upstream] of some(share, random)) freeze(client, upstream);
+    },
+    /** The frozen connections that the gateway has not ended. */
+    get frozen() {
+      return [...frozen].filter((client) => !client.readableEnded && !client.destroyed).length;
+    },
     async count(work) {
       const before = proxy.roundTrips;
       await work();
-      await sleep(50);
       return proxy.roundTrips - before;
     },
     async close() {
       proxy.cut();
+      for (const client of frozen) client.destroy();
       await once(server.close(), 'close');
     },
   };
+  function freeze(client, upstream) {
+    sockets.delete(client);
+    frozen.add(client);
+    client.allowHalfOpen = true;
+    upstream.unpipe().destroy();
+    client.unpipe().resume();
+  }
   const server = net.createServer({ noDelay: true }, (client) => {
     if (proxy.refusing) return void client.destroy();
     const upstream = net.connect({ host, port, noDelay: true });
     let answered = true;
     let doomed = false;
-    sockets.add(client);
+    let trips = 0;
+    sockets.set(client, upstream);
     client.on('data', (chunk) => {
-      if (answered) proxy.roundTrips++;
+      if (frozen.has(client)) proxy.swallowed += chunk.length;
+      if (answered && !chunk.equals(TERMINATE) && ++trips > login) proxy.roundTrips++;
       answered = false;
       doomed ||= Boolean(proxy.loseAnswerTo?.(chunk));
     });
@@ -60,8 +92,9 @@ export async function startProxy(host, port) {
     client
       .on('error', () => {})
       .on('close', () => (sockets.delete(client), upstream.destroySoon(), upstream.resume()));
-    upstream.on('error', () => {}).on('close', () => client.destroySoon());
+    upstream.on('error', () => {}).on('close', () => frozen.has(client) || client.destroySoon());
     client.pipe(upstream).pipe(client);
+    if (proxy.freezing) freeze(client, upstream);
   });
   proxy.port = await listen(server);
   return proxy;

@@ -34,7 +34,7 @@ describe('JSON', () => {
         const text = `[1.0, ${inner}]`;
         const [own, builtIn] = [outcomeOf(() => parseJson(text)), outcomeOf(() => JSON.parse(text))];
         seen.add(builtIn instanceof Error);
-        if (builtIn instanceof Error) return void expect(own).toBeInstanceOf(SyntaxError);
+        if (builtIn instanceof Error) return expect(own).toBeInstanceOf(SyntaxError);
         expect(rounded(own)).toStrictEqual(builtIn);
         expect(JSON.parse(stringifyJson(own))).toStrictEqual(builtIn);
       }),
@@ -62,7 +62,7 @@ describe('numbers', () => {
       fc.property(written, (text) => {
         const held = outcomeOf(() => checkValue(numeric, text));
         expect(numberKey(text).length).toBeLessThan(100);
-        if (held instanceof ValueError) return void expect(held.message).toMatch(/^at most 16383 decimal/);
+        if (held instanceof ValueError) return expect(held.message).toMatch(/^at most 16383 decimal/);
         expect(held.length).toBeLessThan(100);
         expect(plainNumber(held)).toBe(plainNumber(text));
         expect(numberKey(plainNumber(text))).toBe(numberKey(text));
@@ -75,7 +75,7 @@ describe('numbers', () => {
 describe('connection strings', () => {
   const PIECES = [
     ...'; = " \' { } }} , : \\ / @ ? & % %41 [ ] ::1 1433 db true'.split(' '),
-    ...['Server=', 'Encrypt=', 'User Id=', 'Authentication=', 'Port=', 'mssql://', 'jdbc:sqlserver://', ' '],
+    ...'Server=|Encrypt=|User Id=|Authentication=|Port=|mssql://|jdbc:sqlserver://| '.split('|'),
   ];
   const SOUND = [
     'Server=tcp:db\\A,1433;Database=shop;User Id=app;Encrypt=strict',
@@ -88,7 +88,7 @@ describe('connection strings', () => {
     fc.assert(
       fc.property(starts, soupOf(PIECES), (start, end) => {
         const config = outcomeOf(() => parseConnectionString(`${start};Password=hunter${end}hunter`));
-        if (!(config instanceof Error)) return void expect(config.server).toMatch(/\S/);
+        if (!(config instanceof Error)) return expect(config.server).toMatch(/\S/);
         expect(config).toBeInstanceOf(ConnectionStringError);
         expect(config.message).not.toContain('hunter');
       }),
