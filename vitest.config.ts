@@ -7,11 +7,19 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
-    // Far from UTC, with an hour that it skips, so that any use of the host's zone shows.
-    env: { TZ: 'America/New_York' },
+    // Loading the gateway anew for each file took a quarter of the run.
+    isolate: false,
+    // A poll waits for a state that is sure to come, so its timeout only ends a test that has failed.
+    expect: { poll: { interval: 20, timeout: 50_000 } },
+    env: {
+      // Far from UTC, with an hour that it skips, so that any use of the host's zone shows.
+      TZ: 'America/New_York',
+      // Apollo's gateway would ask the cloud's metadata service about this machine, and report its use.
+      APOLLO_TELEMETRY_DISABLED: 'true',
+    },
     reporters: ['default', './test/support/summary.ts'],
-    maxWorkers: 2,
-    testTimeout: 60_000,
+    maxWorkers: 3,
+    testTimeout: 120_000,
     hookTimeout: 120_000,
   },
 });

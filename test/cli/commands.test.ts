@@ -145,7 +145,7 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     const changed = pick('the parameter N was int, and is now bigint', 'the parameter more is new');
     expect((await here.run(['check'])).output).toContain(changed);
     const served = await here.serve();
-    await expect.poll(() => served.output, { timeout: 20_000 }).toContain(changed);
+    await expect.poll(() => served.output).toContain(changed);
     await on.database.sql(`DROP ${pick('PROCEDURE', 'FUNCTION')} moving`);
     expect((await here.run(['check'])).output).toContain('the database does not have it');
   });
@@ -172,7 +172,7 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     });
     expect((await served.get('/readyz')).status).toBe(503);
     on.proxy.refusing = false;
-    await expect.poll(async () => (await served.get('/readyz')).status, { timeout: 10_000 }).toBe(200);
+    await expect.poll(async () => (await served.get('/readyz')).status).toBe(200);
     expect(await served.data('{ orders(id: 5) { rows { id } rate { rate } } }')).toMatchObject({
       orders: { rows: [{ id: 5 }], rate: { rate: expect.stringMatching(/^1\.50*$/) } },
     });
@@ -190,12 +190,10 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     const here = folder({ 'procql.yaml': `${HEAD}queries: { one: Live }` });
     const served = await here.serve(['dev']);
     const works = (field) =>
-      expect
-        .poll(async () => (await served.ask(`{ ${field} { returnValue } }`)).codes, { timeout: 20_000 })
-        .toEqual([]);
+      expect.poll(async () => (await served.ask(`{ ${field} { returnValue } }`)).codes).toEqual([]);
 
     writeFileSync(here.path('procql.yaml'), `${HEAD}queries: { two: Lve }`);
-    await expect.poll(() => served.output, { timeout: 20_000 }).toMatch(/did you mean live.*Still serving/is);
+    await expect.poll(() => served.output).toMatch(/did you mean live.*Still serving/is);
     await works('one(a: 1)');
     writeFileSync(here.path('procql.yaml'), `${HEAD}queries: { two: Live }`);
     await works('two(a: 1)');

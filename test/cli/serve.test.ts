@@ -1,9 +1,9 @@
 import { get } from 'node:http';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { project } from '../support/cli.ts';
 import { onEngines } from '../support/engines.ts';
 import { HEAD } from '../support/gateway.ts';
-import { busySessions, naps } from '../support/naps.ts';
+import { closeLatch, naps, untilHeld } from '../support/naps.ts';
 import { freePort } from '../support/network.ts';
 
 it.each([
@@ -44,7 +44,7 @@ it('answers no other host name without an auth section, has no metrics, and says
     await statusAs('rebound.example.com'),
     (await served.get('/metrics')).status,
   ]).toEqual([200, 403, 404]);
-  expect(served.output).toContain('keeps nothing');
+  await expect.poll(() => served.output).toContain('keeps nothing');
 });
 
 it("names the line at which the embedded database's script fails", async () => {
@@ -59,10 +59,34 @@ onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
   it('drains the requests in flight on SIGTERM', async ({ skip }) => {
     skip(process.platform === 'win32', 'Windows has no SIGTERM');
     const served = await project({ 'procql.yaml': HEAD + naps.map }, { DATABASE_URL: on.url }).serve();
-    const asked = served.data('mutation { note(id: 1, ms: 3000) { returnValue } }');
-    await expect.poll(() => busySessions(on), { timeout: 10_000 }).toBe(1);
+    const open = await closeLatch(on);
+    const asked = served.data('mutation { note(id: 1, hold: true) { returnValue } }');
+    await untilHeld(on);
     served.child.kill('SIGTERM');
+    await expect
+      .poll(() =>
+        served.get('/healthz').then(
+          () => 'open',
+          () => 'closed',
+        ),
+      )
+      .toBe('closed');
+    await open();
     expect([await asked, await served.exited]).toEqual([{ note: { returnValue: 0 } }, 0]);
+  });
+
+  it('ends on SIGTERM while its connections, and a login, get no answer', async ({ skip }) => {
+    skip(process.platform === 'win32', 'Windows has no SIGTERM');
+    const map = `${HEAD}queries: { nap: { procedure: Nap, results: { value: Int }, timeout: 200ms } }\nlimits: { timeout: 200ms }`;
+    const url = on.dialect === 'tsql' ? `${on.url};Connect Timeout=3600` : on.url;
+    const served = await project({ 'procql.yaml': map }, { DATABASE_URL: url }).serve();
+    on.proxy.freeze();
+    on.proxy.freezing = true;
+    onTestFinished(() => void (on.proxy.freezing = false));
+    for (let asked = 0; asked < 2; asked++)
+      expect((await served.ask('{ nap { value } }')).codes).toEqual(['TIMEOUT']);
+    served.child.kill('SIGTERM');
+    expect(await served.exited).toBe(0);
   });
 
   it('loads the example store once, and serves it', async () => {

@@ -55,9 +55,14 @@ onEngines({ tsql, postgres, map }, (on) => {
       recordset.map(({ n }) => (n <= 100 ? n : undefined)),
     );
     expect(recordset).toHaveLength(3000);
-    const sessions = new Set(recordset.map(({ session }) => session)).size;
-    expect(sessions).toBeGreaterThanOrEqual(on.kind === 'embedded' ? 1 : 2);
-    expect(sessions).toBeLessThanOrEqual(4);
+    const sessionsOf = (rows) => new Set(rows.map(({ session }) => session)).size;
+    expect(sessionsOf(recordset)).toBeLessThanOrEqual(4);
+    // Until its logins are done, the pool may have only one connection to give.
+    await expect
+      .poll(async () =>
+        sessionsOf((await on.data('{ numbers { recordset { session } } }')).numbers.recordset),
+      )
+      .toBeGreaterThanOrEqual(on.kind === 'embedded' ? 1 : 2);
   });
 
   it('matches GUIDs whatever their letter case, and sends equal ones once', async () => {

@@ -1,7 +1,9 @@
 import { expect, it } from 'vitest';
+import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
 import { onEngines } from '../support/engines.ts';
 import { HEAD } from '../support/gateway.ts';
-import { busySessions, naps } from '../support/naps.ts';
+import { metric, METRICS, poolState } from '../support/metrics.ts';
+import { busySessions, closeLatch, naps, untilHeld, untilIdle } from '../support/naps.ts';
 import { textIn } from '../support/tds-peer.ts';
 
 const fixture = {
@@ -14,41 +16,82 @@ const fixture = {
   postgres: `${naps.postgres}
     CREATE FUNCTION litter() RETURNS text LANGUAGE plpgsql AS $$ DECLARE seen text := nullif(current_setting('my.litter', true), '');
     BEGIN PERFORM set_config('my.litter', 'left', false); RETURN seen; END $$;`,
-  map: `${naps.map}  litter: { procedure: Litter, results: { value: String } }`,
+  map: `telemetry: { ${METRICS} }${naps.map}  litter: { procedure: Litter, results: { value: String } }`,
   env: { POOL: '1' },
   only: ['tsql', 'postgres'],
 };
 
-const LONG = 45_000;
-
 onEngines(fixture, (on) => {
   const noted = async (id, client = on) => (await client.data(`{ noted(id: ${id}) { value } }`)).noted.value;
-  const ready = () =>
-    expect.poll(async () => (await on.get('/readyz')).status, { timeout: 10_000 }).toBe(200);
-  const busy = (count) => expect.poll(() => busySessions(on), { timeout: 20_000 }).toBe(count);
+  const ready = () => expect.poll(async () => (await on.get('/readyz')).status).toBe(200);
+  const busy = (count) => expect.poll(() => busySessions(on)).toBe(count);
+
+  /** Lets the timeout of a held call pass. Babelfish never confirms a cancel, and the others get all the time they need. */
+  async function timeOut(clock, ms = HOUR) {
+    await untilHeld(on);
+    await clock.fire(ms);
+    if (on.babelfish) await clock.fire(SECOND);
+  }
 
   it('stops a mutation that runs out of time, and leaves nothing for the next caller', async () => {
-    const answer = await on.ask(`mutation { quickNote(id: 1, ms: ${LONG}) { returnValue } }`);
+    const clock = holdTimers(HOUR, SECOND);
+    await closeLatch(on);
+    const asked = on.ask('mutation { timedNote(id: 1, hold: true) { returnValue } }');
+    await timeOut(clock);
+    const answer = await asked;
     expect(answer).toMatchObject({
       codes: ['TIMEOUT'],
-      message: expect.stringMatching(/^quickNote did not finish within 1 s/),
+      message: expect.stringMatching(/^timedNote did not finish within 3600 s/),
     });
-    // Babelfish never confirms a cancel.
     expect(answer.errors[0].extensions.outcome).toBe(on.babelfish ? 'unknown' : 'stopped');
     expect(await noted(1)).toBe(0);
     await busy(0);
   });
 
   it.each([
-    ['a mutation', `mutation { note(id: 2, ms: ${LONG}) { returnValue } }`],
+    ['limits: { transaction: 3h }', 3 * HOUR],
+    ['', 2 * HOUR],
+  ])('rolls back a transaction that outlasts its deadline as a whole: %j', async (limits, deadline) => {
+    const served = await on.serve(`${limits}\n${fixture.map}`);
+    const clock = holdTimers(deadline, SECOND);
+    await closeLatch(on);
+    const asked = served.ask(
+      'mutation @transaction { a: note(id: 7) { returnValue } b: timedNote(id: 8, hold: true) { returnValue } }',
+    );
+    await timeOut(clock, deadline);
+    expect(await asked).toMatchObject({
+      data: { a: null, b: null },
+      codes: ['TIMEOUT', 'ROLLED_BACK'],
+      message: `@transaction did not finish within ${deadline / 1000} s (limits.transaction).`,
+    });
+    await untilIdle(on);
+    expect(await noted(7)).toBe(0);
+  });
+
+  it('keeps a connection for others while transactions take their time', async () => {
+    const served = await on.serve(fixture.map, { env: { POOL: '3' } });
+    const open = await closeLatch(on);
+    const write = (id) =>
+      served.data(`mutation @transaction { note(id: ${id}, hold: true) { returnValue } }`);
+    const writes = Promise.all([11, 12, 13, 14].map(write));
+    await untilHeld(on, 2);
+    await expect.poll(() => poolState(served, 'waiting')).toBe(2);
+    expect(await served.data('{ nap(ms: 1) { value } }')).toEqual({ nap: { value: 1 } });
+    await open();
+    await writes;
+  });
+
+  it.each([
+    ['a mutation', 'mutation { note(id: 2, hold: true) { returnValue } }'],
     [
       'a transaction',
-      `mutation @transaction { a: note(id: 2) { returnValue } b: note(id: 3, ms: ${LONG}) { returnValue } }`,
+      'mutation @transaction { a: note(id: 2) { returnValue } b: note(id: 3, hold: true) { returnValue } }',
     ],
   ])('stops %s whose client hangs up', async (_, query) => {
+    await closeLatch(on);
     const client = new AbortController();
     const asked = on.ask(query, {}, { signal: client.signal });
-    await busy(1);
+    await untilHeld(on);
     client.abort();
     await expect(asked).rejects.toThrow('aborted');
     await busy(0);
@@ -56,41 +99,49 @@ onEngines(fixture, (on) => {
   });
 
   it('counts the wait for a connection toward the timeout, and then sends nothing', async () => {
-    const client = new AbortController();
-    const holder = on.ask(`{ nap(ms: ${LONG}) { value } }`, {}, { signal: client.signal }).catch(() => {});
-    await busy(1);
-    expect((await on.ask('mutation { quickNote(id: 4) { returnValue } }')).errors).toMatchObject([
-      { extensions: { code: 'TIMEOUT', outcome: 'not_run' } },
-    ]);
+    const clock = holdTimers(HOUR);
+    const open = await closeLatch(on);
+    const holder = on.data('mutation { note(id: 9, hold: true) { returnValue } }');
+    await untilHeld(on);
+    const asked = on.ask('mutation { timedNote(id: 4) { returnValue } }');
+    await clock.fire(HOUR);
+    expect((await asked).errors).toMatchObject([{ extensions: { code: 'TIMEOUT', outcome: 'not_run' } }]);
     await ready();
-    client.abort();
+    await open();
     await holder;
     expect(await noted(4)).toBe(0);
   });
 
   it('refuses at once when the queue for the pool is full', async () => {
     const small = await on.serve(`limits: { queue: 1 }\n${fixture.map}`, { env: { POOL: '1' } });
-    const client = new AbortController();
-    const asks = [1, 2, 3].map(() =>
-      small.ask(`{ nap(ms: ${LONG}) { value } }`, {}, { signal: client.signal }),
-    );
+    const open = await closeLatch(on);
+    const asks = [1, 2, 3].map(() => small.ask('{ nap(hold: true) { value } }'));
     expect(await Promise.race(asks)).toMatchObject({
       codes: ['LIMIT_EXCEEDED'],
       message: expect.stringContaining('limits.queue'),
     });
-    client.abort();
-    await Promise.allSettled(asks);
-    await busy(0);
+    await open();
+    await Promise.all(asks);
   });
 
   it('does not let a slow call fail those packed with it', async () => {
     const wide = await on.serve(fixture.map);
-    // Logins are slow on Babelfish, and would count toward the timeouts.
-    await Promise.all([1, 2, 3, 4, 5].map(() => wide.data('{ nap(ms: 2000) { value } }')));
-    const answer = await wide.ask(
-      `{ a: shortNap(ms: 1) { value } b: shortNap(ms: ${LONG}) { value } c: shortNap(ms: 2) { value } }`,
+    const clock = holdTimers(HOUR);
+    await closeLatch(on);
+    const calls = () => metric(wide, 'procql_calls_total');
+    const asked = wide.ask(
+      '{ a: timedNap(ms: 1) { value } b: timedNap(hold: true) { value } c: timedNap(ms: 2) { value } }',
     );
-    expect(answer).toMatchObject({ data: { a: { value: 1 }, b: null, c: { value: 2 } }, codes: ['TIMEOUT'] });
+    await untilHeld(on);
+    await clock.fire(HOUR);
+    // Those that were cut off run again, each alone, until only the slow one is left.
+    await expect.poll(async () => [(await calls()) >= 3, clock.count(HOUR)]).toEqual([true, 1]);
+    await untilHeld(on);
+    await clock.fire(HOUR);
+    expect(await asked).toMatchObject({
+      data: { a: { value: 1 }, b: null, c: { value: 2 } },
+      codes: ['TIMEOUT'],
+    });
     await busy(0);
   });
 
@@ -151,9 +202,9 @@ onEngines(fixture, (on) => {
 const deadlocks = `
   CREATE SEQUENCE tries;
   CREATE FUNCTION contended() RETURNS bigint LANGUAGE plpgsql AS $$ BEGIN
-    IF nextval('tries') % 3 <> 0 THEN
+    IF nextval('tries') = 1 THEN
       PERFORM pg_advisory_xact_lock(1);
-      PERFORM pg_sleep(0.3);
+      WHILE NOT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND objid = 1 AND NOT granted) LOOP PERFORM pg_sleep(0.01); END LOOP;
       PERFORM pg_advisory_xact_lock(2);
     END IF;
     RETURN currval('tries');
@@ -184,11 +235,11 @@ onEngines(
 
     it('asks a read again after a deadlock', async () => {
       const rival = on.database.sql(`
-      SET deadlock_timeout = '20s';
+      SET deadlock_timeout = '1h';
       SELECT pg_advisory_xact_lock(2);
       DO $$ BEGIN WHILE NOT EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND objid = 1) LOOP PERFORM pg_sleep(0.01); END LOOP; END $$;
       SELECT pg_advisory_xact_lock(1)`);
-      await expect.poll(() => busySessions(on)).toBe(1);
+      await untilHeld(on);
       expect(await on.data('{ read { value } }')).toEqual({ read: { value: 2 } });
       await rival;
     });

@@ -1,6 +1,6 @@
 import { execute, parse } from 'graphql';
 import { expect, it } from 'vitest';
-import { onEngines } from '../support/engines.ts';
+import { ANY, onEngines } from '../support/engines.ts';
 import { AUTH } from '../support/gateway.ts';
 import { randomQueries } from '../support/random-query.ts';
 import { teams } from '../support/teams.ts';
@@ -25,7 +25,7 @@ function visibleErrors({ data, errors }) {
   ].sort();
 }
 
-onEngines({ ...teams, map, only: ['embedded', 'tsql'] }, (on) => {
+onEngines({ ...teams, map, only: [ANY, 'tsql'] }, (on) => {
   it('answers seeded random queries as graphql-js does', async () => {
     const slow = await on.serve(map, { plugins: [reference] });
     const codes = new Set();
@@ -50,7 +50,7 @@ onEngines({ ...teams, map, only: ['embedded', 'tsql'] }, (on) => {
   }, 180_000);
 });
 
-onEngines({ ...teams, only: ['embedded'] }, (on) => {
+onEngines({ ...teams, only: [ANY] }, (on) => {
   const QUERY = '{ team(teamId: 1) { team { motto tasks { taskId } } } }';
   const DATA = { team: { team: { motto: 'say "hi"\\ 🙂', tasks: [{ taskId: 11 }, { taskId: 12 }] } } };
 
@@ -80,14 +80,19 @@ onEngines({ ...teams, only: ['embedded'] }, (on) => {
 
   it("masks a plugin's own fault", async () => {
     const served = await on.serve(teams.map, {
-      plugins: [{ onExecute: () => Promise.reject(new Error('the inner reason')) }],
+      plugins: [{ onExecute: () => Promise.reject(new TypeError('hush\n    at hush')) }],
     });
     expect(await served.ask(QUERY)).toMatchObject({
       status: 500,
       codes: ['INTERNAL_SERVER_ERROR'],
       message: 'Unexpected error.',
     });
-    expect(served.logs.find(({ level }) => level === 'error').cause).toBe('Error: the inner reason');
+    const line = served.logs.find(({ level }) => level === 'error');
+    expect(line).toMatchObject({
+      cause: 'TypeError',
+      stack: expect.stringContaining('differential.test.ts'),
+    });
+    expect(JSON.stringify(line)).not.toContain('hush');
   });
 
   it('gives a schema that graphql-js can run alone, which refuses @transaction', async () => {

@@ -11,7 +11,7 @@ BEGIN
   IF @Way = 1 THROW 50001, 'listed', 1;
   IF @Way = 2 THROW 50002, 'not listed', 1;
   IF @Way = 3 BEGIN SELECT 1; THROW 50002, 'after rows', 1; END
-  IF @Way = 4 SELECT CAST(@Text AS int);
+  IF @Way = 4 SELECT CAST(UPPER(REVERSE(@Text)) AS int);
   IF @Way = 5 BEGIN RAISERROR('first', 16, 1); RAISERROR('second', 16, 1); SELECT 1 / (@Way - 5); END
   IF @Way = 6 INSERT Secrets VALUES (1, NULL);
   IF @Way = 7 INSERT Secrets VALUES (2, 99);
@@ -29,7 +29,7 @@ CREATE FUNCTION fail(way int, text text = '') RETURNS SETOF int LANGUAGE plpgsql
   IF way = 1 THEN RAISE 'listed' USING ERRCODE = '50001'; END IF;
   IF way = 2 THEN RAISE 'not listed' USING ERRCODE = '50002'; END IF;
   IF way = 3 THEN RETURN NEXT 1; RAISE 'after rows' USING ERRCODE = '50002'; END IF;
-  IF way = 4 THEN RETURN NEXT text::int; END IF;
+  IF way = 4 THEN RETURN NEXT upper(reverse(text))::int; END IF;
   IF way = 5 THEN RAISE 'first'; END IF;
   IF way = 6 THEN INSERT INTO secrets VALUES (1, NULL); END IF;
   IF way = 7 THEN INSERT INTO secrets VALUES (2, 99); END IF;
@@ -72,16 +72,24 @@ onEngines({ tsql, postgres, map, recording: 'errors' }, (on) => {
     expect(answer).toMatchObject({ codes: ['TAKEN'], message: 'insert was refused by the database.' });
   });
 
-  it('masks a system error, and logs its cause without the value', async () => {
+  it("masks a system error, and logs its cause without the server's words", async () => {
     const { errors, headers } = await fail(4);
     const requestId = headers.get('x-request-id');
     expect(errors).toMatchObject([
       { message: 'Unexpected error.', extensions: { code: 'INTERNAL_SERVER_ERROR', requestId } },
     ]);
-    expect(on.logs.find((line) => line.level === 'error' && line.requestId === requestId).cause).toMatch(
-      /invalid input syntax|conversion failed/i,
-    );
-    expect(JSON.stringify(on.logs)).not.toContain('my-secret-value');
+    // The procedure changes the value before the server quotes it, so no pattern could find it.
+    expect(on.logs.find((line) => line.level === 'error' && line.requestId === requestId)).toEqual({
+      ...(on.dialect === 'tsql'
+        ? { line: expect.any(Number), number: expect.any(Number) }
+        : { number: '22P02' }),
+      cause: expect.stringMatching(/^(?:text|a value) could not be converted$|^see the server's log$/),
+      field: 'fail',
+      requestId,
+      level: 'error',
+      msg: 'A call failed',
+      time: expect.any(String),
+    });
   });
 
   it('gives each invalid document its code', async () => {

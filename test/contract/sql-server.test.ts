@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
 import * as tds from '../support/documented-replies.ts';
 import { HEAD, serveMap } from '../support/gateway.ts';
 import { startPeer, textIn } from '../support/tds-peer.ts';
@@ -126,7 +127,7 @@ queries:
   load: Load
   exotic: { procedure: Exotic, parameters: { Node: { direction: inout }, Doc: { direction: inout } }, results: { rows: [JSON] }, messages: true }
 mutations:
-  write: { procedure: Write, timeout: 200ms }
+  write: { procedure: Write, timeout: 1h }
   remote: Remote`;
 
 describe("on replies built from Microsoft's documentation", () => {
@@ -359,9 +360,17 @@ describe("on replies built from Microsoft's documentation", () => {
     ]);
   });
 
+  async function writeOutOfTime() {
+    const clock = holdTimers(HOUR, SECOND);
+    const asked = on.ask('mutation { write { returnValue } }');
+    await expect.poll(() => requests).toHaveLength(1);
+    await clock.fire(HOUR);
+    return asked;
+  }
+
   it('rolls back after a confirmed cancel, and keeps the connection', async () => {
     replies = [[], bytes(tds.done(0x20)), transactions(1), OK];
-    expect((await on.ask('mutation { write { returnValue } }')).errors).toMatchObject([
+    expect((await writeOutOfTime()).errors).toMatchObject([
       { extensions: { code: 'TIMEOUT', outcome: 'stopped' } },
     ]);
     await on.data('mutation { write { returnValue } }');
@@ -371,7 +380,7 @@ describe("on replies built from Microsoft's documentation", () => {
 
   it('reports a mutation that finished just before its cancel as done', async () => {
     replies = [[], [bytes(returned(4), doneProc()), tds.done(0x20)], transactions(0)];
-    expect(await on.data('mutation { write { returnValue } }')).toEqual({ write: { returnValue: 4 } });
+    expect(await writeOutOfTime()).toMatchObject({ codes: [], data: { write: { returnValue: 4 } } });
   });
 
   it.each([1205, 40_613])('asks a read again after error %i, and never a mutation', async (number) => {

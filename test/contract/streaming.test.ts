@@ -53,7 +53,7 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
     expect(all.length > 1).toBe(on.kind !== 'embedded');
   });
 
-  it('ends with the error where a call fails after its rows', async () => {
+  it('ends with the error where a call fails after its rows, and logs it', async () => {
     const all = await parts('{ many(count: 5, fail: true) { rows @stream { n } } }');
     expect(all.at(-1)).toMatchObject({
       hasNext: false,
@@ -61,6 +61,7 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
         { items: null, errors: [{ message: 'after the rows', extensions: { code: 'PROCEDURE_ERROR' } }] },
       ],
     });
+    expect(on.logs.at(-1)).toMatchObject({ msg: 'request', codes: ['PROCEDURE_ERROR'] });
   });
 
   it('answers whole where the client takes no parts, or wants an output at once', async () => {
@@ -88,7 +89,7 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
     expect(on.proxy.bytesDown - before).toBeLessThan(60e6);
     expect(await busySessions(on)).toBe(1);
     client.abort();
-    await expect.poll(() => busySessions(on), { timeout: 10_000 }).toBe(0);
+    await expect.poll(() => busySessions(on)).toBe(0);
     expect(await on.data('{ twice(n: 2) { row { n } } }')).toEqual({ twice: { row: { n: 4 } } });
   });
 });

@@ -1,17 +1,26 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { HOUR } from '../support/clock.ts';
 import { counter, look, put, READER } from '../support/counter.ts';
 import { onEngines } from '../support/engines.ts';
-import { busySessions } from '../support/naps.ts';
+import { closeLatch, untilHeld } from '../support/naps.ts';
 import { teams } from '../support/teams.ts';
 
 onEngines(counter, (on) => {
-  const busy = () => expect.poll(() => busySessions(on), { interval: 10 }).toBe(1);
+  /** A gateway that tells how many requests have started to run. */
+  async function watched() {
+    let started = 0;
+    const served = await on.serve(counter.map, { plugins: [{ onExecute: () => void (started += 1) }] });
+    return { served, untilStarted: (count) => expect.poll(() => started).toBe(count) };
+  }
 
   it('answers a repeated call from the cache, with its exact values, until it expires', async () => {
     const glance = async () => (await on.ask('{ glance { it { run doc } } }', {}, READER)).text;
     const first = await glance();
     expect([await glance(), on.logs.at(-1).calls]).toEqual([first, 0]);
     expect(first).toContain('[1.10]');
+    const now = performance.now.bind(performance);
+    const later = vi.spyOn(performance, 'now').mockImplementation(() => now() + HOUR);
+    onTestFinished(() => later.mockRestore());
     await expect.poll(glance).not.toBe(first);
   });
 
@@ -31,40 +40,52 @@ onEngines(counter, (on) => {
   });
 
   it('shares one execution between equal calls in flight', async () => {
-    const answers = await Promise.all(Array.from({ length: 8 }, () => look(on, '(ms: 200)')));
-    expect(new Set(answers.map(({ run }) => run)).size).toBe(1);
+    const { served, untilStarted } = await watched();
+    const open = await closeLatch(on);
+    const answers = Promise.all(Array.from({ length: 8 }, () => look(served, '(hold: true)')));
+    await untilStarted(8);
+    await open();
+    expect(new Set((await answers).map(({ run }) => run)).size).toBe(1);
   });
 
   it('does not pass one caller hanging up on to those who share its call', async () => {
+    const { served, untilStarted } = await watched();
+    const open = await closeLatch(on);
     const client = new AbortController();
-    const leader = look(on, '(ms: 600)', { ...READER, signal: client.signal }).catch(() => {});
-    await busy();
-    const follower = look(on, '(ms: 600)');
-    await on.data('{ __typename }');
+    const leader = look(served, '(hold: true)', { ...READER, signal: client.signal }).catch(() => {});
+    await untilHeld(on);
+    const follower = look(served, '(hold: true)');
+    await untilStarted(2);
     client.abort();
     await leader;
+    await expect.poll(() => served.logs.at(-1)?.codes).toEqual(['UNAVAILABLE']);
+    await open();
     expect((await follower).who).toBe('a/');
   });
 
   it('never keeps rows that were read before a write', async () => {
-    const early = look(on, '(ms: 500)');
-    await busy();
+    const open = await closeLatch(on);
+    const early = look(on, '(hold: true)');
+    await untilHeld(on);
     await put(on, 1);
-    expect([
-      (await look(on, '(ms: 500)')).value,
-      (await early).value,
-      (await look(on, '(ms: 500)')).value,
-    ]).toEqual([1, 0, 1]);
+    const late = look(on, '(hold: true)');
+    await untilHeld(on, 2);
+    await open();
+    expect([(await late).value, (await early).value, (await look(on, '(hold: true)')).value]).toEqual([
+      1, 0, 1,
+    ]);
   });
 
   it('drops entries only once a transaction has committed', async () => {
+    const open = await closeLatch(on);
     const writing = on.data(
-      'mutation @transaction { a: put(n: 2) { returnValue } b: put(n: 2, ms: 500) { returnValue } }',
+      'mutation @transaction { a: put(n: 2) { returnValue } b: put(n: 2, hold: true) { returnValue } }',
       {},
       READER,
     );
-    await busy();
+    await untilHeld(on);
     expect((await look(on)).value).toBe(1);
+    await open();
     await writing;
     expect((await look(on)).value).toBe(2);
   });

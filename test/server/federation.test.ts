@@ -3,7 +3,7 @@ import { ApolloGateway, IntrospectAndCompose, RemoteGraphQLDataSource } from '@a
 import { ApolloServer } from '@apollo/server';
 import { createSchema, createYoga } from 'graphql-yoga';
 import { expect, it, onTestFinished } from 'vitest';
-import { onEngines } from '../support/engines.ts';
+import { ANY, onEngines } from '../support/engines.ts';
 import { AUTH, sign } from '../support/gateway.ts';
 import { listen } from '../support/network.ts';
 import { teams } from '../support/teams.ts';
@@ -95,7 +95,7 @@ onEngines({ ...teams, map: valid, recording: 'federation' }, (on) => {
   });
 });
 
-onEngines({ ...teams, only: ['embedded'] }, (on) => {
+onEngines({ ...teams, only: [ANY] }, (on) => {
   it('adds nothing to the schema where it is off', async () => {
     expect((await on.ask('{ _service { sdl } }')).codes).toEqual(['GRAPHQL_VALIDATION_FAILED']);
   });

@@ -37,9 +37,7 @@ it('opens GraphiQL offline, runs the examples and shows a description from the d
     await page.locator('.graphiql-execute-button').click();
     await page.getByRole('menuitem', { name: operation, exact: true }).click();
     await expect
-      .poll(async () => (await page.locator('.result-window').innerText()).replace(/\s+/g, ' '), {
-        timeout: 20_000,
-      })
+      .poll(async () => (await page.locator('.result-window').innerText()).replace(/\s+/g, ' '))
       .toContain(answer);
   }
   await run('PlaceOrder', '"status": "PLACED"');

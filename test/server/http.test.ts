@@ -6,7 +6,7 @@ import { auditServer } from 'graphql-http';
 import { expect, it, onTestFinished } from 'vitest';
 import { InventoryDocument } from '../../schema/client/graphql.ts';
 import { createGateway } from '../../src/index.ts';
-import { onEngines } from '../support/engines.ts';
+import { ANY, onEngines } from '../support/engines.ts';
 import { clientFor } from '../support/gateway.ts';
 import { listen } from '../support/network.ts';
 import { store } from '../support/store.ts';
@@ -17,7 +17,7 @@ const WRITE = 'mutation { createCoupon(code: "A", percentOff: 5) { status } }';
 const withServer = (settings) => store.map.replace(/^server:/m, `server:\n  ${settings}`);
 const page = (client) => client.get('/graphql', { headers: { accept: 'text/html' } });
 
-onEngines({ ...store, only: ['embedded'] }, (on) => {
+onEngines({ ...store, only: [ANY] }, (on) => {
   it('passes every MUST and SHOULD of the graphql-http audit', async () => {
     const audits = (await auditServer({ url: on.endpoint })).filter(({ name }) =>
       /^(?:MUST|SHOULD)/.test(name),

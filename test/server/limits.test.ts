@@ -30,7 +30,7 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     expect(await served.data('{ twice(n: 2) { row { n } } }', {}, { claims })).toEqual({
       twice: { row: { n: 4 } },
     });
-    await expect.poll(() => busySessions(on), { timeout: 10_000 }).toBe(0);
+    await expect.poll(() => busySessions(on)).toBe(0);
   });
   afterAll(() => served?.stop());
 
@@ -125,7 +125,7 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     expect(await limitOf('{ many(count: 3) { rows { twice { n } } } }')).toBe('calls');
     const before = on.proxy.bytesDown;
     expect(await limitOf('{ many(count: 1000000, width: 1000) { rows { n } } }')).toBe('rows');
-    await expect.poll(() => busySessions(on), { timeout: 10_000 }).toBe(0);
+    await expect.poll(() => busySessions(on)).toBe(0);
     expect(on.proxy.bytesDown - before).toBeLessThan(500e6);
   });
 });

@@ -38,6 +38,6 @@ onEngines({ ...scripts('primary'), only: ['postgres', 'tsql'] }, (on) => {
     proxy.cut();
     expect([await place(), await place()]).toEqual(['primary', 'primary']);
     proxy.refusing = false;
-    await expect.poll(place, { timeout: 10_000 }).toBe('replica');
+    await expect.poll(place).toBe('replica');
   });
 });

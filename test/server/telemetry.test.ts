@@ -1,11 +1,13 @@
+import { context, propagation, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
-import { expect, it } from 'vitest';
+import { afterAll, expect, it } from 'vitest';
 import { readable } from '../../src/runtime/log.ts';
 import { onEngines } from '../support/engines.ts';
 import { AUTH, SECRET, sign } from '../support/gateway.ts';
 
 const spans = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(spans)] }).register();
+afterAll(() => [trace, context, propagation].forEach((api) => api.disable()));
 
 const TOKEN = 'the-token-for-the-metrics';
 const TRACE = '0af7651916cd43dd8448eb211c80319c';

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { exportJWK, generateKeyPair, UnsecuredJWT } from 'jose';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { onEngines } from '../support/engines.ts';
+import { ANY, onEngines } from '../support/engines.ts';
 import { AUTH, SECRET, sign } from '../support/gateway.ts';
 import { listen } from '../support/network.ts';
 
@@ -11,7 +11,7 @@ const QUERIES =
 const present = async (client, token) =>
   client.ask('{ me { id } }', {}, { headers: { authorization: `Bearer ${await token}` } });
 
-onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
+onEngines({ postgres, map: AUTH + QUERIES, only: [ANY] }, (on) => {
   it.each([
     ['another secret', () => sign({}, Buffer.from(`not ${SECRET}`)), 'signature'],
     [
@@ -64,7 +64,7 @@ onEngines({ postgres, map: AUTH + QUERIES, only: ['embedded'] }, (on) => {
     const first = await rotate('first');
     expect((await present(served, first)).codes).toEqual(['UNAVAILABLE']);
     provider.up = true;
-    await expect.poll(() => statusOf(first), { timeout: 5000 }).toBe(200);
+    await expect.poll(() => statusOf(first)).toBe(200);
     const { fetches } = provider;
     expect([await statusOf(first), await statusOf(sign({ sub: 'a' })), provider.fetches]).toEqual([
       200,

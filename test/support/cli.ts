@@ -1,19 +1,22 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
+import { runCommand } from '../../src/cli/program.ts';
 import { clientFor, scratchFolder } from './gateway.ts';
 
 const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+const SKIP_INITDB = new URL('skip-initdb.mjs', import.meta.url).href;
 
 /** Starts the built command, with no variable of the developer's own that it would read. */
 export function startCli(args, { cwd, env = {}, nodeOptions = [] }: any = {}) {
   const { DATABASE_URL: _url, NODE_ENV: _mode, ...inherited } = process.env;
-  const child = spawn(process.execPath, [...nodeOptions, CLI, ...args], {
+  const quick = env.DATABASE_URL === 'embedded' ? ['--import', SKIP_INITDB] : [];
+  const child = spawn(process.execPath, [...quick, ...nodeOptions, CLI, ...args], {
     cwd,
     env: { ...inherited, ...env },
     // So that a test that failed while waiting leaves no process behind for good.
-    timeout: 900_000,
+    timeout: 3_600_000,
     killSignal: 'SIGKILL',
   });
   const run = { child, output: '', stdout: '', exited: once(child, 'close').then(([code]) => code) };
@@ -25,6 +28,30 @@ export function startCli(args, { cwd, env = {}, nodeOptions = [] }: any = {}) {
 export async function runCli(args, options?) {
   const run = startCli(args, options);
   return { code: await run.exited, output: run.output, stdout: run.stdout };
+}
+
+/** Runs a command that ends by itself inside this process, which spares a second of loading. */
+async function runHere(args, { cwd, env }) {
+  const run = { output: '', stdout: '' };
+  const toError = (text) => void (run.output += `${text}\n`);
+  const toOut = (text) => ((run.output += text), (run.stdout += text), true);
+  const spies = [
+    vi.spyOn(console, 'log').mockImplementation((text = '') => void toOut(`${text}\n`)),
+    vi.spyOn(console, 'warn').mockImplementation(toError),
+    vi.spyOn(console, 'error').mockImplementation(toError),
+    vi.spyOn(process.stdout, 'write').mockImplementation(toOut),
+  ];
+  for (const [name, value] of Object.entries<any>({ DATABASE_URL: undefined, ...env }))
+    vi.stubEnv(name, value);
+  const home = process.cwd();
+  process.chdir(cwd);
+  try {
+    return { code: await runCommand(args), ...run };
+  } finally {
+    process.chdir(home);
+    vi.unstubAllEnvs();
+    for (const spy of spies) spy.mockRestore();
+  }
 }
 
 /** Starts a command that listens. Gives its process and a client; `stop` ends it. */
@@ -47,7 +74,7 @@ export function project(files, env = {}) {
   const options = (more) => ({ ...more, cwd: scratch.folder, env: { ...env, ...more?.env } });
   return {
     path: scratch.path,
-    run: (args, more?) => runCli(args, options(more)),
+    run: (args, more?) => runHere(args, options(more)),
     async serve(args = ['serve'], more?) {
       const served = await serveCli(args, options(more));
       onTestFinished(served.stop);

@@ -1,17 +1,18 @@
 import { AUTH } from './gateway.ts';
+import { LATCH } from './naps.ts';
 
 /** A cached read whose answer shows whether it really ran: each run takes the next number. */
 export const counter = {
-  postgres: `
+  postgres: `${LATCH}
     CREATE SEQUENCE runs; CREATE TABLE state AS SELECT 0 AS value;
-    CREATE FUNCTION look(owner text, ms int = 0, fail boolean = false) RETURNS TABLE (run bigint, value int, who text, doc json) LANGUAGE plpgsql AS $$ BEGIN
+    CREATE FUNCTION look(owner text, ms int = 0, hold boolean = false, fail boolean = false) RETURNS TABLE (run bigint, value int, who text, doc json) LANGUAGE plpgsql AS $$ BEGIN
       run := nextval('runs');
       IF fail THEN RAISE 'run %', run; END IF;
       SELECT s.value, concat(owner, '/', current_setting('procql.tenant', true)), '[1.10]' INTO value, who, doc FROM state s;
-      PERFORM pg_sleep(ms / 1000.0);
+      PERFORM pause(ms, hold);
       RETURN NEXT;
     END $$;
-    CREATE FUNCTION put(n int, ms int = 0) RETURNS int LANGUAGE sql AS 'UPDATE state SET value = n; SELECT n FROM pg_sleep(ms / 1000.0)';
+    CREATE FUNCTION put(n int, hold boolean = false) RETURNS int LANGUAGE sql AS 'UPDATE state SET value = n; SELECT n FROM pause(0, hold)';
     CREATE FUNCTION stamp(n int) RETURNS TABLE (n int) LANGUAGE sql AS 'SELECT $1';`,
   map: `${AUTH.replace(' }', ', sessionContext: { tenant: tenant } }')}
 types:
@@ -19,7 +20,7 @@ types:
   Stamp: { relations: { look: { query: look, with: {} } } }
 queries:
   look: { procedure: look, parameters: { owner: { claim: sub } }, results: { it: Look }, cache: 10m, allow: [reader] }
-  glance: { procedure: look, parameters: { owner: { claim: sub } }, results: { it: Look }, cache: 300ms }
+  glance: { procedure: look, parameters: { owner: { claim: sub } }, results: { it: Look }, cache: 1h }
 mutations:
   put: { procedure: put, results: {}, invalidates: [look] }
   stamp: { procedure: stamp, results: { it: Stamp } }

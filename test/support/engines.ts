@@ -13,6 +13,9 @@ const POSTGRES = {
   dialect: 'postgres',
 };
 
+/** For tests of what no engine changes: the one on which a gateway starts soonest. */
+export const ANY = servers.postgres ? 'postgres' : 'embedded';
+
 function tsqlEngine(recording) {
   const server = servers.tsql?.name ?? (recording ? readRecording(recording).server : 'a T-SQL server');
   const replayed = !servers.tsql && Boolean(recording);
@@ -46,7 +49,7 @@ async function open(engine, { recording, ...scripts }: any, cleanUps) {
       () => (recorder.save(), recorder.close()),
     );
   }
-  const proxy = await startProxy(database.host, database.port);
+  const proxy = await startProxy(database.host, database.port, engine.kind === 'tsql' ? 4 : 2);
   return keep({ url: database.through(proxy.port), database, proxy }, () => proxy.close());
 }
 

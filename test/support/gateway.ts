@@ -4,8 +4,10 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SignJWT } from 'jose';
+import { onTestFinished } from 'vitest';
 import { createGateway } from '../../src/index.ts';
 import { listen } from './network.ts';
+import './skip-initdb.mjs';
 
 export const SECRET = 'a-test-secret-of-at-least-32-bytes';
 export const AUTH = `auth: { secret: ${SECRET}, issuer: tests, audience: procql }`;
@@ -19,6 +21,14 @@ export function sign(claims, key: any = Buffer.from(SECRET), header: any = { alg
     .sign(key);
 }
 
+const tokens = new Map<string, Promise<string>>();
+
+export async function bearer(claims) {
+  const key = JSON.stringify(claims);
+  if (!tokens.has(key)) tokens.set(key, sign(claims));
+  return `Bearer ${await tokens.get(key)}`;
+}
+
 export function scratchFolder(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'procql-'));
   for (const [name, content] of Object.entries<any>(files)) writeFileSync(join(folder, name), content);
@@ -29,9 +39,16 @@ export function scratchFolder(files = {}) {
   };
 }
 
+/** The path of a file that lasts until the test ends. */
+export function savedFile(name, content) {
+  const scratch = scratchFolder({ [name]: content });
+  onTestFinished(scratch.remove);
+  return scratch.path(name);
+}
+
 export function clientFor(endpoint) {
   async function post(query, variables?, { claims, headers, signal, ...rest }: any = {}) {
-    const authorization = claims && { authorization: `Bearer ${await sign(claims)}` };
+    const authorization = claims && { authorization: await bearer(claims) };
     const body = rest.body ?? JSON.stringify({ query, variables, ...rest });
     return fetch(endpoint, {
       method: 'POST',
@@ -79,7 +96,8 @@ export async function serveMap({ map, url, env = {}, files = {}, plugins }: any)
     plugins,
     log: (line) => logs.push(JSON.parse(line)),
   }).finally(scratch.remove);
-  const server = createServer(gateway.handler);
+  // A server that closes idle connections races with the client that reuses one.
+  const server = createServer({ keepAliveTimeout: 0 }, gateway.handler);
   const port = await listen(server);
   return {
     ...clientFor(`http://127.0.0.1:${port}/graphql`),

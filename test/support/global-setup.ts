@@ -1,3 +1,7 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { PGlite } from '@electric-sql/pglite';
 import { tsqlVersion } from './databases.ts';
 import { startPostgres } from './postgres-server.ts';
 
@@ -23,6 +27,18 @@ async function findTsql(docker, stops) {
   return { url, name: await tsqlVersion(url) };
 }
 
+async function saveEmptyDatabase(stops) {
+  const folder = mkdtempSync(join(tmpdir(), 'procql-embedded-'));
+  stops.push(() => rmSync(folder, { recursive: true }));
+  const database = await PGlite.create();
+  writeFileSync(
+    join(folder, 'data.tar'),
+    Buffer.from(await (await database.dumpDataDir('none')).arrayBuffer()),
+  );
+  await database.close();
+  process.env.PROCQL_TEST_EMPTY_DATABASE = join(folder, 'data.tar');
+}
+
 export default async function setup(project) {
   const stops: (() => Promise<unknown>)[] = [];
   const docker = await dockerAnswers();
@@ -31,10 +47,11 @@ export default async function setup(project) {
   if (record && !tsql)
     throw new Error('Recording needs a live T-SQL server: set PROCQL_TEST_MSSQL_URL, with Encrypt=false.');
 
-  const postgres = await startPostgres().catch((error) => {
+  const starting = startPostgres().catch((error) => {
     if (process.env.CI) throw error;
     console.warn(`No PostgreSQL server could be started: ${error.message}`);
   });
+  const [postgres] = await Promise.all([starting, saveEmptyDatabase(stops)]);
   if (postgres) stops.push(() => postgres.close());
   project.provide('servers', {
     tsql,
