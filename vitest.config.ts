@@ -1,14 +1,25 @@
 import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   // Vite would pick graphql's ES build and Yoga its CommonJS one, and each would disown the other's errors.
-  resolve: { alias: [{ find: /^graphql$/, replacement: createRequire(import.meta.url).resolve('graphql') }] },
+  resolve: {
+    alias: [
+      { find: /^graphql$/, replacement: createRequire(import.meta.url).resolve('graphql') },
+      // The build is what users run, and Node runs it faster than Vite runs the source.
+      {
+        find: /^(?:\.\.\/)+src\/(.*)\.ts$/,
+        replacement: `${fileURLToPath(new URL('dist', import.meta.url))}/$1.js`,
+      },
+    ],
+  },
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
     // Loading the gateway anew for each file took a quarter of the run.
     isolate: false,
+    server: { deps: { external: [/\/dist\//] } },
     // A poll waits for a state that is sure to come, so its timeout only ends a test that has failed.
     expect: { poll: { interval: 20, timeout: 50_000 } },
     env: {

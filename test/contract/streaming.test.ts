@@ -79,14 +79,14 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
     const client = new AbortController();
     const before = on.proxy.bytesDown;
     const response = await on.post(
-      '{ many(count: 200000, width: 1000) { rows @stream { pad } } }',
+      '{ many(count: 1000, width: 100000) { rows @stream { pad } } }',
       {},
       { headers: MULTIPART, signal: client.signal },
     );
     await response.body.getReader().read();
-    for (let seen = -1; seen !== on.proxy.bytesDown; await sleep(500)) seen = on.proxy.bytesDown;
-    // Of 200 MB, only what the sockets' buffers hold has left the server.
-    expect(on.proxy.bytesDown - before).toBeLessThan(60e6);
+    for (let seen = -1; seen !== on.proxy.bytesDown; await sleep(200)) seen = on.proxy.bytesDown;
+    // Of 100 MB, only what the sockets' buffers hold has left the server.
+    expect(on.proxy.bytesDown - before).toBeLessThan(50e6);
     expect(await busySessions(on)).toBe(1);
     client.abort();
     await expect.poll(() => busySessions(on)).toBe(0);

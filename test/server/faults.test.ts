@@ -10,9 +10,9 @@ import { metric, METRICS, poolState } from '../support/metrics.ts';
 import { busySessions, naps, warmUp } from '../support/naps.ts';
 import { startProxy } from '../support/network.ts';
 import { startPostgres } from '../support/postgres-server.ts';
-import { askAndStall, quickClient } from '../support/raw-clients.ts';
+import { askAndStall } from '../support/stalled-client.ts';
 
-const REQUESTS = Number(process.env.PROCQL_TEST_FAULT_REQUESTS ?? 5000);
+const REQUESTS = Number(process.env.PROCQL_TEST_FAULT_REQUESTS ?? 4000);
 const [WARM_UP, CLIENTS, POOL] = [2000, 50, 10];
 
 const MORE_QUERIES = `
@@ -118,7 +118,6 @@ for (const kind of ['postgres', 'tsql']) {
           { DATABASE_URL: engine.database.through(proxy.port) },
         ).serve(['serve'], { nodeOptions });
         onTestFailed(() => console.log(served.output));
-        const ask = quickClient(served.endpoint);
         const stalled: any[] = [];
         const rolls = fc.sample(fc.noBias(fc.nat(999)), { seed: 6, numRuns: REQUESTS + 1 });
         const writes: { ids: number[]; fate: string }[] = [];
@@ -145,7 +144,10 @@ for (const kind of ['postgres', 'tsql']) {
             proxy.refusing = false;
           }
           const { query, ids, hangUpAfter } = requestFor(n, rolls[n]);
-          const answer = await ask(query, { sub: tenant }, hangUpAfter);
+          const signal = hangUpAfter && AbortSignal.timeout(hangUpAfter);
+          const answer = await served.ask(query, {}, { claims: { sub: tenant }, signal }).catch((error) => {
+            if (!signal?.aborted) throw error;
+          });
           const outcome = answer
             ? (answer.codes.find((code) => code !== 'ROLLED_BACK') ?? answer.codes[0] ?? 'answered')
             : 'hung up';

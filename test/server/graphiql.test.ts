@@ -14,7 +14,7 @@ it('opens GraphiQL offline, runs the examples and shows a description from the d
   skip,
 }) => {
   skip(!executablePath, 'needs Chromium on the PATH, or in PROCQL_TEST_CHROMIUM');
-  const demo = await project({}).serve(['demo']);
+  const demo = await project({}, { DATABASE_URL: 'embedded' }).serve(['demo']);
   const browser = await chromium.launch({
     executablePath,
     args: [

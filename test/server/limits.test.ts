@@ -3,7 +3,7 @@ import { serveCli } from '../support/cli.ts';
 import { onEngines } from '../support/engines.ts';
 import { AUTH, HEAD, scratchFolder } from '../support/gateway.ts';
 import { manyRows } from '../support/many-rows.ts';
-import { busySessions } from '../support/naps.ts';
+import { closeLatch, LATCH, naps, untilIdle } from '../support/naps.ts';
 
 const repeat = (count, text) => Array.from({ length: count }, (_, at) => text(at)).join(' ');
 const map = `${HEAD}${AUTH}${manyRows.map}`.replace(
@@ -30,7 +30,7 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     expect(await served.data('{ twice(n: 2) { row { n } } }', {}, { claims })).toEqual({
       twice: { row: { n: 4 } },
     });
-    await expect.poll(() => busySessions(on)).toBe(0);
+    await untilIdle(on);
   });
   afterAll(() => served?.stop());
 
@@ -44,14 +44,14 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     ['depth', 'a document too deep to parse', `${'{a'.repeat(6000)}${'}'.repeat(6000)}`],
     ['aliases', 'many aliases', `{ ${repeat(1001, (at) => `a${at}: __typename`)} }`],
     ['calls', 'a relation for each of many rows', '{ many(count: 10001) { rows { twice { n } } } }'],
-    ['rows', 'many rows', '{ many(count: 1000000) { rows { n } } }'],
+    ['rows', 'many rows', '{ many(count: 251000) { rows { n } } }'],
     [
       'rows',
       'a few rows, repeated under each other',
       '{ many(count: 1000) { rows { all(count: 1000) { all(count: 1000) { n } } } } }',
     ],
-    ['bytes', 'wide rows', '{ many(count: 200000, width: 2000) { rows { pad } } }'],
-    ['bytes', 'one huge value', '{ many(count: 1, width: 120000000) { rows { n } } }'],
+    ['bytes', 'wide rows', '{ many(count: 1100, width: 100000) { rows { pad } } }'],
+    ['bytes', 'one huge value', '{ many(count: 1, width: 105000000) { rows { n } } }'],
     [
       'bytes',
       'one value under many aliases',
@@ -102,7 +102,18 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
   });
 });
 
-onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
+const withEndless = {
+  tsql: (engine) => `${naps.tsql(engine)}${manyRows.tsql}
+    GO
+    CREATE PROCEDURE Endless AS BEGIN SELECT N, REPLICATE('x', 1000) AS Pad FROM Thousand; EXEC Pause 0, 1; END`,
+  postgres: `${LATCH}${manyRows.postgres}
+    CREATE PROCEDURE endless(OUT rows refcursor, OUT tail refcursor) LANGUAGE plpgsql AS $$ BEGIN
+      OPEN rows FOR SELECT n, 'x' AS pad FROM generate_series(1, 1000) n;
+      OPEN tail FOR SELECT pause(0, true);
+    END $$;`,
+};
+
+onEngines({ ...withEndless, only: ['postgres', 'tsql'] }, (on) => {
   it('says that a write is done when only its answer passes a limit', async () => {
     const small = await on.serve(
       `limits: { calls: 2 }${manyRows.map}mutations: { make: { procedure: Many, results: { head: String, rows: [Row] } } }`,
@@ -114,7 +125,7 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
 
   it('takes each limit from the map, and stops the server once a result passes one', async () => {
     const small = await on.serve(
-      `limits: { body: 1KB, tokens: 50, depth: 4, aliases: 1, calls: 3, rows: 100 }${manyRows.map}`,
+      `limits: { body: 1KB, tokens: 50, depth: 4, aliases: 1, calls: 3, rows: 100 }${manyRows.map}  endless: { procedure: Endless, results: { rows: [Row] } }`,
     );
     const limitOf = async (query) => (await small.ask(query)).errors[0]?.extensions.limit;
     expect(await limitOf('{ many(count: 2) { rows { twice { n } } } }')).toBeUndefined();
@@ -123,9 +134,9 @@ onEngines({ ...manyRows, only: ['postgres', 'tsql'] }, (on) => {
     expect(await limitOf('{ many(count: 2) { rows { twice { twice { n } } } } }')).toBe('depth');
     expect(await limitOf('{ a: __typename b: __typename }')).toBe('aliases');
     expect(await limitOf('{ many(count: 3) { rows { twice { n } } } }')).toBe('calls');
-    const before = on.proxy.bytesDown;
-    expect(await limitOf('{ many(count: 1000000, width: 1000) { rows { n } } }')).toBe('rows');
-    await expect.poll(() => busySessions(on)).toBe(0);
-    expect(on.proxy.bytesDown - before).toBeLessThan(500e6);
+    // The procedure would never end by itself.
+    await closeLatch(on);
+    expect(await limitOf('{ endless { rows { n } } }')).toBe('rows');
+    await untilIdle(on);
   });
 });

@@ -6,13 +6,13 @@ import { onEngines } from '../support/engines.ts';
 import { manyRows } from '../support/many-rows.ts';
 import { metric, METRICS, poolState } from '../support/metrics.ts';
 import { naps, untilIdle } from '../support/naps.ts';
-import { askAndStall } from '../support/raw-clients.ts';
+import { askAndStall } from '../support/stalled-client.ts';
 
 const STALL = 2 * HOUR;
 const MB = 2 ** 20;
 // More than the sockets between the gateway and a client hold.
 const LARGE = '{ many(count: 2000, width: 10000) { rows { pad } } }';
-const STREAMED = '{ many(count: 9000, width: 10000) { rows @stream { pad } } }';
+const STREAMED = '{ many(count: 3000, width: 10000) { rows @stream { pad } } }';
 const PARTS = { accept: 'multipart/mixed' };
 
 const fixture = {
@@ -137,7 +137,7 @@ onEngines(fixture, (on) => {
   it('holds no more of a stream than waits for its client', async () => {
     const served = await serve('memory: 48MB');
     await stalled(served);
-    const text = await (await served.post(STREAMED.replace('9000', '3000'), {}, { headers: PARTS })).text();
+    const text = await (await served.post(STREAMED, {}, { headers: PARTS })).text();
     expect([text.length > 30e6, text.includes('"errors"')]).toEqual([true, false]);
   });
 

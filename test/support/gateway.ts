@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { Agent, createServer, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SignJWT } from 'jose';
@@ -47,20 +47,25 @@ export function savedFile(name, content) {
 }
 
 export function clientFor(endpoint) {
-  async function post(query, variables?, { claims, headers, signal, ...rest }: any = {}) {
+  const agent = new Agent({ keepAlive: true });
+  async function requestOf(query, variables?, { claims, headers, signal, ...rest }: any = {}) {
     const authorization = claims && { authorization: await bearer(claims) };
-    const body = rest.body ?? JSON.stringify({ query, variables, ...rest });
-    return fetch(endpoint, {
+    return {
       method: 'POST',
       headers: { 'content-type': 'application/json', ...authorization, ...headers },
-      body,
+      body: rest.body ?? JSON.stringify({ query, variables, ...rest }),
       signal,
-    });
+    };
   }
+  const post = async (query, variables?, options?) =>
+    fetch(endpoint, await requestOf(query, variables, options));
   /** The answer, with its status, text and error codes. */
   async function ask(query, variables?, options?) {
-    const response = await post(query, variables, options);
-    const text = await response.text();
+    // Most tests ask, and fetch costs several times as much.
+    const { body, ...init } = await requestOf(query, variables, options);
+    const sent = request(endpoint, { ...init, agent }).on('error', () => {});
+    const [response] = await once(sent.end(body), 'response');
+    const text = Buffer.concat(await response.toArray()).toString();
     const { data, errors = [] } = JSON.parse(text);
     const codes = errors.map((error) => error.extensions?.code);
     return {
@@ -69,8 +74,10 @@ export function clientFor(endpoint) {
       codes,
       message: errors[0]?.message,
       text,
-      status: response.status,
-      headers: response.headers,
+      status: response.statusCode,
+      get headers() {
+        return new Headers(response.headers);
+      },
     };
   }
   /** The data of an answer that must have no errors. */

@@ -28,7 +28,7 @@ export async function startPostgres() {
   await run(binaries.initdb, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync');
   appendFileSync(
     join(data, 'postgresql.conf'),
-    `listen_addresses = '127.0.0.1'\nport = ${port}\nunix_socket_directories = ''\nmax_connections = 200\ntimezone = 'Asia/Kathmandu'\ndeadlock_timeout = 100ms\n`,
+    `listen_addresses = '127.0.0.1'\nport = ${port}\nunix_socket_directories = ''\nmax_connections = 200\ntimezone = 'Asia/Kathmandu'\ndeadlock_timeout = 100ms\nfsync = off\njit = off\nautovacuum = off\n`,
   );
   const start = () => run(binaries.pg_ctl, '-w', '-l', join(folder, 'log'), 'start');
   const stop = (mode = 'fast') => run(binaries.pg_ctl, '-w', '-m', mode, 'stop');

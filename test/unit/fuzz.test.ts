@@ -34,7 +34,10 @@ describe('JSON', () => {
         const text = `[1.0, ${inner}]`;
         const [own, builtIn] = [outcomeOf(() => parseJson(text)), outcomeOf(() => JSON.parse(text))];
         seen.add(builtIn instanceof Error);
-        if (builtIn instanceof Error) return expect(own).toBeInstanceOf(SyntaxError);
+        if (builtIn instanceof Error) {
+          expect(own).toBeInstanceOf(SyntaxError);
+          return;
+        }
         expect(rounded(own)).toStrictEqual(builtIn);
         expect(JSON.parse(stringifyJson(own))).toStrictEqual(builtIn);
       }),
@@ -62,7 +65,10 @@ describe('numbers', () => {
       fc.property(written, (text) => {
         const held = outcomeOf(() => checkValue(numeric, text));
         expect(numberKey(text).length).toBeLessThan(100);
-        if (held instanceof ValueError) return expect(held.message).toMatch(/^at most 16383 decimal/);
+        if (held instanceof ValueError) {
+          expect(held.message).toMatch(/^at most 16383 decimal/);
+          return;
+        }
         expect(held.length).toBeLessThan(100);
         expect(plainNumber(held)).toBe(plainNumber(text));
         expect(numberKey(plainNumber(text))).toBe(numberKey(text));
@@ -88,7 +94,10 @@ describe('connection strings', () => {
     fc.assert(
       fc.property(starts, soupOf(PIECES), (start, end) => {
         const config = outcomeOf(() => parseConnectionString(`${start};Password=hunter${end}hunter`));
-        if (!(config instanceof Error)) return expect(config.server).toMatch(/\S/);
+        if (!(config instanceof Error)) {
+          expect(config.server).toMatch(/\S/);
+          return;
+        }
         expect(config).toBeInstanceOf(ConnectionStringError);
         expect(config.message).not.toContain('hunter');
       }),

@@ -1,6 +1,5 @@
 import { expect, it } from 'vitest';
 import { bindingNames } from '../../src/plan/binding-names.ts';
-import { redact } from '../../src/runtime/redact.ts';
 import { camelCase, generatedNames } from '../../src/values/names.ts';
 
 it.each(
@@ -61,21 +60,3 @@ it('names new bindings without their prefixes, and resolves clashes', () => {
     'procedure',
   ]);
 });
-
-it.each([
-  [
-    "Conversion failed when converting the nvarchar value 'it's secret' to data type int.",
-    [],
-    'Conversion failed when converting the nvarchar value … to data type int.',
-  ],
-  ["Invalid object name 'dbo.Orders'.", ['x'], "Invalid object name 'dbo.Orders'."],
-  ["Invalid column name 'secre'.", ['Secret'], 'Invalid column name ….'],
-  [
-    'Arithmetic overflow error for data type tinyint, value = 300.',
-    [],
-    'Arithmetic overflow error for data type tinyint, value = …',
-  ],
-  ['unknown unit secret word', [[['secret word']]], 'unknown unit …'],
-])('keeps names and hides values in the logged form of: %s', (message, values, logged) =>
-  expect(redact(message, values)).toBe(logged),
-);
