@@ -3,7 +3,7 @@ import { messageOf } from '../database/database-error.js';
 import { formatProblem } from '../map/diagnostics.js';
 import { lockPathOf, readLock } from '../map/lock.js';
 import { readTextFile } from '../map/text-file.js';
-import { checkEngine, driftOf, openFor } from '../server/planning.js';
+import { checkEngine, driftOf, openFor } from '../project/planning.js';
 import {
   type ConfigOption,
   count,

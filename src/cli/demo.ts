@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { MapError } from '../map/diagnostics.js';
 import { readNamedFile } from '../map/read-map.js';
-import { isEmbedded, openFor } from '../server/planning.js';
+import { isEmbedded, openFor } from '../project/planning.js';
 import type { ListenOptions } from './listen.js';
 import { readForTooling, withDatabase } from './project.js';
 import { serve } from './serve.js';

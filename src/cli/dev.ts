@@ -6,9 +6,16 @@ import { messageOf } from '../database/database-error.js';
 import { readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
-import { createLogger } from '../runtime/log.js';
+import { createLogger } from '../runtime/telemetry/log.js';
 import { assemble, type Gateway } from '../server/assemble.js';
-import { isEmbedded, type LiveCatalog, openFor, planOrThrow, readLive, setupOf } from '../server/planning.js';
+import {
+  isEmbedded,
+  type LiveCatalog,
+  openFor,
+  planOrThrow,
+  readLive,
+  setupOf,
+} from '../project/planning.js';
 import { listen, type ListenOptions, refuseIfOpen, type Served } from './listen.js';
 import { type ConfigOption, countBindings, environmentFor } from './project.js';
 

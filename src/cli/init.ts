@@ -9,7 +9,7 @@ import { readTextFile } from '../map/text-file.js';
 import { bindingNames } from '../plan/binding-names.js';
 import { procedureNamesIn } from '../plan/make-plan.js';
 import { isMiss, ProcedureIndex, spell } from '../plan/matching.js';
-import { openFor } from '../server/planning.js';
+import { openFor } from '../project/planning.js';
 import { groupBy } from '../values/group-by.js';
 import {
   type ConfigOption,

@@ -2,14 +2,14 @@ import { realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { GraphQLSchema } from 'graphql';
 import type { Database } from '../database/database.js';
-import { buildSchema } from '../graphql/schema.js';
+import { buildSchema } from '../graphql/schema/schema.js';
 import { readEnvFile } from '../map/env-file.js';
 import { readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import type { Environment } from '../map/variables.js';
 import type { Planned } from '../plan/make-plan.js';
 import type { Plan } from '../plan/plan.js';
-import { findInLock, openFor, planOrThrow, readLive } from '../server/planning.js';
+import { findInLock, openFor, planOrThrow, readLive } from '../project/planning.js';
 
 export interface ConfigOption {
   readonly config: string;

@@ -8,7 +8,7 @@ import type { MapFile } from '../map/read-map.js';
 import { digestOf } from '../plan/drift.js';
 import { makePlan } from '../plan/make-plan.js';
 import type { Operation } from '../plan/plan.js';
-import { type LiveCatalog, openFor, planOrThrow, readLive } from '../server/planning.js';
+import { type LiveCatalog, openFor, planOrThrow, readLive } from '../project/planning.js';
 import { type ConfigOption, count, readForTooling, replaceFile, withDatabase } from './project.js';
 
 type Sets = readonly (readonly Column[])[];

@@ -1,5 +1,5 @@
 import { printSchema } from 'graphql';
-import { subgraphSdl } from '../graphql/federation.js';
+import { subgraphSdl } from '../graphql/schema/federation.js';
 import { readLock } from '../map/lock.js';
 import type { Plan } from '../plan/plan.js';
 import { type ConfigOption, planProject, readForTooling, replaceFile, schemaOf } from './project.js';

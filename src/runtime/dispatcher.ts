@@ -10,7 +10,7 @@ import { Budget } from './budget.js';
 import { gatewayError, limitExceeded } from './errors.js';
 import { AS_VALUES, type Lease } from './memory.js';
 import type { Runtime } from './runtime.js';
-import { startCallSpan } from './tracing.js';
+import { startCallSpan } from './telemetry/tracing.js';
 
 export interface SendOptions extends Pick<RunOptions, 'stream'> {
   /** How many keys a set procedure was given. */

@@ -1,6 +1,6 @@
 import type { Database } from '../database/database.js';
 import { promptly } from '../database/interrupt.js';
-import type { Logger } from './log.js';
+import type { Logger } from './telemetry/log.js';
 
 const PROBE_EVERY_MS = 1000;
 const PROBE_MS = 3000;

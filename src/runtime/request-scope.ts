@@ -13,7 +13,7 @@ import { attempt } from './attempt.js';
 import { Budget } from './budget.js';
 import { Dispatcher } from './dispatcher.js';
 import { type ErrorCode, explain, type Failing, gatewayError, hasCode, MASKED } from './errors.js';
-import { framesOf } from './log.js';
+import { framesOf } from './telemetry/log.js';
 import { AS_VALUES, Lease, noRoom } from './memory.js';
 import { runPacked } from './packs.js';
 import { Payload } from './payload.js';

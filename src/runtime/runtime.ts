@@ -1,9 +1,9 @@
 import type { Database } from '../database/database.js';
 import type { AuthMap, Limits } from '../map/schema.js';
-import type { CallCache } from './cache.js';
-import type { Logger } from './log.js';
+import type { CallCache } from './cache/cache.js';
+import type { Logger } from './telemetry/log.js';
 import type { Memory } from './memory.js';
-import type { Metrics } from './metrics.js';
+import type { Metrics } from './telemetry/metrics.js';
 import type { Replica } from './replica.js';
 
 /** What all requests of a gateway share. */

@@ -2,19 +2,19 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { GraphQLSchema } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
 import type { Database } from '../database/database.js';
-import { buildSchema } from '../graphql/schema.js';
+import { buildSchema } from '../graphql/schema/schema.js';
 import { MapError } from '../map/diagnostics.js';
 import type { MapFile } from '../map/read-map.js';
 import { authOf } from '../map/schema.js';
 import type { Plan } from '../plan/plan.js';
-import { CallCache } from '../runtime/cache.js';
-import { memoryStore } from '../runtime/cache-store.js';
-import type { Logger } from '../runtime/log.js';
+import { CallCache } from '../runtime/cache/cache.js';
+import { memoryStore } from '../runtime/cache/cache-store.js';
+import type { Logger } from '../runtime/telemetry/log.js';
 import { Memory } from '../runtime/memory.js';
-import type { SharedRedis } from '../runtime/redis.js';
-import { redisStore } from '../runtime/redis-store.js';
+import type { SharedRedis } from '../runtime/cache/redis.js';
+import { redisStore } from '../runtime/cache/redis-store.js';
 import { Replica } from '../runtime/replica.js';
-import { isEmbedded, openFor } from './planning.js';
+import { isEmbedded, openFor } from '../project/planning.js';
 import { Readiness } from './readiness.js';
 import { Scopes } from './scopes.js';
 import { makeYoga } from './yoga.js';
@@ -56,7 +56,7 @@ async function openShared(
 ): Promise<{ redis?: SharedRedis; cache?: CallCache }> {
   const cached = queries.filter(({ cache }) => cache).map(({ name }) => name);
   if (!map.redis?.url) return cached.length > 0 ? { cache: new CallCache(memoryStore(map.cache.size)) } : {};
-  const { connectRedis } = await import('../runtime/redis.js');
+  const { connectRedis } = await import('../runtime/cache/redis.js');
   const redis = await connectRedis(map.redis.url, log);
   return { redis, cache: new CallCache(redisStore(redis, map.redis.prefix, cached)) };
 }
@@ -80,7 +80,7 @@ export async function assemble(
     const memory = new Memory(map.limits.memory);
     const metrics =
       map.telemetry.metrics &&
-      (await import('../runtime/metrics.js')).createMetrics(
+      (await import('../runtime/telemetry/metrics.js')).createMetrics(
         { primary: database, replica: replica?.database },
         memory,
       );

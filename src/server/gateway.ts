@@ -6,9 +6,17 @@ import { formatProblem } from '../map/diagnostics.js';
 import { type Lock, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import type { MapInput } from '../map/schema.js';
-import { createLogger, type Logger } from '../runtime/log.js';
+import { createLogger, type Logger } from '../runtime/telemetry/log.js';
 import { assemble, type Gateway } from './assemble.js';
-import { checkEngine, driftOf, findInLock, isEmbedded, openFor, planOrThrow, readLive } from './planning.js';
+import {
+  checkEngine,
+  driftOf,
+  findInLock,
+  isEmbedded,
+  openFor,
+  planOrThrow,
+  readLive,
+} from '../project/planning.js';
 
 export interface GatewayOptions {
   /** The path of a map, or the map itself. A lock file is looked for beside a path. */

@@ -3,7 +3,7 @@ import { createRemoteJWKSet, errors, jwtVerify, type JWTVerifyGetKey } from 'jos
 import { ALGORITHMS, type AuthMap } from '../map/schema.js';
 import type { Claims } from '../runtime/access.js';
 import { gatewayError } from '../runtime/errors.js';
-import type { Logger } from '../runtime/log.js';
+import type { Logger } from '../runtime/telemetry/log.js';
 import { parseJson } from '../values/json.js';
 
 const REFRESH_MS = 600_000;

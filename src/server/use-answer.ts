@@ -1,7 +1,7 @@
 import { type ExecutionResult, GraphQLError } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
-import type { Part } from '../graphql/stream.js';
-import { unreadText, Written } from '../graphql/written.js';
+import type { Part } from '../graphql/executor/stream.js';
+import { unreadText, Written } from '../graphql/executor/written.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import { stringifyJson } from '../values/json.js';
 import type { Scopes } from './scopes.js';

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { FetchAPI, Plugin } from 'graphql-yoga';
-import type { Written } from '../graphql/written.js';
+import type { Written } from '../graphql/executor/written.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';

@@ -15,7 +15,7 @@ import {
   ValuesOfCorrectTypeRule,
 } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
-import { fieldsMergeRule } from '../graphql/fields-merge-rule.js';
+import { fieldsMergeRule } from '../graphql/executor/fields-merge-rule.js';
 import type { Limits } from '../map/schema.js';
 import { limitExceeded } from '../runtime/errors.js';
 

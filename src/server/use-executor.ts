@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { ExecutionArgs, GraphQLSchema } from 'graphql';
 import type { Plugin, YogaInitialContext } from 'graphql-yoga';
-import { execute } from '../graphql/execute.js';
-import { Operations } from '../graphql/operations.js';
+import { execute } from '../graphql/executor/execute.js';
+import { Operations } from '../graphql/executor/operations.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import type { Scopes } from './scopes.js';
 

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { Plugin } from 'graphql-yoga';
-import type { Metrics } from '../runtime/metrics.js';
+import type { Metrics } from '../runtime/telemetry/metrics.js';
 
 interface Probes {
   readonly isReady: () => Promise<boolean>;

@@ -4,7 +4,7 @@ import type { Plugin } from 'graphql-yoga';
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
 import type { Limits } from '../map/schema.js';
 import { gatewayError } from '../runtime/errors.js';
-import type { SharedRedis } from '../runtime/redis.js';
+import type { SharedRedis } from '../runtime/cache/redis.js';
 import { stringifyJson } from '../values/json.js';
 import type { Scopes } from './scopes.js';
 

@@ -1,8 +1,8 @@
 import { getOperationAST } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
-import type { Part } from '../graphql/stream.js';
+import type { Part } from '../graphql/executor/stream.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
-import { failSpan, type RequestSpan, startRequestSpan } from '../runtime/tracing.js';
+import { failSpan, type RequestSpan, startRequestSpan } from '../runtime/telemetry/tracing.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
 

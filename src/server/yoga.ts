@@ -9,7 +9,7 @@ import {
 } from 'graphql-yoga';
 import { LRUCache } from 'lru-cache';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
-import type { SharedRedis } from '../runtime/redis.js';
+import type { SharedRedis } from '../runtime/cache/redis.js';
 import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
 import { useAnswer } from './use-answer.js';

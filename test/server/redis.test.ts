@@ -1,5 +1,5 @@
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
-import { redisGroupOf } from '../../src/runtime/redis-address.ts';
+import { redisGroupOf } from '../../src/runtime/cache/redis-address.ts';
 import { holdTimers, SECOND } from '../support/clock.ts';
 import { counter, look, put } from '../support/counter.ts';
 import { onEngines } from '../support/engines.ts';

@@ -1,7 +1,7 @@
 import { context, propagation, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { afterAll, expect, it } from 'vitest';
-import { readable } from '../../src/runtime/log.ts';
+import { readable } from '../../src/runtime/telemetry/log.ts';
 import { onEngines } from '../support/engines.ts';
 import { AUTH, SECRET, sign } from '../support/gateway.ts';
 

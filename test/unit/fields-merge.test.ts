@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { buildSchema, OverlappingFieldsCanBeMergedRule, parse, validate } from 'graphql';
 import { expect, it } from 'vitest';
-import { fieldsMergeRule } from '../../src/graphql/fields-merge-rule.ts';
+import { fieldsMergeRule } from '../../src/graphql/executor/fields-merge-rule.ts';
 
 const schema = buildSchema(`
   interface Node { id: Int, next(n: Int): Node }

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { readsOnly as postgresReadsOnly } from '../../src/database/postgres/reads-only.ts';
-import { readHeader } from '../../src/database/sqlserver/header.ts';
-import { tokenize } from '../../src/database/sqlserver/lexer.ts';
-import { readsOnly } from '../../src/database/sqlserver/reads-only.ts';
+import { readHeader } from '../../src/tsql/header.ts';
+import { tokenize } from '../../src/tsql/lexer.ts';
+import { readsOnly } from '../../src/tsql/reads-only.ts';
 
 const summary = (sql) =>
   readHeader(sql)?.parameters.map(({ name, hasDefault, constant }) =>

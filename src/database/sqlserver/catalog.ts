@@ -11,8 +11,8 @@ import {
   readRows,
   type TypeUse,
 } from './catalog-queries.js';
-import { type HeaderParameter, readHeader } from './header.js';
-import { readsOnly } from './reads-only.js';
+import { type HeaderParameter, readHeader } from '../../tsql/header.js';
+import { readsOnly } from '../../tsql/reads-only.js';
 import type { Collation } from './tds/collation.js';
 import { typeOf } from './types.js';
 

@@ -7,9 +7,9 @@ import {
   SpanStatusCode,
   trace,
 } from '@opentelemetry/api';
-import { fullName, type Procedure } from '../database/catalog.js';
-import type { Database, Outcome } from '../database/database.js';
-import { DatabaseError } from '../database/database-error.js';
+import { fullName, type Procedure } from '../../database/catalog.js';
+import type { Database, Outcome } from '../../database/database.js';
+import { DatabaseError } from '../../database/database-error.js';
 
 // Without a registered SDK, the API's spans are empty and cost next to nothing.
 

@@ -1,9 +1,9 @@
 import { getArgumentValues, GraphQLError, locatedError } from 'graphql';
-import type { Arguments } from '../runtime/arguments.js';
-import { gatewayError, hasCode } from '../runtime/errors.js';
-import type { RequestScope } from '../runtime/request-scope.js';
-import { mismatch } from '../runtime/rows.js';
-import { ValueError } from '../values/value-error.js';
+import type { Arguments } from '../../runtime/arguments.js';
+import { gatewayError, hasCode } from '../../runtime/errors.js';
+import type { RequestScope } from '../../runtime/request-scope.js';
+import { mismatch } from '../../runtime/rows.js';
+import { ValueError } from '../../values/value-error.js';
 import type { Selected, Variables } from './selection.js';
 
 /** A place in the response, from its end. */

@@ -1,5 +1,5 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { parseJson } from '../values/json.js';
+import { parseJson } from '../../values/json.js';
 
 const CHUNK = 65_536;
 

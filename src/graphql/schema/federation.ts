@@ -1,8 +1,8 @@
 import { type DefinitionNode, type GraphQLSchema, Kind, parse, print, printSchema } from 'graphql';
-import type { Plan, RowType } from '../plan/plan.js';
-import { gatewayError, limitExceeded } from '../runtime/errors.js';
-import type { RequestScope } from '../runtime/request-scope.js';
-import type { Value } from '../values/sql-type.js';
+import type { Plan, RowType } from '../../plan/plan.js';
+import { gatewayError, limitExceeded } from '../../runtime/errors.js';
+import type { RequestScope } from '../../runtime/request-scope.js';
+import type { Value } from '../../values/sql-type.js';
 import type { Builder, Fields } from './builder.js';
 import { itemsIn, type Row, type ScopeOf } from './resolvers.js';
 import { jsonScalar } from './scalars.js';

@@ -1,5 +1,5 @@
 import SchemaBuilder from '@pothos/core';
-import type { Shape } from '../values/sql-type.js';
+import type { Shape } from '../../values/sql-type.js';
 import type { Resolver } from './resolvers.js';
 import { CUSTOM_SCALARS } from './scalars.js';
 

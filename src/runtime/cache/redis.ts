@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Cluster, Redis } from 'ioredis';
-import type { Logger } from './log.js';
+import type { Logger } from '../telemetry/log.js';
 import { redisGroupOf } from './redis-address.js';
 
 /** The Redis that replicas share. */

@@ -8,7 +8,7 @@ import {
   visit,
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
-import { DEFER, STREAM } from './directives.js';
+import { DEFER, STREAM } from '../schema/directives.js';
 import { Compiler, type Selection, type Variables } from './selection.js';
 
 export interface Facts {

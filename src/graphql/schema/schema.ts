@@ -6,10 +6,10 @@ import {
   type Plan,
   type Result,
   type RowType,
-} from '../plan/plan.js';
-import { cursorAt } from '../runtime/paging.js';
-import type { Payload } from '../runtime/payload.js';
-import { shapeOf } from '../values/sql-type.js';
+} from '../../plan/plan.js';
+import { cursorAt } from '../../runtime/paging.js';
+import type { Payload } from '../../runtime/payload.js';
+import { shapeOf } from '../../values/sql-type.js';
 import {
   Builder,
   type Fields,

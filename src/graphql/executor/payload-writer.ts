@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { attempt } from '../runtime/attempt.js';
-import type { Budget } from '../runtime/budget.js';
-import type { Payload } from '../runtime/payload.js';
-import { stringifyJson } from '../values/json.js';
+import { attempt } from '../../runtime/attempt.js';
+import type { Budget } from '../../runtime/budget.js';
+import type { Payload } from '../../runtime/payload.js';
+import { stringifyJson } from '../../values/json.js';
 import type { Execution, Path } from './execution.js';
 import { loadRelations, RowSource } from './row-source.js';
 import { RowWriter } from './row-writer.js';

@@ -8,10 +8,10 @@ import {
   type OperationDefinitionNode,
   OperationTypeNode,
 } from 'graphql';
-import { afterWrite, gatewayError, hasCode } from '../runtime/errors.js';
-import type { RequestScope } from '../runtime/request-scope.js';
-import { stringifyJson } from '../values/json.js';
-import { asksForTransaction } from './directives.js';
+import { afterWrite, gatewayError, hasCode } from '../../runtime/errors.js';
+import type { RequestScope } from '../../runtime/request-scope.js';
+import { stringifyJson } from '../../values/json.js';
+import { asksForTransaction } from '../schema/directives.js';
 import { Execution } from './execution.js';
 import { isIntrospection, writeIntrospection } from './introspection.js';
 import type { Facts, Operations } from './operations.js';

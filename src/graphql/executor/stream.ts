@@ -5,13 +5,13 @@ import {
   type GraphQLObjectType,
   type SelectionSetNode,
 } from 'graphql';
-import { type CallResult, emptyResult, type RowBlock } from '../database/database.js';
-import type { Operation, Result } from '../plan/plan.js';
-import { gatewayError } from '../runtime/errors.js';
-import { Payload } from '../runtime/payload.js';
-import { RowChannel } from '../runtime/row-channel.js';
-import { rowsOf } from '../runtime/rows.js';
-import { DEFER, STREAM } from './directives.js';
+import { type CallResult, emptyResult, type RowBlock } from '../../database/database.js';
+import type { Operation, Result } from '../../plan/plan.js';
+import { gatewayError } from '../../runtime/errors.js';
+import { Payload } from '../../runtime/payload.js';
+import { RowChannel } from '../../runtime/row-channel.js';
+import { rowsOf } from '../../runtime/rows.js';
+import { DEFER, STREAM } from '../schema/directives.js';
 import { type Execution, type Path, pathToArray } from './execution.js';
 import { writePayload } from './payload-writer.js';
 import { loadRelations, RowSource } from './row-source.js';

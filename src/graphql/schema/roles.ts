@@ -1,5 +1,5 @@
 import type { GraphQLField } from 'graphql';
-import type { Operation, Relation, Result, RowColumn } from '../plan/plan.js';
+import type { Operation, Relation, Result, RowColumn } from '../../plan/plan.js';
 
 /** What a field of the schema stands for, so that the row writer can answer it without its resolver. */
 export type Role =

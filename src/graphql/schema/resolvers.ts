@@ -1,14 +1,14 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import type { Operation, Relation, Result, RowColumn, RowType } from '../plan/plan.js';
-import { refusal } from '../runtime/access.js';
-import type { Arguments } from '../runtime/arguments.js';
-import { gatewayError } from '../runtime/errors.js';
-import { cursorAt } from '../runtime/paging.js';
-import type { Payload } from '../runtime/payload.js';
-import type { RequestScope } from '../runtime/request-scope.js';
-import { cellOf, itemsOf, type Layout } from '../runtime/rows.js';
-import { stringifyJson } from '../values/json.js';
-import type { Value } from '../values/sql-type.js';
+import type { Operation, Relation, Result, RowColumn, RowType } from '../../plan/plan.js';
+import { refusal } from '../../runtime/access.js';
+import type { Arguments } from '../../runtime/arguments.js';
+import { gatewayError } from '../../runtime/errors.js';
+import { cursorAt } from '../../runtime/paging.js';
+import type { Payload } from '../../runtime/payload.js';
+import type { RequestScope } from '../../runtime/request-scope.js';
+import { cellOf, itemsOf, type Layout } from '../../runtime/rows.js';
+import { stringifyJson } from '../../values/json.js';
+import type { Value } from '../../values/sql-type.js';
 import { asksForTransaction } from './directives.js';
 import { withRole } from './roles.js';
 

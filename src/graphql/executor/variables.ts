@@ -14,8 +14,8 @@ import {
   typeFromAST,
   visit,
 } from 'graphql';
-import { tooManyArguments } from '../runtime/argument-size.js';
-import { ExactNumber } from '../values/json.js';
+import { tooManyArguments } from '../../runtime/argument-size.js';
+import { ExactNumber } from '../../values/json.js';
 import type { Variables } from './selection.js';
 
 // graphql-js looks at every field of an input type for each object, even for `{}`, and makes a table of each.

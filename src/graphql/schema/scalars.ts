@@ -1,9 +1,9 @@
 import { GraphQLError, GraphQLScalarType, Kind, type ValueNode } from 'graphql';
-import { checkValue } from '../values/check.js';
-import { ExactNumber, numberFrom } from '../values/json.js';
-import { significantDigits } from '../values/numbers.js';
-import type { Scalar, ScalarType } from '../values/sql-type.js';
-import { ValueError } from '../values/value-error.js';
+import { checkValue } from '../../values/check.js';
+import { ExactNumber, numberFrom } from '../../values/json.js';
+import { significantDigits } from '../../values/numbers.js';
+import type { Scalar, ScalarType } from '../../values/sql-type.js';
+import { ValueError } from '../../values/value-error.js';
 
 const MAX_SAFE_DIGITS = 15;
 

@@ -1,11 +1,11 @@
 import type { GraphQLError } from 'graphql';
-import type { RowBlock } from '../database/database.js';
-import type { RowColumn } from '../plan/plan.js';
-import { refusal } from '../runtime/access.js';
-import { cursorAt } from '../runtime/paging.js';
-import { cellOf, itemsOf } from '../runtime/rows.js';
-import { stringifyJson } from '../values/json.js';
-import type { Value } from '../values/sql-type.js';
+import type { RowBlock } from '../../database/database.js';
+import type { RowColumn } from '../../plan/plan.js';
+import { refusal } from '../../runtime/access.js';
+import { cursorAt } from '../../runtime/paging.js';
+import { cellOf, itemsOf } from '../../runtime/rows.js';
+import { stringifyJson } from '../../values/json.js';
+import type { Value } from '../../values/sql-type.js';
 import type { Execution, Path } from './execution.js';
 import type { Step } from './row-plan.js';
 import { RowSource } from './row-source.js';

@@ -16,7 +16,7 @@ import {
   type ValidationContext,
   type ValueNode,
 } from 'graphql';
-import { groupBy } from '../values/group-by.js';
+import { groupBy } from '../../values/group-by.js';
 import { definitionOf } from './selection.js';
 
 // The specification's "Field Selection Merging". graphql-js compares every pair of fields, and gives up on a

@@ -18,8 +18,8 @@ import {
   type SelectionSetNode,
   TypeMetaFieldDef,
 } from 'graphql';
-import { limitExceeded } from '../runtime/errors.js';
-import { type Role, roleOf } from './roles.js';
+import { limitExceeded } from '../../runtime/errors.js';
+import { type Role, roleOf } from '../schema/roles.js';
 
 export type Variables = Readonly<Record<string, unknown>>;
 
