@@ -45,7 +45,7 @@ export async function createTsqlDatabase(serverUrl, script) {
     name,
     host,
     port,
-    url: `${serverUrl};Database=${name}`,
+    url: `${serverUrl};Database=${name};Application Name=${name}`,
     through: (proxyPort) => `${database.url};Server=127.0.0.1,${proxyPort}`,
     sql: (text) => runTsql(serverUrl, name, text),
     onServer: (text) => runTsql(serverUrl, 'master', text),

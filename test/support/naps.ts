@@ -68,8 +68,8 @@ export async function busySessions({ dialect, babelfish, database }, onlyNapping
       ? `SELECT count(*) AS n FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
          AND state <> 'idle' AND backend_type = 'client backend' ${napping("wait_event = 'PgSleep'")}`
       : babelfish
-        ? `SELECT COUNT(*) AS n FROM pg_catalog.pg_stat_activity a JOIN sys.dm_exec_sessions s ON s.session_id = a.pid
-           WHERE s.database_id = DB_ID() AND s.session_id <> @@SPID AND a.xact_start IS NOT NULL ${napping("a.wait_event = 'PgSleep'")}`
+        ? `SELECT COUNT(*) AS n FROM pg_catalog.pg_stat_activity
+           WHERE application_name = '${database.name}' AND xact_start IS NOT NULL ${napping("wait_event = 'PgSleep'")}`
         : `SELECT COUNT(*) AS n FROM sys.dm_exec_sessions s
            WHERE database_id = DB_ID() AND session_id <> @@SPID AND is_user_process = 1 AND (status = 'running' OR open_transaction_count > 0)
            ${napping("EXISTS (SELECT 1 FROM sys.dm_exec_requests r WHERE r.session_id = s.session_id AND r.wait_type = 'WAITFOR')")}`;
