@@ -4,11 +4,15 @@ export interface Token {
   readonly text: string;
   /** Upper case for a word, itself for a symbol, and empty otherwise: what keywords are compared with. */
   readonly key: string;
+  /** Its place in the text. */
+  readonly start: number;
+  readonly end: number;
 }
 
 const SPACE = /[\s\0]+|--[^\r\n]*/y;
 const NUMBER = /0x[\da-f]*|\$?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy;
 const WORD = /[\p{L}_@#][\p{L}\p{M}\p{N}_@#$]*/uy;
+const SYMBOL = /[-+*/%&|^<>!]=|<>|::|[^]/y;
 const CLOSERS: Readonly<Record<string, string>> = { "'": "'", '"': '"', '[': ']' };
 
 function matchAt(pattern: RegExp, sql: string, at: number): string | undefined {
@@ -33,6 +37,24 @@ function endOfQuote(sql: string, start: number, closer: string): number {
   return end < 0 ? sql.length : end;
 }
 
+function tokenAt(sql: string, start: number): Token {
+  const open = sql[start + 1] === "'" && (sql[start] === 'N' || sql[start] === 'n') ? start + 1 : start;
+  const closer = CLOSERS[sql.charAt(open)];
+  if (closer) {
+    const close = endOfQuote(sql, open + 1, closer);
+    const text = sql.slice(open + 1, close).replaceAll(closer + closer, closer);
+    return { kind: closer === "'" ? 'string' : 'name', text, key: '', start, end: close + 1 };
+  }
+  const number = matchAt(NUMBER, sql, start);
+  const word = number ?? matchAt(WORD, sql, start);
+  const text = word ?? matchAt(SYMBOL, sql, start)!;
+  const end = start + text.length;
+  if (number) return { kind: 'number', text, key: '', start, end };
+  if (!word) return { kind: 'symbol', text, key: text, start, end };
+  if (text.startsWith('@')) return { kind: 'variable', text: text.slice(1), key: '', start, end };
+  return { kind: 'word', text, key: text.toUpperCase(), start, end };
+}
+
 /** Every step moves forward, so any text ends, however broken. */
 export function* tokenize(sql: string): Generator<Token, void> {
   for (let at = 0; at < sql.length;) {
@@ -42,22 +64,8 @@ export function* tokenize(sql: string): Generator<Token, void> {
       at = endOfComment(sql, at);
       continue;
     }
-    if (sql[at + 1] === "'" && (sql[at] === 'N' || sql[at] === 'n')) at++;
-    const first = sql.charAt(at);
-    const closer = CLOSERS[first];
-    if (closer) {
-      const end = endOfQuote(sql, at + 1, closer);
-      const text = sql.slice(at + 1, end).replaceAll(closer + closer, closer);
-      yield { kind: closer === "'" ? 'string' : 'name', text, key: '' };
-      at = end + 1;
-      continue;
-    }
-    const number = matchAt(NUMBER, sql, at);
-    const word = number ?? matchAt(WORD, sql, at);
-    if (number) yield { kind: 'number', text: number, key: '' };
-    else if (!word) yield { kind: 'symbol', text: first, key: first };
-    else if (first === '@') yield { kind: 'variable', text: word.slice(1), key: '' };
-    else yield { kind: 'word', text: word, key: word.toUpperCase() };
-    at += word?.length ?? 1;
+    const token = tokenAt(sql, at);
+    yield token;
+    at = token.end;
   }
 }

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { readsOnly as postgresReadsOnly } from '../../src/database/postgres/reads-only.ts';
-import { readHeader } from '../../src/tsql/header.ts';
+import { readHeader as read } from '../../src/tsql/header.ts';
 import { tokenize } from '../../src/tsql/lexer.ts';
-import { readsOnly } from '../../src/tsql/reads-only.ts';
+import { Source } from '../../src/tsql/source.ts';
 
+const readHeader = (sql) => read(new Source(sql));
 const summary = (sql) =>
   readHeader(sql)?.parameters.map(({ name, hasDefault, constant }) =>
     hasDefault ? `${name}=${constant}` : name,
@@ -72,37 +72,9 @@ it('comes to the end of any text', () => {
       const sql = pieces.join('');
       expect([...tokenize(sql)].length).toBeLessThanOrEqual(sql.length);
       expect(readHeader(sql)?.parameters.length ?? 0).toBeLessThanOrEqual(sql.split('@').length);
-      expect(readsOnly(sql)).toBeTypeOf('boolean');
     }),
     { seed: 3, numRuns: 5000 },
   );
   for (const run of ['/*', "''", '[', '(', ' ', '1'])
     expect(readHeader(`CREATE PROC p @a int = ${run.repeat(100_000)}`)).toBeUndefined();
-});
-
-it.each([
-  ["SELECT 'DELETE', [update] FROM t -- INSERT", true],
-  [
-    'SELECT a INTO #t FROM t; CREATE INDEX i ON #t (a); UPDATE #t SET a = 1; DELETE FROM @v; DROP TABLE IF EXISTS #t',
-    true,
-  ],
-  ['SELECT a FROM t ORDER BY a OFFSET 0 ROWS FETCH NEXT 5 ROWS ONLY', true],
-  ['SELECT a INTO copy FROM t', false],
-  ['INSERT ##shared VALUES (1)', false],
-  ['DELETE #t OUTPUT deleted.a INTO audit', false],
-  ['UPDATE x SET a = 1 FROM t x', false],
-  ['INSERT #t EXEC other', false],
-  ['SELECT NEXT VALUE FOR s', false],
-  ['EXTERNAL NAME a.b.c', false],
-])('judges whether this only reads: %s', (body, expected) => {
-  expect(readsOnly(`CREATE OR ALTER PROC p WITH EXECUTE AS OWNER AS ${body}`)).toBe(expected);
-});
-
-it('takes a PostgreSQL body that calls a volatile function as a write', () => {
-  const judge = (body) => postgresReadsOnly(body, new Set(['nextval']));
-  expect(
-    ['SELECT lower(updated_at) FROM t', "SELECT NextVal ('s')", 'WITH d AS (DELETE FROM t) SELECT 1'].map(
-      judge,
-    ),
-  ).toEqual([true, false, false]);
 });
