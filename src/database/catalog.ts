@@ -1,4 +1,5 @@
 import type { SqlType } from '../values/sql-type.js';
+import type { LearntSet } from './learnt.js';
 
 export type Engine = 'sqlserver' | 'postgres';
 
@@ -29,6 +30,8 @@ export interface Parameter {
   /** A parameter that stands for a result set or the return value, and is no argument or output. */
   readonly role?: 'cursor' | 'returnValue';
   readonly variadic?: boolean;
+  /** It is declared to take a value as well as to give one, which T-SQL's OUTPUT leaves open. */
+  readonly takesInput?: boolean;
 }
 
 /** An entry in the list of all procedures. */
@@ -39,18 +42,28 @@ export interface ProcedureName {
   readonly signature?: string;
   /** An unqualified name looks here first. */
   readonly inDefaultSchema?: boolean;
+  /** A T-SQL function, to which a procedure of a like name is preferred. */
+  readonly isFunction?: boolean;
 }
 
 /** All that the catalog says about one procedure, as the lock file stores it. */
 export interface Procedure extends ProcedureName {
   readonly description?: string;
-  /** What a PostgreSQL function gives. Absent for a procedure. */
-  readonly returns?: 'rows' | 'cursors' | 'outputs';
+  /** What a function gives. Absent for a procedure. */
+  readonly returns?: 'rows' | 'value' | 'cursors' | 'outputs';
+  /** The function gives one composite, and so a row of nulls for none. */
+  readonly givesOneRow?: boolean;
+  /** It may leave settings, temp tables or locks in its session. */
+  readonly leavesState?: boolean;
   readonly parameters: readonly Parameter[];
-  /** The known result sets, from the first on. Empty where there are none; absent where nobody knows. */
+  /** The sets that the catalog describes or a sample gave, from the first on. Empty where there are none; absent where nobody knows. */
   readonly resultSets?: readonly (readonly Column[])[];
   /** The digest of the body from which a sample learnt the result sets. */
   readonly sampledFrom?: string;
+  /** The sets that its body can send. Absent until it has been studied. */
+  readonly learnt?: readonly LearntSet[];
+  /** The digest of all that they depend on. */
+  readonly learntFrom?: string;
   /** Why the procedure cannot be called. */
   readonly problem?: string;
 }
@@ -58,8 +71,6 @@ export interface Procedure extends ProcedureName {
 /** What only the live catalog adds. */
 export interface LiveProcedure {
   readonly procedure: Procedure;
-  /** True only where the body clearly writes nothing. Worked out on demand, as it reads the whole body. */
-  readonly readsOnly: () => boolean;
   /** Absent where this login cannot read it. */
   readonly body: string | undefined;
 }
@@ -76,6 +87,11 @@ export function identityOf({ schema, name, signature }: ProcedureName): string {
 /** Such a call needs a second round trip, to fetch the rows. */
 export function usesCursors({ returns, parameters }: Procedure): boolean {
   return returns === 'cursors' || parameters.some(({ role }) => role === 'cursor');
+}
+
+/** A function's rows and a cursor parameter have a fixed place. Other sets are found by their columns. */
+export function hasFixedSets({ returns, parameters }: Procedure): boolean {
+  return returns === undefined ? parameters.some(({ role }) => role === 'cursor') : returns !== 'cursors';
 }
 
 /** FOR JSON and FOR XML send one document in many rows, under a fixed column name. */

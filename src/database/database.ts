@@ -2,6 +2,7 @@ import type { Value } from '../values/sql-type.js';
 import type { Address, Column, Engine, LiveProcedure, Procedure, ProcedureName } from './catalog.js';
 import type { DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
+import type { Study, StudyOptions } from './study.js';
 
 /** A table parameter's row has a cell for every column; undefined leaves it to the server. */
 export type TableRow = readonly (Value | undefined)[];
@@ -38,6 +39,8 @@ export interface CallResult {
   returnValue: number;
   readonly messages: string[];
   readonly rowsAffected: number[];
+  /** Why its sets cannot be the results of its binding. */
+  readonly misfit?: string;
 }
 
 export type Outcome = CallResult | DatabaseError;
@@ -51,8 +54,9 @@ export interface RunOptions {
   readonly meter?: (rows: number, bytes: number) => boolean;
   /** Takes over the rows of one result set. The server is not read while its promise is pending. */
   readonly stream?: {
-    readonly set: number;
-    write(block: RowBlock, soFar: CallResult): Promise<void> | undefined;
+    /** Asked of the set at a position, with those before it, each time that rows of it arrive. */
+    takes(soFar: CallResult, position: number): boolean;
+    write(block: RowBlock): Promise<void> | undefined;
   };
 }
 
@@ -84,6 +88,10 @@ export interface Database extends Runner {
   listProcedures(): Promise<ProcedureName[]>;
   /** Takes entries of `listProcedures`, and costs a fixed number of queries. */
   readProcedures(names: readonly ProcedureName[]): Promise<LiveProcedure[]>;
+  /** Takes entries of `readProcedures`, and learns their results. It runs none of them, and writes nothing. */
+  study(procedures: readonly LiveProcedure[], options: StudyOptions): Promise<Study[]>;
+  /** The error that a procedure has caught and told of in a row, as if it had been raised. */
+  errorOf?(number: number, message: string): DatabaseError;
   /** Runs a script of the engine's dialect, in a database that is made first where SQL Server lacks it. */
   runScript(script: string): Promise<void>;
   /** Where the server is silent for `patience` milliseconds, another connection is tried. */

@@ -1,3 +1,4 @@
+import { fromJson } from './from-json.js';
 import { parseJson, stringifyJson } from './json.js';
 import { plainNumber } from './numbers.js';
 import { type Scalar, type Shape, shapeOf, type SqlType, type Value } from './sql-type.js';
@@ -50,12 +51,43 @@ function scalarConverter(from: Scalar, to: Scalar, name: string, utc: boolean): 
   return () => refuse(`is ${name}, which cannot be given as ${to}`);
 }
 
+/** Gives the schema's name for the database's text. */
+function namer({ enum: choices, boolean }: Shape): Converter | undefined {
+  if (choices) {
+    const names = new Map(choices.labels.map((label, at) => [label, choices.names[at]!]));
+    return (value) =>
+      names.get(value as string) ?? refuse(`holds a label that ${choices.name} lacks; run "procql pull"`);
+  }
+  if (!boolean) return undefined;
+  const texts = boolean.map((text) => text.trimEnd().toLowerCase());
+  return (value) => {
+    const at = texts.indexOf(
+      String(value as string)
+        .trimEnd()
+        .toLowerCase(),
+    );
+    return at >= 0 ? at === 0 : refuse(`holds neither ${boolean[0]} nor ${boolean[1]}`);
+  };
+}
+
+function keyConverter(to: Shape, utc: boolean): Converter {
+  const convert = namer(to) ?? ((value: Value): Value => fromJson(to.scalar, value, utc));
+  if (!to.list) return convert;
+  return (value) =>
+    Array.isArray(value)
+      ? value.map((item: Value) => (item === null ? null : convert(item)))
+      : refuse('holds a JSON value that is no list');
+}
+
 /** Undefined where cells pass as they are. No converter ever changes what a value means. */
 export function converterFor(type: SqlType, to: Shape, utc: boolean): Converter | undefined {
   const from = shapeOf(type);
+  if (type.kind === 'json' && (type.inDocument || to.list)) return keyConverter(to, utc);
+  // A version 1 schema gives an array of composites inside a composite as text.
+  if (type.kind === 'table' && !to.list && to.scalar === 'String') return stringifyJson;
   if (from.list && !to.list && to.scalar === 'JSON') return converterFor(type, from, utc);
   if (from.list !== to.list) return () => refuse(`is ${type.name}, which is ${from.list ? 'a' : 'no'} list`);
-  const convert = scalarConverter(from.scalar, to.scalar, type.name, utc);
+  const convert = namer(to) ?? scalarConverter(from.scalar, to.scalar, type.name, utc);
   if (!from.list) return convert;
   return (value) =>
     (value as readonly Value[]).map((item) => {

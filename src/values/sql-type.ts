@@ -63,10 +63,18 @@ export interface ScalarType {
   readonly ignores?: readonly Leniency[];
   /** The only texts allowed: the labels of an enum. */
   readonly labels?: readonly string[];
+  /** The plain name of an enum or a composite. */
+  readonly label?: string;
+  /** The fields of a composite, whose value is its text form. */
+  readonly row?: readonly TableColumn[];
+  /** The text form is that of an array of those composites. */
+  readonly rows?: boolean;
   /** The value is held in UTC, and any offset on input is converted. */
   readonly utc?: boolean;
   /** The type also holds `infinity`, `NaN` or `24:00:00`. */
   readonly extended?: boolean;
+  /** The value of a key in a JSON document, which may take any scalar's form. */
+  readonly inDocument?: boolean;
 }
 
 export interface ListType {
@@ -97,6 +105,32 @@ export type SqlType = ScalarType | ListType | TableType;
 export interface Shape {
   readonly scalar: Scalar;
   readonly list: boolean;
+  /** Its texts are those of an enum. */
+  readonly enum?: EnumType;
+  /** The texts that stand for true and for false. */
+  readonly boolean?: readonly [string, string];
+}
+
+export interface EnumType {
+  readonly name: string;
+  /** The database's labels, and their names in the schema, in the same order. */
+  readonly labels: readonly string[];
+  readonly names: readonly string[];
+}
+
+/** A composite, or an array of them, in any of the forms that a type has for that. */
+export interface Composite {
+  readonly label: string;
+  readonly fields: readonly TableColumn[];
+  readonly list: boolean;
+}
+
+export function compositeOf(type: SqlType): Composite | undefined {
+  if (type.kind === 'table') return { label: type.label, fields: type.columns, list: true };
+  const { label = '', row, rows = false } = type.kind === 'list' ? type.element : type;
+  return row && !(rows && type.kind === 'list')
+    ? { label, fields: row, list: rows || type.kind === 'list' }
+    : undefined;
 }
 
 export function isScalarType(type: SqlType): type is ScalarType {
@@ -119,6 +153,7 @@ export function inUtc<T extends SqlType>(type: T): T {
   if (type.kind === 'table') {
     return { ...type, columns: type.columns.map((column) => ({ ...column, type: inUtc(column.type) })) };
   }
+  if (type.row) return { ...type, row: type.row.map((field) => ({ ...field, type: inUtc(field.type) })) };
   return SCALAR_OF_KIND[type.kind] === 'LocalDateTime' ? { ...type, utc: true } : type;
 }
 

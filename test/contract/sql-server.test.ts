@@ -63,7 +63,14 @@ const described = (owner, name, typeUse, nullable = true, error = null) => ({
   nullable,
   error,
 });
-const listed = (id, name, database = null) => ({ id, name, schema: 'dbo', isDefault: true, database });
+const listed = (id, name, database = null) => ({
+  id,
+  name,
+  schema: 'dbo',
+  isDefault: true,
+  isFunction: false,
+  database,
+});
 
 // The rows that each catalog view gives, by a word that only its query has.
 const CATALOG = {
@@ -80,8 +87,8 @@ const CATALOG = {
     ),
     described(8, 'JSON_F52E2B61-18A1-11d1-B105-00805F49916B', use('nvarchar', -1)),
   ],
-  'sys.procedures': ['Items', 'ViaTemp', 'Hidden', 'Walk', 'Load', 'Exotic', 'Write', 'AsJson'].map(
-    (name, at) => listed(at + 1, name),
+  'sys.objects': ['Items', 'ViaTemp', 'Hidden', 'Walk', 'Load', 'Exotic', 'Write', 'AsJson'].map((name, at) =>
+    listed(at + 1, name),
   ),
   'sys.synonyms': [listed(1, 'Item List'), listed(7, 'Remote', 'Other Db')],
   'sys.types': [

@@ -2,9 +2,11 @@ import { checkValue, variantType } from '../../values/check.js';
 import { stringifyJson } from '../../values/json.js';
 import type { ScalarType, Value } from '../../values/sql-type.js';
 import type { TableRow } from '../database.js';
+import type { Query } from './catalog-queries.js';
+import type { Dialect } from './dialect.js';
 import { declarationOf } from './types.js';
 
-// Ways around the values that Babelfish 4.2 would change on the wire.
+// What differs on Babelfish 4.2, above all the ways around the values that it would change on the wire.
 
 const SHORT_TEXT: ScalarType = { kind: 'text', name: 'nvarchar', encoding: 'utf-16', length: 40 };
 const VARIANT_BASES: Readonly<Record<string, string>> = {
@@ -15,7 +17,7 @@ const VARIANT_BASES: Readonly<Record<string, string>> = {
 };
 
 /** Another type and value in which a parameter must travel, to be cast on the server. */
-export function detourOf(type: ScalarType, value: Value): readonly [ScalarType, Value] | undefined {
+function detourOf(type: ScalarType, value: Value): readonly [ScalarType, Value] | undefined {
   // It misreads a sql_variant's length.
   if (type.kind === 'variant')
     return value === null ? [SHORT_TEXT, null] : [variantType(value), checkValue(variantType(value), value)];
@@ -29,7 +31,7 @@ export function detourOf(type: ScalarType, value: Value): readonly [ScalarType, 
 }
 
 /** These OUTPUT parameters fail over RPC. */
-export function needsVariable({ kind, name }: ScalarType): boolean {
+function needsVariable({ kind, name }: ScalarType): boolean {
   return kind === 'bytes' || name === 'xml';
 }
 
@@ -56,7 +58,7 @@ function cellSql(type: ScalarType, position: number): string {
  * Rows as one JSON text, and the SELECT that gives them back. A table on the wire loses cells there, and
  * OPENJSON keeps escapes and cuts long text, so this uses PostgreSQL's own JSON functions.
  */
-export function rowsAsJson(
+function rowsAsJson(
   columns: readonly (readonly [index: number, type: ScalarType])[],
   rows: readonly TableRow[],
 ): { json: string; select: (parameter: string) => string } {
@@ -70,3 +72,41 @@ export function rowsAsJson(
       `SELECT ${columns.map(([, type], at) => cellSql(type, at)).join(', ')} FROM jsonb_array_elements(CAST(CAST(${parameter} AS text) AS jsonb)) AS cells`,
   };
 }
+
+// It keeps names in lower case and cuts long ones, and holds the originals aside.
+const ROUTINE_NAMES = `
+SELECT CAST(p.oid AS int) AS [id], CAST(f.orig_name AS nvarchar(128)) AS [name]
+FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
+JOIN sys.babelfish_function_ext f ON f.funcname = p.proname AND f.nspname = n.nspname
+WHERE f.orig_name IS NOT NULL`;
+
+const TABLE_NAMES = `
+SELECT CAST(c.oid AS int) AS [id], CAST(SUBSTRING(CAST(o AS nvarchar(200)), 23, 128) AS nvarchar(128)) AS [name]
+FROM pg_catalog.pg_class c, unnest(c.reloptions) o WHERE CAST(o AS nvarchar(200)) LIKE 'bbf_original_rel_name=%'`;
+
+const COLUMN_NAME = `COALESCE((
+  SELECT SUBSTRING(CAST(array_to_string(a.attoptions, '') AS nvarchar(200)), 19, 128) FROM pg_catalog.pg_attribute a
+  WHERE a.attrelid = c.object_id AND a.attnum = c.column_id), c.name)`;
+
+async function originalNames(query: Query, withTables: boolean): Promise<Map<number, string>> {
+  const rows = await query<{ id: number; name: string }>(
+    withTables ? `${ROUTINE_NAMES} UNION ALL ${TABLE_NAMES}` : ROUTINE_NAMES,
+  );
+  return new Map(rows.map(({ id, name }) => [id, name]));
+}
+
+export const BABELFISH: Dialect = {
+  hasFullCatalog: false,
+  originalNames,
+  columnName: COLUMN_NAME,
+  maxTimeScale: 6,
+  xml: (text) => text,
+  sendsDefaults: false,
+  needsScript: (type, value, isOutput) =>
+    (isOutput && needsVariable(type)) || detourOf(type, value) !== undefined,
+  detourOf,
+  rowsAsJson,
+  announcesTransactions: false,
+  resetsWholly: false,
+  stopsOnClose: false,
+};

@@ -1,3 +1,5 @@
+import type { Dialect } from './dialect.js';
+
 // Each query reads one view, and the joins are made in memory: joined views are slow on Babelfish.
 
 /** Runs a statement, in another database where one is named, and gives its rows by column name. */
@@ -8,6 +10,7 @@ export interface Listed {
   readonly schema: string;
   readonly name: string;
   readonly isDefault: boolean;
+  readonly isFunction: boolean;
   /** Where a synonym leads, if not here. */
   readonly database: string | null;
 }
@@ -24,10 +27,13 @@ export interface TypeUse {
 type Flags<Name extends string> = Readonly<Record<Name, boolean>>;
 type Texts = readonly { readonly owner: number; readonly text: string | null }[];
 
+type Described = TypeUse & { name: string | null; nullable: boolean; error: number | null };
+
 export interface CatalogRows {
   readonly types: readonly ({ id: number; schema: string; name: string } & Flags<
     'isAlias' | 'isClr' | 'isTable'
   >)[];
+  /** A scalar function's result is among them, without a name. */
   readonly parameters: readonly (TypeUse & { name: string } & Flags<
       'isOutput' | 'isCursor' | 'isReadOnly' | 'hasDefault'
     >)[];
@@ -39,36 +45,24 @@ export interface CatalogRows {
   readonly definitions: Texts;
   readonly descriptions: Texts;
   /** Absent where the server cannot describe results. */
-  readonly described?: readonly (TypeUse & {
-    name: string | null;
-    nullable: boolean;
-    error: number | null;
-  })[];
+  readonly described?: readonly Described[];
 }
 
 const PLACE = `SCHEMA_NAME(o.schema_id) AS [schema],
   CAST(CASE WHEN SCHEMA_NAME(o.schema_id) = SCHEMA_NAME() THEN 1 ELSE 0 END AS bit) AS [isDefault]`;
 
-const PROCEDURES = `
-SELECT o.object_id AS [id], o.name AS [name], ${PLACE}, CAST(NULL AS sysname) AS [database]
-FROM sys.procedures o WHERE o.type IN ('P', 'PC') AND o.is_ms_shipped = 0`;
+const ROUTINES = `
+SELECT o.object_id AS [id], o.name AS [name], ${PLACE}, CAST(NULL AS sysname) AS [database],
+  CAST(CASE WHEN o.type IN ('P', 'PC') THEN 0 ELSE 1 END AS bit) AS [isFunction]
+FROM sys.objects o WHERE o.type IN ('P', 'PC', 'FN', 'IF', 'TF', 'FS', 'FT') AND o.is_ms_shipped = 0`;
 
 const SYNONYMS = `
 SELECT OBJECT_ID(o.base_object_name) AS [id], o.name AS [name], ${PLACE},
-  NULLIF(PARSENAME(o.base_object_name, 3), DB_NAME()) AS [database]
+  NULLIF(PARSENAME(o.base_object_name, 3), DB_NAME()) AS [database],
+  CAST(CASE WHEN COALESCE(OBJECT_ID(o.base_object_name, 'P'), OBJECT_ID(o.base_object_name, 'PC')) IS NULL
+    THEN 1 ELSE 0 END AS bit) AS [isFunction]
 FROM sys.synonyms o
-WHERE COALESCE(OBJECT_ID(o.base_object_name, 'P'), OBJECT_ID(o.base_object_name, 'PC')) IS NOT NULL`;
-
-// Babelfish keeps names in lower case and cuts long ones, and holds the originals aside.
-const ORIGINAL_NAMES = `
-SELECT CAST(p.oid AS int) AS [id], CAST(f.orig_name AS nvarchar(128)) AS [name]
-FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
-JOIN sys.babelfish_function_ext f ON f.funcname = p.proname AND f.nspname = n.nspname
-WHERE f.orig_name IS NOT NULL`;
-
-const ORIGINAL_COLUMN = `COALESCE((
-  SELECT SUBSTRING(CAST(array_to_string(a.attoptions, '') AS nvarchar(200)), 19, 128) FROM pg_catalog.pg_attribute a
-  WHERE a.attrelid = c.object_id AND a.attnum = c.column_id), c.name)`;
+WHERE COALESCE(${['P', 'PC', 'FN', 'IF', 'TF', 'FS', 'FT'].map((type) => `OBJECT_ID(o.base_object_name, '${type}')`).join(', ')}) IS NOT NULL`;
 
 const TYPES = `
 SELECT user_type_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], is_user_defined AS [isAlias],
@@ -82,7 +76,7 @@ const parameters = (ids: string): string => `
 SELECT c.object_id AS [owner], c.name AS [name], c.user_type_id AS [userType], ${TYPE_USE},
   c.is_output AS [isOutput], c.is_cursor_ref AS [isCursor], c.is_readonly AS [isReadOnly],
   c.has_default_value AS [hasDefault]
-FROM sys.all_parameters c WHERE c.object_id IN (${ids}) AND c.parameter_id > 0 ORDER BY c.object_id, c.parameter_id`;
+FROM sys.all_parameters c WHERE c.object_id IN (${ids}) ORDER BY c.object_id, c.parameter_id`;
 
 const tableColumns = (ids: string, name: string): string => `
 SELECT t.user_type_id AS [owner], ${name} AS [name], c.user_type_id AS [userType], ${TYPE_USE},
@@ -93,6 +87,11 @@ SELECT t.user_type_id AS [owner], ${name} AS [name], c.user_type_id AS [userType
     WHERE i.object_id = c.object_id AND CAST(i.increment_value AS bigint) < 0) END AS bit) AS [falls]
 FROM sys.table_types t JOIN sys.columns c ON c.object_id = t.type_table_object_id
 WHERE t.user_type_id IN (${ids}) ORDER BY t.user_type_id, c.column_id`;
+
+const functionColumns = (ids: string): string => `
+SELECT c.object_id AS [owner], c.name AS [name], c.user_type_id AS [userType], ${TYPE_USE},
+  c.is_nullable AS [nullable], CAST(NULL AS int) AS [error]
+FROM sys.columns c WHERE c.object_id IN (${ids}) ORDER BY c.object_id, c.column_id`;
 
 const definitions = (ids: string): string => `
 SELECT object_id AS [owner], definition AS [text] FROM sys.sql_modules WHERE object_id IN (${ids})`;
@@ -108,11 +107,14 @@ SELECT p.object_id AS [owner], c.name AS [name], COALESCE(c.user_type_id, c.syst
 FROM sys.procedures p CROSS APPLY sys.dm_exec_describe_first_result_set_for_object(p.object_id, 0) c
 WHERE p.object_id IN (${ids}) ORDER BY p.object_id, c.column_ordinal`;
 
-export async function listing(query: Query, babelfish: boolean): Promise<Listed[]> {
-  const procedures = await query<Listed>(PROCEDURES);
-  if (!babelfish) return [...procedures, ...(await query<Listed>(SYNONYMS))];
-  const names = new Map((await query<Listed>(ORIGINAL_NAMES)).map(({ id, name }) => [id, name]));
-  return procedures.map((listed) => ({ ...listed, name: names.get(listed.id) ?? listed.name }));
+export async function listing(query: Query, dialect: Dialect): Promise<Listed[]> {
+  const routines = await query<Listed>(ROUTINES);
+  const synonyms = dialect.hasFullCatalog ? await query<Listed>(SYNONYMS) : [];
+  const names = await dialect.originalNames(query, false);
+  return [
+    ...routines.map((listed) => ({ ...listed, name: names.get(listed.id) ?? listed.name })),
+    ...synonyms,
+  ];
 }
 
 function idList(ids: readonly number[]): string {
@@ -121,10 +123,11 @@ function idList(ids: readonly number[]): string {
 
 export async function readRows(
   query: Query,
-  babelfish: boolean,
-  procedureIds: readonly number[],
+  dialect: Dialect,
+  routines: readonly Listed[],
 ): Promise<CatalogRows> {
-  const ids = idList(procedureIds);
+  const ids = idList(routines.map(({ id }) => id));
+  const functions = idList(routines.filter(({ isFunction }) => isFunction).map(({ id }) => id));
   const types = await query<CatalogRows['types'][number]>(TYPES);
   const rows = await query<CatalogRows['parameters'][number]>(parameters(ids));
   const used = new Set(rows.map(({ userType }) => userType));
@@ -132,9 +135,14 @@ export async function readRows(
   return {
     types,
     parameters: rows,
-    tableColumns: tables ? await query(tableColumns(tables, babelfish ? ORIGINAL_COLUMN : 'c.name')) : [],
+    tableColumns: tables ? await query(tableColumns(tables, dialect.columnName)) : [],
     definitions: await query(definitions(ids)),
     descriptions: await query(DESCRIPTIONS),
-    described: babelfish ? undefined : await query(described(ids)),
+    described: dialect.hasFullCatalog
+      ? [
+          ...(await query<Described>(described(ids))),
+          ...(functions ? await query<Described>(functionColumns(functions)) : []),
+        ]
+      : undefined,
   };
 }

@@ -1,3 +1,5 @@
+import { type HeaderParameter, readHeader } from '../../tsql/header.js';
+import { Source } from '../../tsql/source.js';
 import { adaptValue } from '../../values/check.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../../values/sql-type.js';
@@ -11,18 +13,21 @@ import {
   readRows,
   type TypeUse,
 } from './catalog-queries.js';
-import { type HeaderParameter, readHeader } from '../../tsql/header.js';
-import { readsOnly } from '../../tsql/reads-only.js';
+import type { Dialect } from './dialect.js';
 import type { Collation } from './tds/collation.js';
 import { typeOf } from './types.js';
 
 export interface CatalogSource {
   readonly query: Query;
-  readonly babelfish: boolean;
+  readonly dialect: Dialect;
   readonly collation: Collation;
 }
 
 interface Entry extends ProcedureName {
+  readonly listed: Listed;
+}
+
+export interface LiveEntry extends LiveProcedure {
   readonly listed: Listed;
 }
 
@@ -72,8 +77,7 @@ class Assembler {
     // An alias may be invisible to this login, but its base never is.
     const name =
       (declared && !declared.isAlias ? declared : this.#types.get(use.systemType))?.name ?? 'unknown';
-    // Babelfish accepts seven digits of a second, and keeps six.
-    const scale = this.source.babelfish && name.includes('time') ? Math.min(use.scale, 6) : use.scale;
+    const scale = name.includes('time') ? Math.min(use.scale, this.source.dialect.maxTimeScale) : use.scale;
     const type = typeOf({ ...use, name, scale }, collation);
     if (!type) throw new Uncallable(`it uses the type ${declared?.name ?? name}, which procql cannot send`);
     return type;
@@ -102,7 +106,8 @@ class Assembler {
     });
     if (columns.length === 0)
       throw new Uncallable(`this login cannot see the columns of the table type ${name}`);
-    const label = written?.toLowerCase() === name.toLowerCase() && this.source.babelfish ? written : name;
+    const label =
+      written?.toLowerCase() === name.toLowerCase() && !this.source.dialect.hasFullCatalog ? written : name;
     return { kind: 'table', name: bracket(schema, name), label, columns };
   }
 
@@ -138,10 +143,15 @@ class Assembler {
     }
   }
 
-  procedure({ listed, ...name }: Entry): LiveProcedure {
+  procedure({ listed, ...name }: Entry): LiveEntry {
     const definition = this.#definitions.get(listed.id) ?? '';
-    const header = readHeader(definition);
-    const rows = this.#parameters.get(listed.id) ?? [];
+    const source = new Source(definition);
+    const header = readHeader(source);
+    const all = this.#parameters.get(listed.id) ?? [];
+    const rows = all.filter((row) => row.name !== '');
+    // Babelfish lists a result for a table-valued function too.
+    const givesTable = header?.returns && source.some(header.returns, (key) => key === 'TABLE');
+    const value = givesTable ? undefined : all.find((row) => row.name === '');
     const base = { ...name, description: this.#descriptions.get(listed.id) ?? undefined };
     let procedure: Procedure;
     try {
@@ -156,24 +166,33 @@ class Assembler {
       if (listed.database && parameters.some(({ type }) => type.kind === 'table')) {
         throw new Uncallable('a table parameter cannot cross databases');
       }
-      procedure = { ...base, parameters, resultSets: this.#resultSets(listed.id) };
+      const resultSets = value
+        ? [[{ name: 'value', type: this.#scalar(value) }]]
+        : this.#resultSets(listed.id);
+      procedure = {
+        ...base,
+        returns: listed.isFunction ? (value ? 'value' : 'rows') : undefined,
+        parameters,
+        resultSets,
+      };
     } catch (error) {
       if (!(error instanceof Uncallable)) throw error;
       procedure = { ...base, parameters: [], problem: error.message };
     }
     return {
       procedure,
-      readsOnly: () => readsOnly(definition),
+      listed,
       body: definition.replace(/^.*?\bproc(?:edure)?\b/is, '') || undefined,
     };
   }
 }
 
-export async function listProcedures({ query, babelfish }: CatalogSource): Promise<ProcedureName[]> {
-  return (await listing(query, babelfish)).map((listed): Entry => ({
+export async function listProcedures({ query, dialect }: CatalogSource): Promise<ProcedureName[]> {
+  return (await listing(query, dialect)).map((listed): Entry => ({
     schema: listed.schema,
     name: listed.name,
     inDefaultSchema: listed.isDefault || undefined,
+    isFunction: listed.isFunction || undefined,
     listed,
   }));
 }
@@ -187,8 +206,8 @@ export async function readProcedures(
   // A synonym may lead into another database, which has a catalog of its own.
   for (const [database, group] of groupBy(entries, ({ listed }) => listed.database)) {
     const query: Query = (sql) => source.query(sql, database);
-    const ids = group.map(({ listed }) => listed.id);
-    assemblers.set(database, new Assembler(await readRows(query, source.babelfish, ids), source));
+    const routines = group.map(({ listed }) => listed);
+    assemblers.set(database, new Assembler(await readRows(query, source.dialect, routines), source));
   }
   return entries.map((entry) => assemblers.get(entry.listed.database)!.procedure(entry));
 }

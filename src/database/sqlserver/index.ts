@@ -1,12 +1,16 @@
 import type { Database, DatabaseOptions } from '../database.js';
 import { unreachable } from '../database-error.js';
-import { Interrupt } from '../interrupt.js';
+import { Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
+import { PROBE_MS } from '../study.js';
 import { type CatalogSource, listProcedures, readProcedures } from './catalog.js';
 import { parseConnectionString } from './connection-string.js';
+import { classify } from './errors.js';
+import { readLibrary } from './library.js';
 import { poolFor, runAlone } from './pool.js';
 import { rowsOf, SqlServerSession } from './session.js';
+import { study, type StudySource } from './study.js';
 
 export function openSqlServer(options: DatabaseOptions): Database {
   const config = parseConnectionString(options.url);
@@ -29,12 +33,13 @@ export function openSqlServer(options: DatabaseOptions): Database {
       connection.close();
       giveBack();
     };
-    const { link, babelfish, session } = pool.known.get(connection)!;
-    // On Babelfish, neither a cancel nor a closed socket stops a call. The socket stays open until the KILL
-    // is done, so that the number cannot pass to another session.
+    const { link, dialect, session } = pool.known.get(connection)!;
+    // The socket stays open until a KILL is done, so that the number cannot pass to another session.
     const drop = (): void =>
-      babelfish && !connection.closed ? void runAlone(config, `KILL ${session}`).then(close, close) : close();
-    return new SqlServerSession(link, { babelfish, resetAlways: options.resetAlways, drop, giveBack });
+      dialect.stopsOnClose || connection.closed
+        ? close()
+        : void runAlone(config, `KILL ${session}`).then(close, close);
+    return new SqlServerSession(link, { dialect, resetAlways: options.resetAlways, drop, giveBack });
   }
 
   const sessions = new SessionPool({ size, queue: options.queue, hasSpare: true }, () =>
@@ -44,16 +49,28 @@ export function openSqlServer(options: DatabaseOptions): Database {
     sessions.useForTooling((session, interrupt) =>
       read({
         query: (sql, database) => session.query(sql, interrupt, database),
-        babelfish: session.server.babelfish,
+        dialect: session.server.dialect,
         collation: session.link.collation,
       }),
     );
+
+  const studySource: StudySource = {
+    width: Math.min(size, 4),
+    library: (database) =>
+      withCatalog(({ query, dialect }) => readLibrary((sql) => query(sql, database), dialect)),
+    probe: (sql, database) =>
+      sessions.useForTooling((session, closing) =>
+        promptly(PROBE_MS, (interrupt) => session.probe(sql, interrupt, database), closing),
+      ),
+  };
 
   return {
     engine: 'sqlserver',
     address,
     listProcedures: () => withCatalog(listProcedures),
     readProcedures: (names) => withCatalog((source) => readProcedures(source, names)),
+    study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
+    errorOf: (number, message) => classify({ number, message, severity: 16 }),
     async runScript(script) {
       const { database } = config;
       // In Azure SQL, a login may reach its own database and not master.

@@ -4,8 +4,8 @@ import type { Parameter, Procedure } from '../catalog.js';
 import type { Argument, Call, CallResult } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { bracket } from '../quoted-name.js';
-import { isTrailer, needsScript, scriptRpc } from './script.js';
-import { markedXml } from './tds/encode.js';
+import type { Dialect } from './dialect.js';
+import { functionRpc, isTrailer, needsScript, scriptRpc } from './script.js';
 import type { Answer } from './tds/reply.js';
 import type { Rpc, RpcParameter } from './tds/rpc.js';
 
@@ -17,7 +17,7 @@ function startOf({ type, initial }: Parameter): Argument {
   return initial === true ? undefined : adaptValue(type as ScalarType, initial);
 }
 
-export function rpcOf({ procedure, values }: Call, babelfish: boolean): Rpc {
+export function rpcOf({ procedure, values }: Call, dialect: Dialect): Rpc {
   let name = names.get(procedure);
   if (!name) names.set(procedure, (name = bracket(procedure.schema, procedure.name)));
   const parameters: RpcParameter[] = [];
@@ -27,13 +27,16 @@ export function rpcOf({ procedure, values }: Call, babelfish: boolean): Rpc {
     let value = values[index];
     if (type.kind === 'table') value ??= [];
     else if (value === undefined && output) value = startOf(parameter);
-    else if (typeof value === 'string' && type.name === 'xml' && !babelfish) value = markedXml(value);
-    if (value !== undefined || output) parameters.push({ name: parameter.name, type, value, output });
+    else if (typeof value === 'string' && type.name === 'xml') value = dialect.xml(value);
+    if (value !== undefined || output || procedure.returns)
+      parameters.push({ name: parameter.name, type, value, output });
   });
   const rpc = { procedure: name, parameters };
-  const scripted = needsScript(rpc, babelfish);
+  if (procedure.returns) return functionRpc(rpc, procedure.returns === 'value', dialect);
+  const scripted = needsScript(rpc, dialect);
   // Only SQL Server's own RPC can ask for an OUTPUT's default, and NULL in its place would be a wrong value.
-  const unread = scripted || babelfish ? parameters.find(({ value }) => value === undefined) : undefined;
+  const unread =
+    scripted || !dialect.sendsDefaults ? parameters.find(({ value }) => value === undefined) : undefined;
   if (unread) {
     throw new DatabaseError(
       'input',
@@ -41,7 +44,7 @@ export function rpcOf({ procedure, values }: Call, babelfish: boolean): Rpc {
       { progress: 'unsent' },
     );
   }
-  return scripted ? scriptRpc(rpc, babelfish) : rpc;
+  return scripted ? scriptRpc(rpc, dialect) : rpc;
 }
 
 export function resultOf({ procedure }: Call, { result, outputs }: Answer): CallResult {

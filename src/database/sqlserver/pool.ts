@@ -1,12 +1,14 @@
 import mssql, { type config as Config } from 'mssql';
 import { promptly } from '../interrupt.js';
 import { CLEAN_UP_MS } from '../session.js';
+import { BABELFISH } from './babelfish.js';
+import { type Dialect, SQL_SERVER } from './dialect.js';
 import { type DriverConnection, Link, requireEncryption } from './link.js';
 import { rowsOf } from './session.js';
 
 interface Known {
   readonly link: Link;
-  readonly babelfish: boolean;
+  readonly dialect: Dialect;
   readonly session: number;
 }
 
@@ -52,7 +54,7 @@ async function greet(connection: DriverConnection): Promise<Known> {
   const link = new Link(connection);
   const [row] = rowsOf(await promptly(CLEAN_UP_MS, (interrupt) => link.batch(HELLO, { interrupt })));
   if (row?.exact !== EXACT) throw new Error('values do not arrive exactly over this connection');
-  return { link, babelfish: row.babelfish !== 0, session: Number(row.session) };
+  return { link, dialect: row.babelfish === 0 ? SQL_SERVER : BABELFISH, session: Number(row.session) };
 }
 
 /** Each connection is greeted as part of its login, so that no call pays a round trip for it. */

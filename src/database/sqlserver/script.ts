@@ -8,7 +8,7 @@ import {
 } from '../../values/sql-type.js';
 import type { ResultSet, TableRow } from '../database.js';
 import { bracket } from '../quoted-name.js';
-import { detourOf, needsVariable, rowsAsJson } from './babelfish.js';
+import type { Dialect } from './dialect.js';
 import { EXECUTE_SQL, type Rpc, type RpcParameter } from './tds/rpc.js';
 import { declarationOf, NVARCHAR_MAX } from './types.js';
 
@@ -32,12 +32,11 @@ function patternsOf(type: TableType, rows: readonly TableRow[]): [number, TableR
   ];
 }
 
-export function needsScript({ parameters }: Rpc, babelfish: boolean): boolean {
-  return parameters.some(({ type, value, output }) => {
-    // Babelfish loses cells of a table on the wire, and on the wire a default holds for a whole column.
-    if (type.kind === 'table') return babelfish || patternsOf(type, value as TableRow[]).length > 1;
-    if (!babelfish) return output && type.kind === 'json';
-    return (output && needsVariable(type)) || detourOf(type, (value ?? null) as Value) !== undefined;
+export function needsScript({ parameters }: Rpc, dialect: Dialect): boolean {
+  return parameters.some(({ type, value, output = false }) => {
+    if (type.kind !== 'table') return dialect.needsScript(type, (value ?? null) as Value, output);
+    // On the wire, a default holds for a whole column.
+    return dialect.rowsAsJson !== undefined || patternsOf(type, value as TableRow[]).length > 1;
   });
 }
 
@@ -46,7 +45,7 @@ class Script {
   readonly parameters: RpcParameter[] = [];
   #variables = 0;
 
-  constructor(private readonly babelfish: boolean) {}
+  constructor(private readonly dialect: Dialect) {}
 
   pass(type: RpcParameter['type'], value: RpcParameter['value']): string {
     const name = `p${this.parameters.length + 1}`;
@@ -69,7 +68,8 @@ class Script {
 
   /** A table whose rows all leave out the same cells. */
   #uniformTable(type: TableType, rows: readonly TableRow[]): string {
-    if (!this.babelfish) return this.pass(type, rows);
+    const { rowsAsJson } = this.dialect;
+    if (!rowsAsJson) return this.pass(type, rows);
     const table = this.declare(type.name);
     const [first] = rows;
     if (!first) return table;
@@ -122,30 +122,40 @@ class Script {
     );
     return table;
   }
+
+  /** The variable or parameter that holds a call's argument. */
+  argument({ type, value, output }: RpcParameter): string {
+    if (type.kind === 'table') return this.table(type, value as TableRow[]);
+    const given = (value ?? null) as Value;
+    const detour = this.dialect.detourOf(type, given);
+    const passed = this.pass(...(detour ?? ([type, given] as const)));
+    if (!output && !detour) return passed;
+    return this.declare(declarationOf(type), detour ? `CAST(${passed} AS ${declarationOf(type)})` : passed);
+  }
+
+  rpc(lines: readonly string[]): Rpc {
+    const declarations = this.parameters.map(
+      ({ name, type }) => `@${name} ${type.kind === 'table' ? `${type.name} READONLY` : declarationOf(type)}`,
+    );
+    const text = lines.join('\n');
+    const header = declarations.length > 0 ? [text, declarations.join(', ')] : [text];
+    return {
+      procedure: EXECUTE_SQL,
+      parameters: [...header.map((value) => ({ name: '', type: NVARCHAR_MAX, value })), ...this.parameters],
+    };
+  }
 }
 
-export function scriptRpc({ procedure, parameters }: Rpc, babelfish: boolean): Rpc {
-  const script = new Script(babelfish);
+export function scriptRpc({ procedure, parameters }: Rpc, dialect: Dialect): Rpc {
+  const script = new Script(dialect);
   const returned = script.declare('int');
   const outputs: string[] = [];
-  const assignments = parameters.map(({ name, type, value, output }) => {
-    if (type.kind === 'table') return `@${name} = ${script.table(type, value as TableRow[])}`;
-    const given = (value ?? null) as Value;
-    const detour = babelfish
-      ? detourOf(type, given)
-      : type.kind === 'json'
-        ? ([NVARCHAR_MAX, given] as const)
-        : undefined;
-    const passed = script.pass(...(detour ?? ([type, given] as const)));
-    if (!output && !detour) return `@${name} = ${passed}`;
-    const variable = script.declare(
-      declarationOf(type),
-      detour ? `CAST(${passed} AS ${declarationOf(type)})` : passed,
-    );
-    if (output) outputs.push(variable);
-    return `@${name} = ${variable}${output ? ' OUTPUT' : ''}`;
+  const assignments = parameters.map((parameter) => {
+    const argument = script.argument(parameter);
+    if (parameter.output) outputs.push(argument);
+    return `@${parameter.name} = ${argument}${parameter.output ? ' OUTPUT' : ''}`;
   });
-  const text = [
+  return script.rpc([
     'SET NOCOUNT ON;',
     ...script.statements,
     'SET NOCOUNT OFF;',
@@ -153,13 +163,18 @@ export function scriptRpc({ procedure, parameters }: Rpc, babelfish: boolean): R
     'SET NOCOUNT ON;',
     `SELECT ${[`${returned} AS [${TRAILER}]`, ...outputs].join(', ')};`,
     'SET NOCOUNT OFF;',
-  ].join('\n');
-  const declarations = script.parameters.map(
-    ({ name, type }) => `@${name} ${type.kind === 'table' ? `${type.name} READONLY` : declarationOf(type)}`,
+  ]);
+}
+
+/** A function takes all of its arguments, by position. */
+export function functionRpc({ procedure, parameters }: Rpc, isScalar: boolean, dialect: Dialect): Rpc {
+  const script = new Script(dialect);
+  const values = parameters.map((parameter) =>
+    parameter.value === undefined ? 'DEFAULT' : script.argument(parameter),
   );
-  const header = declarations.length > 0 ? [text, declarations.join(', ')] : [text];
-  return {
-    procedure: EXECUTE_SQL,
-    parameters: [...header.map((value) => ({ name: '', type: NVARCHAR_MAX, value })), ...script.parameters],
-  };
+  const call = `${procedure}(${values.join(', ')})`;
+  return script.rpc([
+    ...script.statements,
+    isScalar ? `SELECT ${call} AS [value];` : `SELECT * FROM ${call};`,
+  ]);
 }

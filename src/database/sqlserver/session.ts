@@ -1,9 +1,11 @@
 import type { ScalarType, Value } from '../../values/sql-type.js';
+import type { Column } from '../catalog.js';
 import { type Call, type Outcome, readRows, type RunOptions } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { CLEAN_UP_MS, type Session } from '../session.js';
+import type { Dialect } from './dialect.js';
 import { classify, isXmlError, TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { resultOf, rpcOf } from './invocation.js';
 import type { ExchangeOptions, Link, Reply } from './link.js';
@@ -14,7 +16,7 @@ import { askFate, BEGIN, BEGIN_WITH_ID, COMMIT, endedByProcedure, fateIn } from 
 import { NVARCHAR_MAX } from './types.js';
 
 export interface Server {
-  readonly babelfish: boolean;
+  readonly dialect: Dialect;
   readonly resetAlways: boolean;
   /** Ends the connection, and whatever it was running. */
   readonly drop: () => void;
@@ -58,7 +60,7 @@ function receiverFor({ interrupt, meter, stream }: RunOptions, ours: number): Ex
       const set = result.sets.at(-1)!;
       if (answer >= ours || isTrailer(set)) set.blocks.push(block);
       else if (meter?.(block.count, 0) === false) return;
-      else if (stream?.set === result.sets.length - 1) wait = stream.write(block, result) ?? wait;
+      else if (stream?.takes(result, result.sets.length - 1)) wait = stream.write(block) ?? wait;
       else set.blocks.push(block);
     },
     pressure: stream && (() => [wait, (wait = undefined)][0]),
@@ -77,10 +79,30 @@ export class SqlServerSession implements Session {
     readonly server: Server,
   ) {}
 
-  async query<Row>(sql: string, interrupt: Interrupt, database?: string | null): Promise<Row[]> {
+  #execute(sql: string, interrupt: Interrupt, database?: string | null): Promise<Reply> {
     const procedure = database ? bracket(database, 'sys', EXECUTE_SQL) : EXECUTE_SQL;
-    const rpc = { procedure, parameters: [{ name: '', type: NVARCHAR_MAX, value: sql }] };
-    return rowsOf(await this.link.rpcs([rpc], { interrupt })) as Row[];
+    return this.link.rpcs([{ procedure, parameters: [{ name: '', type: NVARCHAR_MAX, value: sql }] }], {
+      interrupt,
+    });
+  }
+
+  async query<Row>(sql: string, interrupt: Interrupt, database?: string | null): Promise<Row[]> {
+    return rowsOf(await this.#execute(sql, interrupt, database)) as Row[];
+  }
+
+  /** Runs a probe in a transaction that is rolled back. Gives its columns, or the server's reason for none. */
+  async probe(
+    sql: string,
+    interrupt: Interrupt,
+    database: string | null,
+  ): Promise<readonly Column[] | string> {
+    const reply = await this.#execute(`BEGIN TRANSACTION;\n${sql}\nROLLBACK;`, interrupt, database);
+    const problem = problemOf(reply);
+    if (problem) await this.#clean(true);
+    if (problem?.failure === 'unavailable') throw problem;
+    const columns = reply.answers[0]?.result.sets.at(-1)?.columns;
+    if (problem || !columns) return problem?.message ?? 'the server gave no columns for it';
+    return columns.map(({ name, type }) => ({ name, type: { ...type, ignores: undefined } }));
   }
 
   async ping(interrupt: Interrupt): Promise<void> {
@@ -96,7 +118,7 @@ export class SqlServerSession implements Session {
     const before = context.flatMap(([key, value]) => (value === null ? [] : [setContext(key, value)]));
     const after = context.map(([key]) => setContext(key, null));
     if (this.#transactionId !== null) after.push(askFate(this.#transactionId));
-    const rpcs = [...before, ...calls.map((call) => rpcOf(call, this.server.babelfish)), ...after];
+    const rpcs = [...before, ...calls.map((call) => rpcOf(call, this.server.dialect)), ...after];
     const reply = await this.link.rpcs(rpcs, receiverFor(options, before.length + calls.length));
     const { stop } = reply;
     if (stop?.progress === 'unsent') return calls.map(() => stop);
@@ -187,8 +209,7 @@ export class SqlServerSession implements Session {
         const keys = this.#context.map((key) => setContext(key, null));
         if (keys.length > 0) rowsOf(await link.rpcs(keys, { interrupt }));
         this.#context = [];
-        // Babelfish's reset keeps the session context, so there only a new connection is clean.
-        if (this.server.resetAlways && this.server.babelfish) link.close();
+        if (this.server.resetAlways && !this.server.dialect.resetsWholly) link.close();
         else if (this.server.resetAlways) rowsOf(await link.reset({ interrupt }));
         return open;
       });
@@ -201,7 +222,9 @@ export class SqlServerSession implements Session {
   async begin(interrupt: Interrupt): Promise<void> {
     this.#inTransaction = true;
     this.link.transaction.ended = undefined;
-    const [row] = rowsOf(await this.link.batch(this.server.babelfish ? BEGIN_WITH_ID : BEGIN, { interrupt }));
+    const [row] = rowsOf(
+      await this.link.batch(this.server.dialect.announcesTransactions ? BEGIN : BEGIN_WITH_ID, { interrupt }),
+    );
     this.#transactionId = row?.id ?? null;
   }
 

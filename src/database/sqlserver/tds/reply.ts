@@ -12,7 +12,7 @@ export interface ServerError {
   readonly number: number;
   readonly severity: number;
   readonly message: string;
-  readonly line: number;
+  readonly line?: number;
 }
 
 /** What the server said to one RPC or batch. */

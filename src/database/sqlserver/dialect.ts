@@ -1,0 +1,55 @@
+import type { ScalarType, Value } from '../../values/sql-type.js';
+import type { TableRow } from '../database.js';
+import type { Query } from './catalog-queries.js';
+import { markedXml } from './tds/encode.js';
+import { NVARCHAR_MAX } from './types.js';
+
+/** Rows as one JSON text, and the SELECT that gives them back from a parameter. */
+export type RowsAsJson = (
+  columns: readonly (readonly [index: number, type: ScalarType])[],
+  rows: readonly TableRow[],
+) => { json: string; select: (parameter: string) => string };
+
+/** All that differs between the servers that speak T-SQL. */
+export interface Dialect {
+  /** The catalog has synonyms, and can describe a procedure's first result. */
+  readonly hasFullCatalog: boolean;
+  /** The names as they were written, by id, where the catalog has changed them. */
+  originalNames(query: Query, withTables: boolean): Promise<ReadonlyMap<number, string>>;
+  /** The name of the column `c` of sys.columns. */
+  readonly columnName: string;
+  /** The digits of a second that a time keeps. */
+  readonly maxTimeScale: number;
+
+  /** An xml argument as the server must get it. */
+  xml(text: string): string;
+  /** An RPC can ask for the default of an OUTPUT parameter. */
+  readonly sendsDefaults: boolean;
+  /** True where a parameter cannot travel in a plain RPC. */
+  needsScript(type: ScalarType, value: Value, isOutput: boolean): boolean;
+  /** Another type and value in which a script's parameter must travel, to be cast on the server. */
+  detourOf(type: ScalarType, value: Value): readonly [ScalarType, Value] | undefined;
+  /** Absent where a table can travel on the wire. */
+  readonly rowsAsJson?: RowsAsJson;
+
+  /** The server announces the end of a transaction. Otherwise it is asked. */
+  readonly announcesTransactions: boolean;
+  /** A reset clears all of a session's state. Otherwise only a new connection is clean. */
+  readonly resetsWholly: boolean;
+  /** A call stops when its connection closes. Otherwise it must be killed. */
+  readonly stopsOnClose: boolean;
+}
+
+export const SQL_SERVER: Dialect = {
+  hasFullCatalog: true,
+  originalNames: () => Promise.resolve(new Map()),
+  columnName: 'c.name',
+  maxTimeScale: 7,
+  xml: markedXml,
+  sendsDefaults: true,
+  needsScript: ({ kind }, _value, isOutput) => isOutput && kind === 'json',
+  detourOf: ({ kind }, value) => (kind === 'json' ? [NVARCHAR_MAX, value] : undefined),
+  announcesTransactions: true,
+  resetsWholly: true,
+  stopsOnClose: true,
+};
