@@ -1,5 +1,5 @@
 import type { Column, LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
-import { readsOnly } from './reads-only.js';
+import { BODY, Effects } from './effects.js';
 import type { Query, TypeRegistry } from './types.js';
 
 interface Entry extends ProcedureName {
@@ -19,10 +19,23 @@ interface RoutineRow {
   readonly description: string | null;
   readonly volatile: boolean;
   readonly body: string | null;
+  readonly language: string;
+  readonly settings: string[] | null;
 }
 
+export interface LiveEntry extends LiveProcedure, Pick<RoutineRow, 'volatile' | 'returnsSet' | 'language'> {
+  /** The routine's own, where it sets one. */
+  readonly searchPath: string | undefined;
+}
+
+// The server's own spelling of a type leaves out its schema or not, by the search path.
+const SIGNATURE = `array_to_string(ARRAY(
+  SELECT CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace OR NOT pg_type_is_visible(t.oid) THEN ''
+    ELSE t.typnamespace::regnamespace || '.' END || format_type(t.oid, NULL)
+  FROM unnest(p.proargtypes::oid[]) WITH ORDINALITY a (id, position) JOIN pg_type t ON t.oid = a.id ORDER BY a.position), ', ')`;
+
 const LIST = `
-SELECT p.oid::int8 AS id, n.nspname AS schema, p.proname AS name, oidvectortypes(p.proargtypes) AS signature,
+SELECT p.oid::int8 AS id, n.nspname AS schema, p.proname AS name, ${SIGNATURE} AS signature,
   n.nspname = current_schema() AS "inDefaultSchema"
 FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
 WHERE p.prokind IN ('f', 'p') AND n.nspname !~ '^pg_|^information_schema$'
@@ -35,12 +48,8 @@ SELECT p.oid::int8 AS id, p.prokind = 'p' AS "isProcedure", p.proretset AS "retu
   p.prorettype::int8 AS "returnType", COALESCE(p.proallargtypes, p.proargtypes::oid[])::int8[] AS types,
   p.proargmodes AS modes, p.proargnames AS names, p.pronargdefaults AS defaults,
   obj_description(p.oid, 'pg_proc') AS description, p.provolatile = 'v' AS volatile,
-  CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN COALESCE(pg_get_function_sqlbody(p.oid), p.prosrc) END AS body
+  ${BODY} AS body, l.lanname AS language, p.proconfig AS settings
 FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang WHERE p.oid = ANY ($1::oid[])`;
-
-const VOLATILE = `
-SELECT DISTINCT lower(proname) AS name FROM pg_proc
-WHERE provolatile = 'v' AND proname NOT IN ('random', 'clock_timestamp', 'gen_random_uuid', 'pg_sleep')`;
 
 function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
   const modes = row.modes ?? row.types.map(() => 'i');
@@ -60,6 +69,7 @@ function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
       hasDefault: direction !== 'out' && required-- <= 0,
       role: types.label(id) === 'refcursor' ? 'cursor' : returned ? 'returnValue' : undefined,
       variadic: mode === 'v' || undefined,
+      takesInput: mode === 'b' || undefined,
     };
   });
 }
@@ -81,6 +91,7 @@ function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Proce
     .map((parameter): Parameter => ({
       ...parameter,
       direction: 'in',
+      takesInput: undefined,
       role: parameter.role === 'cursor' ? 'cursor' : undefined,
     }));
   if (returned === 'refcursor') return { returns: 'cursors', parameters };
@@ -90,11 +101,12 @@ function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Proce
       problem: `it returns ${returned} without naming columns; declare RETURNS TABLE`,
     };
   }
+  const composite = types.resultColumnsOf(row.returnType);
   const columns: readonly Column[] =
-    types.columnsOf(row.returnType) ??
-    (outputs.length > 0 ? outputs : [{ name, type: types.typeOf(row.returnType) }]);
+    composite ?? (outputs.length > 0 ? outputs : [{ name, type: types.typeOf(row.returnType) }]);
   return {
     returns: 'rows',
+    givesOneRow: (composite && !row.returnsSet) || undefined,
     parameters,
     resultSets: [columns.map((column) => ({ name: column.name, type: column.type }))],
   };
@@ -114,16 +126,22 @@ export async function readProcedures(
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const routines = await query<RoutineRow>(ROUTINES, [`{${entries.map(({ id }) => id).join(',')}}`]);
-  const writers = await query<{ name: string }>(VOLATILE);
+  const effects = await Effects.read(query);
   const rows = new Map(routines.map((row) => [row.id, row]));
-  const volatile = new Set(writers.map(({ name }) => name));
-  return entries.flatMap(({ id, ...name }) => {
+  return entries.flatMap(({ id, ...name }): LiveEntry[] => {
     const row = rows.get(id);
     if (!row) return [];
-    return {
-      procedure: { ...name, description: row.description ?? undefined, ...shapeOf(row, name.name, types) },
-      body: row.body ?? undefined,
-      readsOnly: () => !row.volatile || (row.body !== null && readsOnly(row.body, volatile)),
+    const { description, body, volatile, returnsSet, language, settings } = row;
+    const leavesState = effects.leavesState(body, volatile) || undefined;
+    const procedure = {
+      ...name,
+      description: description ?? undefined,
+      leavesState,
+      ...shapeOf(row, name.name, types),
     };
+    const searchPath = settings
+      ?.find((setting) => setting.startsWith('search_path='))
+      ?.replace('search_path=', '');
+    return [{ procedure, body: body ?? undefined, volatile, returnsSet, language, searchPath }];
   });
 }

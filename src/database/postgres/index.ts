@@ -5,12 +5,15 @@ import type { Database, DatabaseOptions } from '../database.js';
 import { unreachable } from '../database-error.js';
 import { promptly } from '../interrupt.js';
 import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
+import { PROBE_MS } from '../study.js';
 import { listProcedures, readProcedures } from './catalog.js';
 import type { Embedded } from './embedded.js';
+import { SETTINGS } from './invocation.js';
 import { Link } from './link.js';
 import { PreparedNames } from './prepared.js';
-import { execute, PostgresSession, queryOn, SETTINGS } from './session.js';
+import { execute, PostgresSession, queryOn } from './session.js';
 import { Statement } from './statement.js';
+import { study, type StudySource } from './study.js';
 import { type Query, TypeRegistry } from './types.js';
 
 const CONNECT_MS = 15_000;
@@ -64,6 +67,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
       client.release(true);
       throw error;
     }
+    link.takeSettingsChange();
     links.set(client, link);
     return link;
   }
@@ -80,12 +84,22 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
   const withCatalog = <T>(read: (query: Query) => Promise<T>): Promise<T> =>
     sessions.useForTooling(({ link }, interrupt) => read(queryOn(link, interrupt)));
 
+  const studySource: StudySource = {
+    width: Math.min(size, 4),
+    read: withCatalog,
+    probe: (sql, searchPath) =>
+      sessions.useForTooling((session, closing) =>
+        promptly(PROBE_MS, (interrupt) => session.probe(sql, searchPath, interrupt), closing),
+      ),
+  };
+
   return {
     engine: 'postgres',
     address,
     listProcedures: () => withCatalog(listProcedures),
     readProcedures: (names) =>
       withCatalog(async (query) => readProcedures(query, (types = await TypeRegistry.read(query)), names)),
+    study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
     runScript: (script) =>
       sessions.useForTooling(({ link }, interrupt) => execute(link, interrupt, new Statement(script))),
     run: (calls, runOptions) => sessions.run(calls, runOptions),

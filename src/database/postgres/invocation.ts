@@ -1,27 +1,55 @@
 import { LRUCache } from 'lru-cache';
 import pg from 'pg';
-import type { Procedure } from '../catalog.js';
+import type { Parameter, Procedure } from '../catalog.js';
 import type { Call } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { encode } from './text-format.js';
 
 export interface Invocation {
+  /** The statement that gives the call's rows or outputs. */
   readonly text: string;
   readonly values: readonly (string | null)[];
   /** The name of the parameter behind each value. */
   readonly names: readonly string[];
+  /** Statements that go before it, with their values. */
+  readonly before?: readonly (readonly [text: string, values?: readonly string[]])[];
 }
 
-type Template = Omit<Invocation, 'values'>;
+interface Template extends Pick<Invocation, 'text' | 'names'> {
+  /** A block that makes the call, where `text` only fetches its outputs. */
+  readonly block?: string;
+}
+
+/** The forms that the text decoders expect. DateStyle keeps its order of day and month. */
+const FORMATS = { DateStyle: 'ISO', extra_float_digits: '3', bytea_output: 'hex' };
+export const SETTINGS = Object.entries(FORMATS)
+  .map(([name, value]) => `SET ${name} = ${value}`)
+  .join('; ');
+// A function may set a format, and its rows are printed after it has returned. This puts them back in between.
+const IN_OUR_FORMATS = Object.entries(FORMATS)
+  .map(([name, value]) => `pg_catalog.set_config('${name}', '${value}', true) IS NOT NULL`)
+  .join(' AND ');
+const RELAY = "pg_catalog.current_setting('procql_call.values')::pg_catalog.json";
 
 /** For each procedure, a statement for each choice of parameters that were left out. */
 const templates = new WeakMap<Procedure, LRUCache<string, Template>>();
 
-function templateOf(procedure: Procedure, sent: readonly boolean[]): Template {
+function castOf({ type }: Parameter): string {
+  // Text is read as money by the server's locale, and as numeric in one way only.
+  const isMoney = (type.kind === 'list' ? type.element : type).kind === 'money';
+  return `${isMoney ? `::numeric${type.kind === 'list' ? '[]' : ''}` : ''}::${type.name}`;
+}
+
+/** `valueOf` spells a parameter's value; `position` counts those that are sent. */
+function callOf(
+  procedure: Procedure,
+  sent: readonly boolean[],
+  valueOf: (parameter: Parameter, index: number, position: number) => string,
+): string {
   const list: string[] = [];
-  const names: string[] = [];
   let skipped = false;
-  procedure.parameters.forEach(({ name, type, direction, variadic }, index) => {
+  procedure.parameters.forEach((parameter, index) => {
+    const { name, direction, variadic } = parameter;
     // CALL wants a placeholder for an OUT parameter, and a function takes none.
     if (direction === 'out' && procedure.returns) return;
     if (direction !== 'out' && !sent[index]) return void (skipped = true);
@@ -32,25 +60,59 @@ function templateOf(procedure: Procedure, sent: readonly boolean[]): Template {
         { progress: 'unsent' },
       );
     }
-    const value = direction === 'out' ? 'NULL' : `$${names.push(name)}`;
-    // Text is read as money by the server's locale, and as numeric in one way only.
-    const exact =
-      type.kind === 'money'
-        ? '::numeric'
-        : type.kind === 'list' && type.element.kind === 'money'
-          ? '::numeric[]'
-          : '';
-    list.push(
-      `${variadic ? 'VARIADIC ' : ''}${skipped ? `${pg.escapeIdentifier(name)} => ` : ''}${value}${exact}::${type.name}`,
-    );
+    const value = valueOf(parameter, index, sent.slice(0, index).filter(Boolean).length);
+    list.push(`${variadic ? 'VARIADIC ' : ''}${skipped ? `${pg.escapeIdentifier(name)} => ` : ''}${value}`);
   });
-  const target = `${pg.escapeIdentifier(procedure.schema)}.${pg.escapeIdentifier(procedure.name)}(${list.join(', ')})`;
-  if (!procedure.returns) return { text: `CALL ${target}`, names };
+  return `${pg.escapeIdentifier(procedure.schema)}.${pg.escapeIdentifier(procedure.name)}(${list.join(', ')})`;
+}
+
+function selectOf({ returns, parameters, givesOneRow, leavesState }: Procedure, call: string): string {
   // FROM would spread a lone composite output over several columns.
-  const lone =
-    procedure.returns === 'outputs' &&
-    procedure.parameters.filter(({ direction }) => direction !== 'in').length === 1;
-  return { text: lone ? `SELECT ${target}` : `SELECT * FROM ${target}`, names };
+  const isLone =
+    returns === 'outputs' && parameters.filter(({ direction }) => direction !== 'in').length === 1;
+  if (isLone && !leavesState) return `SELECT ${call}`;
+  const tests = [givesOneRow && 'NOT (result.* IS NULL)', leavesState && IN_OUR_FORMATS].filter(Boolean);
+  if (tests.length === 0) return `SELECT * FROM ${call}`;
+  // OFFSET keeps the tests from being moved before the call.
+  return `SELECT * FROM (SELECT ${isLone ? call : `* FROM ${call}`} OFFSET 0) AS result WHERE ${tests.join(' AND ')}`;
+}
+
+/** Nothing can come between a CALL and the printing of its outputs, so a block makes the call and passes them on. */
+function relayOf(procedure: Procedure, sent: readonly boolean[]): Pick<Template, 'text' | 'block'> {
+  const declarations: string[] = [];
+  const call = callOf(procedure, sent, (parameter, index, position) => {
+    const value = `(${sent[index] ? `${RELAY} ->> ${position}` : 'NULL'})${castOf(parameter)}`;
+    if (parameter.direction === 'in') return value;
+    declarations.push(`v${index} ${parameter.type.name} := ${value};`);
+    return `v${index}`;
+  });
+  const outputs = [...procedure.parameters.entries()].filter(([, { direction }]) => direction !== 'in');
+  const texts = outputs.map(([index]) => `v${index}::text`).join(', ');
+  const body = `DECLARE ${declarations.join(' ')} BEGIN CALL ${call}; ${SETTINGS};
+    PERFORM pg_catalog.set_config('procql_call.values', pg_catalog.to_json(ARRAY[${texts}])::text, false); END`;
+  return {
+    block: `DO ${pg.escapeLiteral(body)}`,
+    text: `SELECT ${outputs.map(([, { type }], at) => `(${RELAY} ->> ${at})::${type.name}`).join(', ')}`,
+  };
+}
+
+function templateOf(procedure: Procedure, sent: readonly boolean[]): Template {
+  const { returns, leavesState, parameters } = procedure;
+  const names = parameters.filter((_, index) => sent[index]).map(({ name }) => name);
+  const outputs = parameters.flatMap((parameter, index) =>
+    parameter.direction === 'in' ? [] : [{ ...parameter, index }],
+  );
+  const mayBeMisprinted =
+    leavesState && outputs.some(({ role, type }) => !role && !/int$|^boolean$/.test(type.kind));
+  // A block cannot leave an INOUT parameter to its default.
+  const canRelay = outputs.every(({ direction, index }) => direction === 'out' || sent[index]);
+  if (!returns && mayBeMisprinted && canRelay) return { names, ...relayOf(procedure, sent) };
+  const call = callOf(
+    procedure,
+    sent,
+    (parameter, index, position) => (sent[index] ? `$${position + 1}` : 'NULL') + castOf(parameter),
+  );
+  return { names, text: returns ? selectOf(procedure, call) : `CALL ${call}` };
 }
 
 export function invocationOf({ procedure, values }: Call): Invocation {
@@ -64,5 +126,11 @@ export function invocationOf({ procedure, values }: Call): Invocation {
   if (!template) known.set(key, (template = templateOf(procedure, sent)));
   const texts: (string | null)[] = [];
   procedure.parameters.forEach(({ type }, index) => sent[index] && texts.push(encode(type, values[index])));
-  return { text: template.text, names: template.names, values: texts };
+  const { text, names, block } = template;
+  if (!block) return { text, names, values: texts };
+  const before = [
+    ["SELECT pg_catalog.set_config('procql_call.values', $1, false)", [JSON.stringify(texts)]],
+    [block],
+  ] as const;
+  return { text, names, values: [], before };
 }

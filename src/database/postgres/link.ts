@@ -18,6 +18,7 @@ export class Link implements Connection {
   /** What was sent and has not ended, in order. */
   readonly #pending = new Set<Statement>();
   #meter: RunOptions['meter'];
+  #settingsChanged = false;
 
   constructor(readonly client: pg.PoolClient) {
     client.on('error', () => this.#lose(performance.now()));
@@ -25,6 +26,7 @@ export class Link implements Connection {
       if (message !== undefined && severity !== 'DEBUG' && severity !== 'LOG')
         this.#current()?.notices.push(message);
     });
+    client.connection.on('parameterStatus', () => (this.#settingsChanged = true));
     const { stream } = client.connection;
     const [readByDriver] = stream.listeners('data') as [(bytes: Buffer) => void];
     const messages = new MessageReader({
@@ -54,6 +56,18 @@ export class Link implements Connection {
   #lose(at: number): void {
     this.broken = true;
     this.lostAt ??= at;
+  }
+
+  /** Says whether the server has announced a changed setting since it was last asked. */
+  takeSettingsChange(): boolean {
+    const changed = this.#settingsChanged;
+    this.#settingsChanged = false;
+    return changed;
+  }
+
+  /** For a reset, which drops the statements that pg takes for prepared. */
+  forgetPrepared(): void {
+    (this.client.connection as unknown as { parsedStatements: object }).parsedStatements = {};
   }
 
   /** Stops reading until the promise settles. */

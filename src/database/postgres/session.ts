@@ -12,14 +12,13 @@ import {
 import { asDatabaseError, DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { CLEAN_UP_MS, type Session } from '../session.js';
-import { invocationOf } from './invocation.js';
+import { invocationOf, SETTINGS } from './invocation.js';
 import type { Link } from './link.js';
 import { isStale, type PreparedNames } from './prepared.js';
 import { Statement } from './statement.js';
+import type { ProbedColumn } from './study.js';
 import type { Query, TypeRegistry } from './types.js';
 
-// The forms that the text decoders expect. DateStyle keeps its order of day and month.
-export const SETTINGS = 'SET DateStyle = ISO; SET extra_float_digits = 3; SET bytea_output = hex';
 const SET_CONTEXT = 'SELECT set_config(key, value, false) FROM json_each_text($1)';
 
 export async function execute(
@@ -60,13 +59,16 @@ interface Progress {
 
 export class PostgresSession implements Session {
   #inTransaction = false;
+  #needsReset: boolean;
 
   constructor(
     readonly link: Link,
     private readonly types: TypeRegistry,
     private readonly prepared: PreparedNames,
-    private readonly resetAlways: boolean,
-  ) {}
+    resetAlways: boolean,
+  ) {
+    this.#needsReset = resetAlways;
+  }
 
   /** `index` is the result set that the rows make; none for a row of outputs. */
   #statement(
@@ -81,8 +83,8 @@ export class PostgresSession implements Session {
       receive: (block, set) => {
         if (index !== undefined && options.meter?.(block.count, 0) === false) return;
         if (index !== undefined) result.sets[index] = set;
-        if (index === undefined || options.stream?.set !== index) set.blocks.push(block);
-        else this.link.holdFor(options.stream.write(block, result));
+        if (index === undefined || !options.stream?.takes(result, index)) set.blocks.push(block);
+        else this.link.holdFor(options.stream.write(block));
       },
     });
   }
@@ -90,13 +92,13 @@ export class PostgresSession implements Session {
   #start(call: Call, options: RunOptions): Progress {
     const progress: Progress = { call, result: emptyResult(), statements: [], names: [] };
     try {
-      const { text, values, names } = invocationOf(call);
+      const { text, values, names, before = [] } = invocationOf(call);
       progress.names = names;
       const { returns } = call.procedure;
       const statement = this.#statement(text, values, progress, options, returns === 'rows' ? 0 : undefined);
       // A CALL has no plan to keep, and a reset would drop one.
-      if (returns && !this.resetAlways) statement.name = this.prepared.nameOf(text);
-      progress.statements.push(statement);
+      if (returns && !this.#needsReset) statement.name = this.prepared.nameOf(text);
+      progress.statements.push(...before.map(([own, given]) => new Statement(own, given)), statement);
     } catch (error) {
       progress.failure = asDatabaseError(error);
     }
@@ -104,8 +106,8 @@ export class PostgresSession implements Session {
   }
 
   /** Takes in what the call's own statement gave, and returns the names of its cursors. */
-  #collect({ call: { procedure }, result, statements: [statement] }: Progress): Value[] {
-    const set = statement?.set;
+  #collect({ call: { procedure }, result, statements }: Progress): Value[] {
+    const set = statements.at(-1)?.set;
     if (procedure.returns === 'rows') result.sets[0] = set;
     if (!set || procedure.returns === 'rows') return [];
     if (procedure.returns === 'cursors') return readRows(set, [0]).flat();
@@ -123,6 +125,10 @@ export class PostgresSession implements Session {
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
     const { sessionContext } = options;
+    const leavesState = calls.some(({ procedure }) => procedure.leavesState);
+    this.#needsReset ||= leavesState;
+    // Cursors, and the rest of a transaction, are read in our formats.
+    const formats = (): Statement[] => (leavesState ? [new Statement(SETTINGS)] : []);
     const all = calls.map((call) => this.#start(call, options));
     // A cursor lives in a transaction, and its name is only known from the call's answer.
     const cursors = calls.some(({ procedure }) => usesCursors(procedure));
@@ -134,13 +140,20 @@ export class PostgresSession implements Session {
       ...this.#reset(),
     ];
 
-    const first = [...opening, ...all.flatMap(({ statements }) => statements), ...(cursors ? [] : closing)];
+    const first = [
+      ...opening,
+      ...all.flatMap(({ statements }) => statements),
+      ...formats(),
+      ...(cursors ? [] : closing),
+    ];
     if (first.length === 0) return all.map(({ failure }) => failure!);
     let failureOf = await this.link.send(first, options);
     const unopened = opening.map((statement) => failureOf(statement)).find(Boolean);
     // Each statement ends by itself, so the calls ran even where their context could not be set.
     const refused = unopened?.failure === 'system' ? unopened.withProgress('unknown') : unopened;
-    for (const one of all) one.failure ??= failureOf(one.statements[0]!, one.names) ?? refused;
+    for (const one of all)
+      one.failure ??=
+        one.statements.map((statement) => failureOf(statement, one.names)).find(Boolean) ?? refused;
     for (const { error, text } of first) if (isStale(error)) this.prepared.retire(text);
     const names = all.map((one) => (one.failure ? [] : this.#collect(one)));
 
@@ -191,9 +204,32 @@ export class PostgresSession implements Session {
   }
 
   #reset(): Statement[] {
-    return this.resetAlways && !this.#inTransaction
-      ? [new Statement('DISCARD ALL'), new Statement(SETTINGS)]
-      : [];
+    if (!this.#needsReset || this.#inTransaction) return [];
+    this.link.forgetPrepared();
+    return [new Statement('DISCARD ALL'), new Statement(SETTINGS)];
+  }
+
+  /** Runs a probe in a read-only transaction that is rolled back. Gives its columns, or the server's reason for none. */
+  async probe(
+    sql: string,
+    searchPath: string | undefined,
+    interrupt: Interrupt,
+  ): Promise<ProbedColumn[] | string> {
+    // With a value, it goes as one prepared statement, in which no second one can hide.
+    const probe = new Statement(`${sql} OFFSET $1`, ['0'], { types: this.types, receive: () => undefined });
+    const path =
+      searchPath === undefined
+        ? []
+        : [new Statement("SELECT set_config('search_path', $1, true)", [searchPath])];
+    const statements = [new Statement('BEGIN READ ONLY'), ...path, probe, new Statement('ROLLBACK')];
+    const failure = (await this.link.send(statements, { interrupt }))(probe);
+    if (failure?.failure === 'unavailable') throw failure;
+    if (failure || !probe.set) return failure?.message ?? 'the server gave no columns for it';
+    return probe.set.columns.map((column, at) => ({
+      ...column,
+      table: probe.fields[at]!.tableID,
+      position: probe.fields[at]!.columnID,
+    }));
   }
 
   ping(interrupt: Interrupt): Promise<void> {
@@ -208,7 +244,9 @@ export class PostgresSession implements Session {
   async commit(interrupt: Interrupt): Promise<void> {
     this.#inTransaction = false;
     const commit = new Statement('COMMIT');
-    const failure = (await this.link.send([commit, ...this.#reset()], { interrupt }))(commit);
+    const reset = this.#reset();
+    const failure = (await this.link.send([commit, ...reset], { interrupt }))(commit);
+    if (reset.some(({ done, error }) => !done || error)) this.link.broken = true;
     if (failure) throw failure;
     if (commit.tag !== 'COMMIT')
       throw new DatabaseError('rolled back', 'the server rolled the transaction back');
@@ -226,7 +264,8 @@ export class PostgresSession implements Session {
   }
 
   release(): void {
-    this.link.client.release(this.link.broken);
+    // Settings that changed without a reset were changed unseen, as by a trigger.
+    this.link.client.release(this.link.broken || (this.link.takeSettingsChange() && !this.#needsReset));
   }
 
   discard(): void {

@@ -39,6 +39,7 @@ export class Statement extends pg.Query {
   /** Where there is no receiver: the text of the first cell. */
   firstCell: string | undefined;
   set: ResultSet | undefined;
+  fields: readonly pg.FieldDef[] = [];
   tag = '';
   error: unknown;
   readonly notices: string[] = [];
@@ -57,6 +58,7 @@ export class Statement extends pg.Query {
   }
 
   handleRowDescription({ fields }: { fields: readonly pg.FieldDef[] }): void {
+    this.fields = fields;
     if (!this.sink) return;
     this.#layout = layoutOf(fields, this.sink.types);
     this.set = { columns: this.#layout.columns, blocks: [] };

@@ -4,6 +4,7 @@ import { generatedNames } from '../../values/names.js';
 import { formatScaled } from '../../values/numbers.js';
 import type { SqlType, TableType, Value } from '../../values/sql-type.js';
 import { parseTime } from '../../values/times.js';
+import { ValueError } from '../../values/value-error.js';
 import type { Argument, TableRow } from '../database.js';
 import { arrayText, compositeText, fieldsOf, itemsOf } from './text-syntax.js';
 
@@ -13,9 +14,17 @@ export type Decoder = (text: string) => Value;
 
 const INSTANT = /^(\d+)-(\d\d)-(\d\d) ([\d:.]+)([+-])([\d:]+)( BC)?$/;
 
+const ISO = /^(?:\d{4,}-\d\d-\d\d|-?infinity$)/;
+
+/** A routine that is known to change DateStyle has it put back. One that does so unseen must not give a wrong date. */
+function inIsoStyle(text: string): string {
+  if (ISO.test(text)) return text;
+  throw new ValueError('holds a date in another DateStyle than ISO; run "procql pull"');
+}
+
 /** The server prints an instant in the session's zone, which is left alone because procedures depend on it. */
 function instant(text: string): string {
-  const [, year, month, day, time, sign, zone = '', era] = INSTANT.exec(text) ?? [];
+  const [, year, month, day, time, sign, zone = '', era] = INSTANT.exec(inIsoStyle(text)) ?? [];
   const days = daysOf(era ? 1 - Number(year) : Number(year), Number(month), Number(day));
   if (days === undefined) return text;
   const [hours = 0, minutes = 0, seconds = 0] = zone.split(':').map(Number);
@@ -56,7 +65,9 @@ export function decoderFor(type: SqlType): Decoder {
       return (text) =>
         formatScaled(BigInt(text.replace(/\D/g, '')) * (/[-(]/.test(text) ? -1n : 1n), type.scale ?? 2);
     case 'datetime2':
-      return (text) => text.replace(' ', 'T');
+      return (text) => inIsoStyle(text).replace(' ', 'T');
+    case 'date':
+      return inIsoStyle;
     case 'datetimeoffset':
       return instant;
     case 'bytes':

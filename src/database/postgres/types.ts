@@ -1,5 +1,5 @@
 import { groupBy } from '../../values/group-by.js';
-import type { Kind, ListType, ScalarType, SqlType, TableColumn } from '../../values/sql-type.js';
+import type { Kind, ListType, ScalarType, SqlType, TableColumn, TableType } from '../../values/sql-type.js';
 
 /** Runs a statement of the gateway's own, whose one value is a JSON array of rows. */
 export type Query = <Row>(sql: string, values?: readonly string[]) => Promise<Row[]>;
@@ -53,6 +53,10 @@ const PLAIN: Readonly<Record<string, Kind>> = {
   jsonb: 'json',
 };
 
+function asText({ name, label, columns }: TableType): ScalarType {
+  return { kind: 'text', name, label, row: columns, rows: true };
+}
+
 /** The database's types by id. Read once, so that no call needs a catalog query. */
 export class TypeRegistry {
   private constructor(
@@ -86,10 +90,16 @@ export class TypeRegistry {
       const own = this.typeOf(type, modifier);
       return {
         name,
-        type: own.kind === 'table' ? { kind: 'text', name: own.name } : own,
+        type: own.kind === 'table' ? asText(own) : own,
         nullable: !this.types.get(type)?.required,
       };
     });
+  }
+
+  /** The columns into which a function's result is spread, which it is for a domain over a composite too. */
+  resultColumnsOf(id: number): TableColumn[] | undefined {
+    const row = this.types.get(id);
+    return row?.form === 'd' ? this.resultColumnsOf(row.base) : this.columnsOf(id);
   }
 
   typeOf(id: number, modifier = -1): SqlType {
@@ -109,8 +119,10 @@ export class TypeRegistry {
     } satisfies ListType;
   }
 
-  #scalar({ label, name, labels }: TypeRow, modifier: number): ScalarType {
-    if (labels) return { kind: 'text', name, labels };
+  #scalar({ id, label, name, labels }: TypeRow, modifier: number): ScalarType {
+    if (labels) return { kind: 'text', name, label, labels };
+    const row = this.columnsOf(id);
+    if (row) return { kind: 'text', name, label, row };
     const length = modifier < 4 ? undefined : modifier - 4;
     const time = { name, scale: modifier < 0 ? 6 : modifier, extended: true };
     switch (label) {
