@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type Engine, identityOf, type Procedure } from '../database/catalog.js';
-import { type Kind, SCALAR_OF_KIND } from '../values/sql-type.js';
+import type { LearntColumn } from '../database/learnt.js';
+import { type Kind, SCALAR_OF_KIND, type ScalarType } from '../values/sql-type.js';
 import { MapError } from './diagnostics.js';
 import { readTextFile } from './text-file.js';
 
@@ -9,11 +10,11 @@ export interface Lock {
   readonly procedures: readonly Procedure[];
 }
 
-const VERSION = 1;
+const VERSION = 2;
 
 // A type's name goes into SQL, so it must be made of names and nothing else.
 const typeName = z.string().regex(/^(?:[\p{L}\w$ .]|\[(?:[^\]]|\]\])*\]|"[^"]*")+$/u);
-const scalar = z.object({
+const scalar: z.ZodType<ScalarType> = z.object({
   kind: z.enum(Object.keys(SCALAR_OF_KIND) as Kind[]),
   name: typeName,
   length: z.int().optional(),
@@ -22,6 +23,9 @@ const scalar = z.object({
   encoding: z.string().optional(),
   ignores: z.array(z.enum(['case', 'accent', 'width', 'padding'])).optional(),
   labels: z.array(z.string()).optional(),
+  label: z.string().optional(),
+  row: z.lazy(() => z.array(tableColumn)).optional(),
+  rows: z.boolean().optional(),
   utc: z.boolean().optional(),
   extended: z.boolean().optional(),
 });
@@ -38,8 +42,26 @@ const type = z.union([
   z.object({ kind: z.literal('table'), name: typeName, label: z.string(), columns: z.array(tableColumn) }),
 ]);
 
+const column = z.object({ name: z.string(), nullable: z.boolean().optional(), type });
+const learntColumn: z.ZodType<LearntColumn> = column.extend({
+  from: z.string().optional(),
+  partial: z.boolean().optional(),
+  json: z
+    .lazy(() => z.object({ list: z.boolean(), root: z.string().optional(), columns: z.array(learntColumn) }))
+    .optional(),
+});
+const learntSet = z.object({
+  unknown: z.string().optional(),
+  format: z.enum(['json', 'xml']).optional(),
+  failure: z.object({ number: z.int().optional(), message: z.int().optional() }).optional(),
+  sure: z.boolean().optional(),
+  last: z.boolean().optional(),
+  columns: z.array(learntColumn).optional(),
+  branches: z.array(z.string()).optional(),
+});
+
 const lockSchema = z.object({
-  version: z.literal(VERSION),
+  version: z.literal([1, VERSION]),
   engine: z.enum(['sqlserver', 'postgres']),
   procedures: z.array(
     z.object({
@@ -47,8 +69,11 @@ const lockSchema = z.object({
       name: z.string(),
       signature: z.string().optional(),
       inDefaultSchema: z.boolean().optional(),
+      isFunction: z.boolean().optional(),
       description: z.string().optional(),
-      returns: z.enum(['rows', 'cursors', 'outputs']).optional(),
+      returns: z.enum(['rows', 'value', 'cursors', 'outputs']).optional(),
+      givesOneRow: z.boolean().optional(),
+      leavesState: z.boolean().optional(),
       parameters: z.array(
         z.object({
           name: z.string(),
@@ -57,16 +82,31 @@ const lockSchema = z.object({
           initial: z.union([z.string(), z.literal(true)]).optional(),
           role: z.enum(['cursor', 'returnValue']).optional(),
           variadic: z.boolean().optional(),
+          takesInput: z.boolean().optional(),
           type,
         }),
       ),
       sampledFrom: z.string().optional(),
-      resultSets: z
-        .array(z.array(z.object({ name: z.string(), nullable: z.boolean().optional(), type })))
-        .optional(),
+      resultSets: z.array(z.array(column)).optional(),
+      learntFrom: z.string().optional(),
+      learnt: z.array(learntSet).optional(),
     }),
   ),
 });
+
+/** Version 2 only adds keys. One of them follows from version 1's own. */
+function migrate({ version, engine, procedures }: z.output<typeof lockSchema>): Lock {
+  if (version === VERSION || engine !== 'postgres') return { engine, procedures };
+  return {
+    engine,
+    procedures: procedures.map((procedure) => ({
+      ...procedure,
+      parameters: procedure.parameters.map((one) =>
+        one.direction === 'inout' ? { ...one, takesInput: true } : one,
+      ),
+    })),
+  };
+}
 
 export function lockPathOf(mapPath: string): string {
   return `${mapPath.replace(/\.(?:ya?ml|json)$/i, '')}.lock.json`;
@@ -94,7 +134,7 @@ export function readLock(mapPath: string | undefined): Lock | undefined {
     );
   }
   const parsed = lockSchema.safeParse(json);
-  if (parsed.success) return parsed.data;
+  if (parsed.success) return migrate(parsed.data);
   throw refuse(`${parsed.error.issues[0]?.path.join('.')}: ${parsed.error.issues[0]?.message}`);
 }
 

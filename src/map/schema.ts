@@ -64,6 +64,7 @@ const allow = z
 const column = section({
   type: type.optional(),
   name: name.optional().describe("The field's name"),
+  nullable: flag.optional().describe('false promises a value in every row'),
   description: z.string().optional(),
   allow: allow.optional(),
 });
@@ -93,6 +94,12 @@ const parameter = section({
     .describe('Makes a required argument optional, and sends NULL where it is left out'),
   direction: z.enum(['inout']).optional().describe('Makes an OUTPUT parameter an argument too'),
   claim: text.optional().describe('Fills the parameter from this claim of the token'),
+  as: type.optional().describe('The type that the client sends, which the procedure gets as JSON text'),
+  join: z
+    .string()
+    .min(1, 'a separator')
+    .optional()
+    .describe('Sends the items of a list as one text, with this between them'),
   value: z.unknown().optional().describe('Fills the parameter with this fixed value'),
 });
 
@@ -186,7 +193,7 @@ const short = text.transform((procedure) => ({ procedure }));
 
 export const mapSchema = section({
   $schema: z.string().optional(),
-  version: z.literal([1, '1'], { error: '1, the only version that this release reads' }),
+  version: z.literal([1, '1', 2, '2'], { error: '1 or 2, the versions that this release reads' }),
   database: section({
     url: text.describe(
       'An ADO.NET string, mssql://, sqlserver://, jdbc:sqlserver://, postgres:// or embedded',

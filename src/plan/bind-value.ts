@@ -1,8 +1,9 @@
 import type { Argument, TableRow } from '../database/database.js';
 import { adaptValue, checkValue } from '../values/check.js';
-import type { SqlType, TableType } from '../values/sql-type.js';
+import type { TableType } from '../values/sql-type.js';
 import { ValueError, within } from '../values/value-error.js';
-import type { TableInput } from './plan.js';
+import { encodeForm } from './encode-form.js';
+import type { Binder, TableInput } from './plan.js';
 
 function bindRow(
   type: TableType,
@@ -31,13 +32,12 @@ function bindRow(
 }
 
 /** Checks a value for a parameter, or throws a `ValueError`. A `loose` one did not pass GraphQL's types. */
-export function bindValue(
-  type: SqlType,
-  table: TableInput | undefined,
-  input: unknown,
-  loose: boolean,
-): Argument {
+export function bindValue(binder: Binder, given: unknown, loose: boolean): Argument {
+  const { type, table, form, packed } = binder;
   const check = loose ? adaptValue : checkValue;
+  const input = form || packed ? encodeForm(binder, given, loose) : given;
+  // A composite's form has already given the rows.
+  if (type.kind === 'table' && !table) return input as Argument;
   // As in GraphQL, one item stands for a list of one.
   const listed = input === null || Array.isArray(input) ? (input as unknown[] | null) : [input];
   if (type.kind === 'table')

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import {
   type Column,
   fullName,
@@ -6,8 +5,11 @@ import {
   type LiveProcedure,
   type Procedure,
 } from '../database/catalog.js';
+import type { LearntColumn } from '../database/learnt.js';
+import { digestOf } from '../database/study.js';
 import { groupBy } from '../values/group-by.js';
 import { describeType } from '../values/sql-type.js';
+import { sameSignature } from './matching.js';
 
 function compare<T extends Column>(
   what: string,
@@ -36,9 +38,32 @@ function compare<T extends Column>(
   ];
 }
 
-/** Equal for bodies that differ in layout only. */
-export function digestOf(body: string): string {
-  return createHash('sha256').update(body.replace(/\s+/g, ' ').trim()).digest('hex').slice(0, 16);
+// A login that may only execute learns less, which is no difference.
+const LACKS_RIGHT = /permission|VIEW DEFINITION/i;
+
+function describeLearnt({ type, nullable, json }: LearntColumn): string {
+  const keys = json?.columns.map((column) => `${column.name} ${describeLearnt(column)}`).join(', ');
+  return (
+    (keys === undefined ? describeType(type) : `JSON(${keys})`) + (nullable === false ? ' NOT NULL' : '')
+  );
+}
+
+function learntDifferences({ learnt: before }: Procedure, { learnt: after }: Procedure): string[] {
+  if (!before || !after || after.some(({ unknown }) => LACKS_RIGHT.test(unknown ?? ''))) return [];
+  // What a sample has added cannot be compared.
+  if (before.length !== after.length)
+    return before.some(({ unknown }) => unknown)
+      ? []
+      : [`it had ${before.length} result sets, and now has ${after.length}`];
+  return before.flatMap(({ columns, unknown }, index) => {
+    const now = after[index]!;
+    const found = unknown
+      ? []
+      : now.columns
+        ? compare('column', columns!, now.columns, describeLearnt)
+        : [`its columns can no longer be learnt: ${now.unknown}`];
+    return found.map((text) => (index > 0 ? `in result set ${index + 1}, ${text}` : text));
+  });
 }
 
 function differences(locked: Procedure, { procedure: live, body }: LiveProcedure): string[] {
@@ -71,10 +96,13 @@ function differences(locked: Procedure, { procedure: live, body }: LiveProcedure
   // Only running a procedure shows its sampled sets, so a changed body is all that can be seen of a change.
   const stale =
     locked.sampledFrom !== undefined && body !== undefined && locked.sampledFrom !== digestOf(body);
+  const learnt = learntDifferences(locked, live);
+  const leaks = live.leavesState && !locked.leavesState && locked.learnt;
   return [
     ...parameters,
-    ...sets,
+    ...(learnt.length > 0 ? learnt : sets),
     ...(stale ? ['its body has changed since its result sets were sampled'] : []),
+    ...(leaks ? ['it may now leave state in its session'] : []),
   ];
 }
 
@@ -85,7 +113,10 @@ export function findDrift(locked: readonly Procedure[], live: readonly LiveProce
   return locked.flatMap((procedure) => {
     // Where a signature is part of the identity, a changed parameter leaves only the name.
     const namesakes = byName.get(fullName(procedure));
-    const twin = now.get(identityOf(procedure)) ?? (namesakes?.length === 1 ? namesakes[0] : undefined);
+    const twin =
+      now.get(identityOf(procedure)) ??
+      namesakes?.find((one) => sameSignature(procedure.signature ?? '', one.procedure.signature ?? '')) ??
+      (namesakes?.length === 1 ? namesakes[0] : undefined);
     const found = twin
       ? differences(procedure, twin)
       : ['the database does not have it, or this login may not run it'];

@@ -2,13 +2,15 @@ import type { Diagnostic, Path } from '../map/diagnostics.js';
 import type { Binding, GatewayMap } from '../map/schema.js';
 import { upperFirst } from '../values/names.js';
 import { planPaging } from './paging.js';
-import { planParameters, planSample } from './parameters.js';
+import { planParameters } from './parameters.js';
 import { argumentsOf, type Operation, type Plan } from './plan.js';
 import { type FindProcedure, Planner } from './planner.js';
 import { planRelations } from './relations.js';
-import { planResults, planStatus } from './results.js';
+import { planResults } from './results.js';
 import { RowTypes } from './row-types.js';
+import { planSample } from './sample.js';
 import { planSet } from './set-batch.js';
+import { planStatus } from './status.js';
 
 export interface Planned {
   /** Whole only where there are no errors. */
@@ -16,6 +18,7 @@ export interface Planned {
   readonly errors: readonly Diagnostic[];
   readonly warnings: readonly Diagnostic[];
   readonly untyped: readonly Diagnostic[];
+  readonly notes: readonly Diagnostic[];
 }
 
 function checkNames(planner: Planner, path: Path, operation: Operation): void {
@@ -69,8 +72,8 @@ function planOperation(
   if (!procedure) return void planner.broken.add(name);
 
   const typeName = upperFirst(name);
-  const { inputs, outputs } = planParameters(planner, path, binding, procedure);
-  const results = planResults(planner, path, typeName, binding, procedure, types);
+  const { inputs, outputs } = planParameters(planner, path, binding, procedure, types);
+  const { results, sets } = planResults(planner, path, typeName, binding, procedure, types);
   const paging = planPaging(planner, path, binding, inputs, { procedure, outputs, results });
   const operation: Operation = {
     name,
@@ -82,6 +85,7 @@ function planOperation(
     inputs: inputs.filter((input) => input !== paging?.offset && input !== paging?.limit),
     outputs,
     results,
+    sets,
     status: planStatus(planner, path, binding, { procedure, outputs, results }),
     paging,
     errors: binding.errors ?? {},
@@ -92,7 +96,11 @@ function planOperation(
     utc: map.database.utc,
     internal: binding.internal ?? false,
     // A reset can only come between two round trips.
-    packs: kind === 'query' && binding.batch !== false && map.database.reset !== 'always',
+    packs:
+      kind === 'query' &&
+      binding.batch !== false &&
+      map.database.reset !== 'always' &&
+      !procedure.leavesState,
     set: planSet(planner, path, binding, procedure, inputs, results[0]),
     cache: binding.cache,
     invalidates: binding.invalidates?.filter((query) => map.queries[query]?.cache) ?? [],
@@ -130,6 +138,7 @@ export function makePlan(map: GatewayMap, find: FindProcedure, skipped: Iterable
     errors: planner.errors,
     warnings: planner.warnings,
     untyped: planner.untyped,
+    notes: planner.notes,
   };
 }
 

@@ -46,6 +46,23 @@ export function matchName(
   };
 }
 
+/** A type's schema may be left out. */
+export function sameSignature(written: string, own: string): boolean {
+  const types = (signature: string): string[] =>
+    signature.split(',').map((type) => type.toLowerCase().replace(/["\s]/g, ''));
+  const [asked, found] = [types(written), types(own)];
+  return (
+    asked.length === found.length &&
+    asked.every(
+      (type, at) => type === found[at] || found[at]!.endsWith(`.${type}`) || type.endsWith(`.${found[at]}`),
+    )
+  );
+}
+
+function matchesSignature(written: string, { signature = '' }: ProcedureName): boolean {
+  return sameSignature(written, signature) || fold(written) === fold(signature);
+}
+
 function narrow<T>(candidates: readonly T[], test: (candidate: T) => boolean | undefined): readonly T[] {
   const kept = candidates.filter(test);
   return kept.length > 0 ? kept : candidates;
@@ -74,7 +91,8 @@ export class ProcedureIndex<T extends ProcedureName> {
 
   find(written: string): T | Miss {
     const overloads = this.all[0]?.signature !== undefined;
-    const [, path = written, signature] = (overloads ? /^(.*?)\s*\(([^()]*)\)$/.exec(written) : null) ?? [];
+    const [, path = written, signature] =
+      (overloads ? /^(.*?)\s*\(((?:[^()"]|"[^"]*")*)\)$/.exec(written) : null) ?? [];
     const [name = '', schema, ...rest] = splitName(path).reverse();
     if (rest.length > 0) {
       return {
@@ -89,12 +107,24 @@ export class ProcedureIndex<T extends ProcedureName> {
     ).filter(
       (one) =>
         (schema === undefined || fold(one.schema) === fold(schema)) &&
-        (signature === undefined || fold(one.signature ?? '') === fold(signature)),
+        (signature === undefined || matchesSignature(signature, one)),
+    );
+    // A map from before functions could be bound still means the procedure.
+    candidates = narrow(
+      candidates,
+      (one) =>
+        !one.isFunction ||
+        (one.name === name && (schema !== undefined || one.inDefaultSchema)) ||
+        candidates.every((other) => other.isFunction),
     );
     candidates = narrow(candidates, (one) =>
       schema === undefined ? one.inDefaultSchema : one.schema === schema,
     );
     candidates = narrow(candidates, (one) => one.name === name);
+    if (signature !== undefined) {
+      candidates = narrow(candidates, (one) => sameSignature(signature, one.signature!));
+      candidates = narrow(candidates, (one) => one.signature === signature);
+    }
     if (candidates.length === 1) return candidates[0]!;
     if (candidates.length > 1) {
       return {

@@ -3,7 +3,7 @@ import type { Binding } from '../map/schema.js';
 import { shapeOf } from '../values/sql-type.js';
 import type { ArgumentInput, Input, Paging } from './plan.js';
 import type { Planner } from './planner.js';
-import { planSource, type Sources } from './results.js';
+import { planSource, type Sources } from './status.js';
 
 const DEFAULT_SIZE = 50;
 const MAX_SIZE = 1000;

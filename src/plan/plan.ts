@@ -1,5 +1,6 @@
 import type { Procedure } from '../database/catalog.js';
 import type { Argument } from '../database/database.js';
+import type { LearntSet } from '../database/learnt.js';
 import type { Allow } from '../map/schema.js';
 import type { Shape, SqlType } from '../values/sql-type.js';
 
@@ -22,6 +23,8 @@ export interface Operation {
   readonly inputs: readonly Input[];
   readonly outputs: readonly Output[];
   readonly results: readonly Result[];
+  /** Undefined where the lock file knows none. */
+  readonly sets: readonly KnownSet[] | undefined;
   readonly status: Status | undefined;
   readonly paging: Paging | undefined;
   /** Codes by error number. */
@@ -41,27 +44,49 @@ export interface Operation {
   readonly sample: readonly Argument[] | undefined;
 }
 
+/** A set that the procedure can send. */
+export interface KnownSet {
+  readonly set: LearntSet;
+  readonly signatures: readonly string[];
+  /** The result that it fills. Absent where the map leaves it out. */
+  readonly result: number | undefined;
+}
+
+/** How a column or parameter looks in the schema. */
+export interface Form extends Shape {
+  /** The type of the objects that it holds, as JSON or as composites. */
+  readonly nested?: RowType;
+  /** The key that wraps its JSON. */
+  readonly root?: string;
+}
+
+/** What turns a client's value into a parameter's. */
+export interface Binder {
+  readonly type: SqlType;
+  readonly table: TableInput | undefined;
+  /** Absent where the value is sent as it comes. */
+  readonly form: Form | undefined;
+  /** The map asks for the form, and the parameter gets it as JSON or as joined text. */
+  readonly packed: 'json' | { readonly separator: string } | undefined;
+}
+
 /** Where one parameter's value comes from. `index` is its position in the procedure. */
 export type Input = ArgumentInput | ClaimInput | FixedInput;
 
-export interface ArgumentInput {
+export interface ArgumentInput extends Binder {
   readonly from: 'argument';
   readonly index: number;
-  readonly type: SqlType;
   readonly name: string;
   readonly description: string | undefined;
   readonly required: boolean;
   /** What is sent where the argument is left out. */
   readonly absent: Argument;
-  readonly table: TableInput | undefined;
 }
 
-export interface ClaimInput {
+export interface ClaimInput extends Binder {
   readonly from: 'claim';
   readonly index: number;
-  readonly type: SqlType;
   readonly claim: string;
-  readonly table: TableInput | undefined;
 }
 
 export interface FixedInput {
@@ -82,10 +107,10 @@ export interface Output {
   readonly index: number;
   readonly name: string;
   readonly type: SqlType;
-  readonly shape: Shape;
+  readonly shape: Form;
 }
 
-/** One result set, whose position is its index among the results. */
+/** One result set. */
 export type Result = {
   readonly index: number;
   readonly name: string;
@@ -105,6 +130,8 @@ export interface RowType {
   readonly relations: readonly Relation[];
   /** How a federation gateway fetches one row. */
   readonly entity: Relation | undefined;
+  /** Its name as an input type, where an argument takes it. */
+  readonly inputName: string | undefined;
 }
 
 export interface RowColumn {
@@ -112,7 +139,7 @@ export interface RowColumn {
   /** What is matched against the columns that arrive. */
   readonly source: string;
   readonly description: string | undefined;
-  readonly shape: Shape;
+  readonly shape: Form;
   readonly nullable: boolean;
   readonly allow: Allow;
 }
@@ -157,6 +184,7 @@ export interface SetBatch {
   readonly index: number;
   readonly form: 'table' | 'list' | 'json';
   readonly keys: readonly SetKey[];
+  readonly sets: readonly KnownSet[] | undefined;
   /** The set procedure's other parameters, each with its twin in the one-key procedure. */
   readonly shared: readonly { readonly index: number; readonly from: number }[];
 }

@@ -1,13 +1,28 @@
 import type { Procedure } from '../database/catalog.js';
 import { type Diagnostic, type Path, suggest } from '../map/diagnostics.js';
 import { type Allow, authOf, type GatewayMap } from '../map/schema.js';
-import { claimName, generatedNames } from '../values/names.js';
+import { type Defaults, defaultsOf } from '../map/versions.js';
+import { claimName, generatedNames, upperFirst } from '../values/names.js';
 import { inUtc, SCALARS, type SqlType } from '../values/sql-type.js';
 import { isMiss, matchName, type Miss } from './matching.js';
+import { readType } from './shapes.js';
 
 export type FindProcedure = (written: string) => Procedure | Miss;
 
 const RESERVED = [...SCALARS, 'ID', 'Query', 'Mutation', 'Subscription', '_Any', '_Entity', '_Service'];
+
+/** The names that a map's own types have, or may have, whenever they come to be planned. */
+function typeNamesIn({ types, queries, mutations }: GatewayMap): string[] {
+  const bindings = [...Object.entries(queries), ...Object.entries(mutations)];
+  return bindings
+    .flatMap(([name, { results, status, paging }]) => [
+      ...['Payload', 'Output', !results && 'Row', status && 'Status', paging && 'Edge'].flatMap((suffix) =>
+        suffix ? [upperFirst(name) + suffix] : [],
+      ),
+      ...Object.values(results ?? {}).map((written) => readType(written).name),
+    ])
+    .concat(Object.keys(types));
+}
 
 /** What the steps of planning share: the map, the names in use, and what was found wrong so far. */
 export class Planner {
@@ -16,9 +31,15 @@ export class Planner {
   readonly warnings: Diagnostic[] = [];
   /** Results that are served as JSON for want of a shape. */
   readonly untyped: Diagnostic[] = [];
+  /** What "procql check" tells, and does not fail on. */
+  readonly notes: Diagnostic[] = [];
+  readonly defaults: Defaults;
+  /** Set by the first procedure that is found. */
+  hasRichTypes = false;
   /** Names whose own problem is reported, so that references to them need not be. */
   readonly broken: Set<string>;
   readonly #typeNames = new Set<string>(RESERVED);
+  readonly #spokenFor: ReadonlySet<string>;
   readonly #inputNames = new Map<string, string>();
 
   constructor(
@@ -27,6 +48,8 @@ export class Planner {
     skipped: Iterable<string>,
   ) {
     this.broken = new Set(skipped);
+    this.defaults = defaultsOf(map);
+    this.#spokenFor = new Set(typeNamesIn(map));
     if (Object.values(map.queries).some(({ paging }) => paging)) this.#typeNames.add('PageInfo');
   }
 
@@ -45,6 +68,8 @@ export class Planner {
   procedure(path: Path, written: string): Procedure | undefined {
     const found = this.find(written);
     if (isMiss(found)) return this.error(path, found.message, found.hint);
+    // Only PostgreSQL's routines have signatures.
+    this.hasRichTypes = this.defaults.richTypes && found.signature !== undefined;
     return found.problem
       ? this.error(
           path,
@@ -95,6 +120,20 @@ export class Planner {
         'rename this, or the other type or binding',
       );
     this.#typeNames.add(name);
+  }
+
+  /** True where a result may bring in a type of this name. */
+  namesResult(name: string): boolean {
+    return this.#spokenFor.has(name);
+  }
+
+  /** Takes a name for a type that the map does not name. */
+  freeTypeName(wanted: string): string {
+    const name = claimName(wanted, this.#typeNames);
+    if (!this.#spokenFor.has(name)) return name;
+    const other = this.freeTypeName(wanted);
+    this.#typeNames.delete(name);
+    return other;
   }
 
   /** The name of the input type for a table type. Two schemas may each have a table type of one name. */

@@ -3,7 +3,8 @@ import type { TypeMap } from '../map/schema.js';
 import { shapeOf } from '../values/sql-type.js';
 import { argumentsOf, type Operation, type Relation } from './plan.js';
 import type { Planner } from './planner.js';
-import { type Draft, mayConvert } from './row-types.js';
+import type { Draft } from './row-types.js';
+import { mayConvert } from './shapes.js';
 
 type RelationMap = NonNullable<TypeMap['relations']>[string];
 

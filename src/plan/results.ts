@@ -1,38 +1,172 @@
-import { chunkedDocument, type Procedure } from '../database/catalog.js';
+import { chunkedDocument, hasFixedSets, type Procedure } from '../database/catalog.js';
+import type { LearntSet } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { Binding } from '../map/schema.js';
-import { plainNumber } from '../values/numbers.js';
-import { isMiss, matchName } from './matching.js';
-import type { Output, Result, Source, Status } from './plan.js';
+import { type Scalar, shapeOf } from '../values/sql-type.js';
+import { fold } from './matching.js';
+import { knownSets, pairResults, rowColumnsOf, type Wanted } from './pairing.js';
+import type { KnownSet, Result } from './plan.js';
 import type { Planner } from './planner.js';
-import { isScalarName, readType, type RowTypes } from './row-types.js';
+import type { RowTypes, Use } from './row-types.js';
+import { isScalarName, readType } from './shapes.js';
 
-const RECORDSET = { index: 0, name: 'recordset' } as const;
+export interface PlannedResults {
+  readonly results: readonly Result[];
+  readonly sets: readonly KnownSet[] | undefined;
+}
 
-function defaultResults(
-  planner: Planner,
-  path: Path,
-  typeName: string,
-  { resultSets }: Procedure,
-  types: RowTypes,
-): Result[] {
-  const known = resultSets?.[0];
-  const document = known && chunkedDocument(known);
-  if (document)
-    return [
-      { ...RECORDSET, many: false, nullable: true, form: 'values', shape: { scalar: document, list: false } },
-    ];
-  const list = { ...RECORDSET, many: true, nullable: false };
-  const rowType = `${typeName}Row`;
-  if (known?.length || types.declared(rowType))
-    return [{ ...list, form: 'rows', type: types.use(rowType, path, known) }];
-  if (resultSets?.length === 0) return [];
-  planner.untyped.push({
-    path,
-    message: 'the shape of its rows is unknown, so recordset is untyped JSON',
-    hint: 'give it a sample and run "procql pull", or name a type under results; "results: {}" says that it has no rows',
-  });
-  return [{ ...list, form: 'untyped' }];
+type Pairs = readonly (number | undefined)[];
+
+const LIST = { many: true, nullable: false } as const;
+
+function scalarResult(index: number, name: string, scalar: Scalar): Result {
+  return { index, name, many: false, nullable: true, form: 'values', shape: { scalar, list: false } };
+}
+
+function documentScalar({ format, columns = [] }: LearntSet): Scalar | undefined {
+  return format ? (format === 'json' ? 'JSON' : 'String') : chunkedDocument(columns);
+}
+
+/** What is known of a procedure's sets, with or without a study of its body. */
+export function setsOf({ learnt, resultSets }: Procedure): readonly LearntSet[] {
+  const unknown = 'it is not in a lock file that "procql pull" has written';
+  return (
+    learnt ?? resultSets?.map((columns) => (columns.length > 0 ? { columns } : { unknown })) ?? [{ unknown }]
+  );
+}
+
+/** The results of one binding. */
+class ResultPlanner {
+  constructor(
+    private readonly planner: Planner,
+    private readonly types: RowTypes,
+    private readonly path: Path,
+    private readonly procedure: Procedure,
+  ) {}
+
+  #use(path: Path, index: number, set: LearntSet | undefined): Use {
+    const { procedure, planner } = this;
+    const described = procedure.resultSets?.[index];
+    const prefersLearnt = planner.defaults.everySet && procedure.learnt !== undefined;
+    const isDescribed = described?.length && !prefersLearnt && !(set?.format && chunkedDocument(described));
+    if (isDescribed) return { path, known: described, isLearnt: false };
+    return { path, known: set && rowColumnsOf(set), isLearnt: true, unknown: set?.unknown };
+  }
+
+  #untyped(index: number, name: string, set: LearntSet | undefined): Result {
+    const isLearnable = set?.columns !== undefined || !this.procedure.learnt;
+    const reason = this.procedure.learnt && set?.unknown;
+    const learn = this.planner.defaults.everySet
+      ? 'run "procql pull"'
+      : 'move to version 2 and run "procql pull"';
+    this.planner.untyped.push({
+      path: this.path,
+      message: `the shape of its rows is unknown, so ${name} is untyped JSON${reason ? `: ${reason}` : ''}`,
+      hint: `${isLearnable ? `${learn}, or give it a sample` : 'give it a sample and run "procql pull"'}, or name a type under results; "results: {}" says that it has no rows`,
+    });
+    return { index, name, ...LIST, form: 'untyped' };
+  }
+
+  /** Version 1: the first set, as the catalog or a sample gave it. */
+  firstSet(typeName: string): [Result[], Pairs] {
+    const { procedure, types, path } = this;
+    const described = procedure.resultSets?.[0];
+    const rowType = `${typeName}Row`;
+    const columns = types.listedColumns(rowType) ?? described?.map(({ name }) => name);
+    const pairs = pairResults(procedure, [{ columns }]);
+    const set = pairs[0] === undefined ? undefined : procedure.learnt![pairs[0]];
+    const document = described && chunkedDocument(described);
+    if (document) return [[scalarResult(0, 'recordset', document)], pairs];
+    if (described?.length || types.declared(rowType) || (procedure.isFunction && set?.columns))
+      return [
+        [
+          {
+            index: 0,
+            name: 'recordset',
+            ...LIST,
+            form: 'rows',
+            type: types.use(rowType, this.#use(path, 0, set)),
+          },
+        ],
+        pairs,
+      ];
+    return procedure.resultSets?.length === 0 ? [[], []] : [[this.#untyped(0, 'recordset', set)], pairs];
+  }
+
+  /** Version 2: every set that does not report a failure. */
+  everySet(typeName: string): [Result[], Pairs] {
+    const sets = setsOf(this.procedure);
+    const pairs = [...sets.keys()].filter((at) => !sets[at]!.failure);
+    const results = pairs.map((at, index): Result => {
+      const set = sets[at]!;
+      const number = index === 0 ? '' : String(index + 1);
+      const [name, rowType] = [`recordset${number}`, `${typeName}Row${number}`];
+      const document = documentScalar(set);
+      const known = document ? set.columns?.[0]?.json?.columns : set.columns;
+      if (known || this.types.listedColumns(rowType)) {
+        const type = this.types.use(rowType, {
+          path: this.path,
+          known,
+          isLearnt: true,
+          unknown: set.unknown,
+        });
+        return { index, name, ...LIST, form: 'rows', type };
+      }
+      return document ? scalarResult(index, name, document) : this.#untyped(index, name, set);
+    });
+    return [results, pairs];
+  }
+
+  listed(entries: readonly [name: string, written: string][]): [Result[], Pairs] {
+    const { procedure, types } = this;
+    const wanted = entries.map(([, written]): Wanted => {
+      const { name } = readType(written);
+      return isScalarName(name) ? { scalar: name } : { columns: types.listedColumns(name) };
+    });
+    const pairs = pairResults(procedure, wanted);
+    const results = entries.map(([name, written], index): Result => {
+      const { name: type, list: many, required } = readType(written);
+      const base = { index, name, many };
+      if (many && type === 'JSON') return { ...base, nullable: false, form: 'untyped' };
+      if (isScalarName(type))
+        return { ...base, nullable: !required, form: 'values', shape: { scalar: type, list: false } };
+      const use = this.#use([...this.path, 'results', name], index, procedure.learnt?.[pairs[index] ?? -1]);
+      return { ...base, nullable: !many && !required, form: 'rows', type: types.use(type, use) };
+    });
+    if (!procedure.learnt && !hasFixedSets(procedure)) this.#noteLookalikes(entries, wanted);
+    return [results, pairs];
+  }
+
+  /** Where an earlier set does not come, a later one that fits it takes its place. */
+  #noteLookalikes(entries: readonly [string, string][], wanted: readonly Wanted[]): void {
+    const swallows = ({ scalar, columns }: Wanted, later: Wanted): boolean =>
+      scalar !== undefined ||
+      Boolean(columns?.every((key) => later.columns?.some((own) => fold(own) === fold(key))));
+    wanted.forEach((one, index) => {
+      const later = wanted.findIndex((other, at) => at > index && swallows(one, other));
+      if (later < 0) return;
+      const [first, second] = [entries[index]![0], entries[later]![0]];
+      this.planner.notes.push({
+        path: [...this.path, 'results', first],
+        message: `where the set of ${first} does not come, that of ${second} would be taken for it`,
+        hint: 'only "procql pull" can tell the two apart',
+      });
+    });
+  }
+
+  noteDropped(pairs: Pairs): void {
+    const sets = setsOf(this.procedure);
+    const used = this.procedure.learnt ? pairs : [...pairs.keys()];
+    const dropped = [...sets.keys()].filter(
+      (at) => sets[at]!.columns && !sets[at]!.failure && !used.includes(at),
+    );
+    if (dropped.length === 0) return;
+    this.planner.notes.push({
+      path: this.path,
+      message: `the procedure can send ${sets.length} result sets, and the schema drops set ${dropped.map((at) => at + 1).join(' and set ')}`,
+      hint: 'name each under results; a version 2 map gives every set to a binding without results',
+    });
+  }
 }
 
 export function planResults(
@@ -42,84 +176,18 @@ export function planResults(
   binding: Binding,
   procedure: Procedure,
   types: RowTypes,
-): Result[] {
-  if (!binding.results) return defaultResults(planner, path, typeName, procedure, types);
-  return Object.entries(binding.results).map(([name, written], index): Result => {
-    const { name: type, list: many, required } = readType(written);
-    const base = { index, name, many };
-    if (many && type === 'JSON') return { ...base, nullable: false, form: 'untyped' };
-    if (isScalarName(type))
-      return { ...base, nullable: !required, form: 'values', shape: { scalar: type, list: false } };
-    const known = procedure.resultSets?.[index];
-    return {
-      ...base,
-      nullable: !many && !required,
-      form: 'rows',
-      type: types.use(type, [...path, 'results', name], known?.length ? known : undefined),
-    };
-  });
-}
-
-export interface Sources {
-  readonly procedure: Procedure;
-  readonly outputs: readonly Output[];
-  readonly results: readonly Result[];
-}
-
-export function planSource(
-  planner: Planner,
-  path: Path,
-  written: string,
-  { procedure, outputs, results }: Sources,
-): Source | undefined {
-  const scalars = results.filter(({ form, many }) => form === 'values' && !many);
-  const options: [string, string, Source][] = [
-    ['returnValue', 'returnValue', { from: 'returnValue' }],
-    ...scalars.map(({ name, index }): [string, string, Source] => [name, name, { from: 'result', index }]),
-    ...outputs.map(({ name, index }, at): [string, string, Source] => [
-      procedure.parameters[index]!.name,
-      name,
-      { from: 'output', index: at },
-    ]),
-  ];
-  const found = matchName(
-    written,
-    options.map(([name]) => name),
-    options.map(([, name]) => name),
-    'return value, OUTPUT parameter or scalar result',
-  );
-  return isMiss(found) ? planner.error(path, found.message, found.hint) : options[found]![2];
-}
-
-/** One spelling for a status code, whichever type carries it. */
-export function statusKey(value: string | number | boolean): string {
-  const text = String(value).trimEnd();
-  if (text === 'true' || text === 'false') return text === 'true' ? '1' : '0';
-  return /^-?\d+(?:\.\d+)?$/.test(text) ? plainNumber(text) : text;
-}
-
-export function planStatus(
-  planner: Planner,
-  base: Path,
-  binding: Binding,
-  sources: Sources,
-): Status | undefined {
-  if (!binding.status) return undefined;
-  const path = [...base, 'status'];
-  const { from, codes, otherwise = 'UNKNOWN', failures = [] } = binding.status;
-  const values = [...new Set([...Object.values(codes), otherwise])];
-  failures.forEach((failure, index) => {
-    if (!values.includes(failure))
-      planner.unknown([...path, 'failures', index], 'one of the statuses', failure, values);
-  });
-  for (const value of values.filter((one) => /^(?:true|false|null)$/.test(one))) {
-    planner.error(
-      [...path, 'codes'],
-      `GraphQL allows no enum value named ${value}`,
-      `write ${value.toUpperCase()}_STATUS or the like`,
-    );
+): PlannedResults {
+  const own = new ResultPlanner(planner, types, path, procedure);
+  const { everySet } = planner.defaults;
+  if (!binding.results && procedure.returns === 'value') {
+    const { scalar } = shapeOf(planner.typeOf(procedure.resultSets![0]![0]!.type));
+    return { results: [scalarResult(0, 'value', scalar)], sets: undefined };
   }
-  const source = planSource(planner, [...path, 'from'], from, sources);
-  const keyed = Object.fromEntries(Object.entries(codes).map(([code, name]) => [statusKey(code), name]));
-  return source && { source, codes: keyed, otherwise, values, failures };
+  const [results, pairs] = binding.results
+    ? own.listed(Object.entries(binding.results))
+    : everySet
+      ? own.everySet(typeName)
+      : own.firstSet(typeName);
+  if (!everySet && results.length > 0) own.noteDropped(pairs);
+  return { results, sets: knownSets(procedure, pairs) };
 }

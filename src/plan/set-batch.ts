@@ -3,9 +3,10 @@ import type { Path } from '../map/diagnostics.js';
 import type { Binding } from '../map/schema.js';
 import { describeType, isWritable, shapeOf, type SqlType } from '../values/sql-type.js';
 import { fold, isMiss } from './matching.js';
+import { knownSets } from './pairing.js';
 import type { ArgumentInput, Input, Result, SetBatch, SetKey } from './plan.js';
 import type { Planner } from './planner.js';
-import { matchColumn, mayConvert } from './row-types.js';
+import { matchColumn, mayConvert } from './shapes.js';
 
 /** Pairs each key column with one of the candidates: by name, or else by position. */
 function pair<T>(
@@ -127,6 +128,7 @@ export function planSet(
     index,
     form,
     shared,
+    sets: knownSets(procedure, []),
     keys: keys.map((input, at) => ({ input, column: batch.key[at]!, ...cells[at]! })),
   };
 }

@@ -1,0 +1,55 @@
+import type { Column } from '../database/catalog.js';
+import { generatedNames } from '../values/names.js';
+import { type Scalar, SCALARS, type Shape } from '../values/sql-type.js';
+import { isMiss, matchName, type Miss } from './matching.js';
+
+export interface WrittenType {
+  readonly name: string;
+  readonly list: boolean;
+  readonly required: boolean;
+}
+
+/** For a list, `required` is about its items. */
+export function readType(text: string): WrittenType {
+  const list = text.startsWith('[');
+  return {
+    name: text.replace(/[[\]!]/g, ''),
+    list,
+    required: list ? text.includes('!]') : text.endsWith('!'),
+  };
+}
+
+export function isScalarName(name: string): name is Scalar {
+  return (SCALARS as readonly string[]).includes(name);
+}
+
+const CARRIES: Partial<Record<Scalar, string>> = {
+  Int: 'number',
+  BigInt: 'number',
+  Decimal: 'number',
+  Float: 'number',
+  Boolean: 'number',
+  String: 'text',
+  UUID: 'text',
+};
+
+function carries({ scalar, boolean }: Shape): string {
+  return boolean ? 'text' : (CARRIES[scalar] ?? scalar);
+}
+
+/** False where no value of one could ever be a value of the other. */
+export function mayConvert(from: Shape, to: Shape): boolean {
+  if (to.scalar === 'JSON' || from.scalar === 'JSON') return true;
+  return from.list === to.list && (Boolean(to.boolean) || carries(from) === carries(to));
+}
+
+export function matchColumn(source: string, columns: readonly Column[]): number | Miss {
+  const names = columns.map(({ name }) => name);
+  return matchName(source, names, generatedNames(names), 'column');
+}
+
+export function hasColumns(columns: readonly Column[], sources: readonly string[]): boolean {
+  const names = columns.map(({ name }) => name);
+  const generated = generatedNames(names);
+  return sources.every((source) => !isMiss(matchName(source, names, generated, 'column')));
+}
