@@ -18,13 +18,13 @@ export interface Bound {
 }
 
 export function bindOr(
-  { type, table }: ArgumentInput | ClaimInput,
+  input: ArgumentInput | ClaimInput,
   value: unknown,
   loose: boolean,
   refuse: (problem: ValueError) => GraphQLError,
 ): Argument {
   try {
-    return bindValue(type, table, value, loose);
+    return bindValue(input, value, loose);
   } catch (error) {
     throw error instanceof ValueError ? refuse(error) : error;
   }

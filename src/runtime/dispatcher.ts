@@ -6,6 +6,7 @@ import { asDatabaseError, DatabaseError, interrupted } from '../database/databas
 import { Gate } from '../database/gate.js';
 import { Interrupt, withDeadline } from '../database/interrupt.js';
 import type { Operation } from '../plan/plan.js';
+import { arrange, arrangeBatch } from './arrange.js';
 import { Budget } from './budget.js';
 import { gatewayError, limitExceeded } from './errors.js';
 import { AS_VALUES, type Lease } from './memory.js';
@@ -163,6 +164,11 @@ export class Dispatcher {
       outcomes = outcomes.map((one) =>
         interrupted(over, one instanceof DatabaseError ? one.progress : 'finished'),
       );
+    outcomes = outcomes.map((one) =>
+      options.keys === undefined
+        ? arrange(database, operation, one)
+        : arrangeBatch(database, operation.set!, one),
+    );
     endSpan?.(outcomes);
     metrics?.record(fullName(procedure), outcomes, rows, ms / 1000, options.keys);
     options.timed?.(ms);

@@ -1,11 +1,22 @@
 import { chunkedDocument } from '../database/catalog.js';
 import { blockOf, type CallResult, readRows, type ResultSet, type RowBlock } from '../database/database.js';
 import type { Operation, Result, Source } from '../plan/plan.js';
-import { statusKey } from '../plan/results.js';
-import { converterFor, jsonOfText } from '../values/convert.js';
+import { statusKey } from '../plan/status.js';
+import { jsonOfText } from '../values/convert.js';
 import type { Value } from '../values/sql-type.js';
+import { gatewayError } from './errors.js';
 import type { Page } from './paging.js';
-import { convertOr, firstRows, itemsOf, mismatch, type Rows, rowsOf } from './rows.js';
+import {
+  cellOf,
+  type Field,
+  fieldFor,
+  firstRows,
+  itemsOf,
+  keyCellOf,
+  mismatch,
+  type Rows,
+  rowsOf,
+} from './rows.js';
 
 function isJson(text: Value | undefined): boolean {
   try {
@@ -31,6 +42,22 @@ function scalarBlocks(set: ResultSet, wantsJson: boolean): RowBlock[] {
   return [blockOf([[text === '' ? null : text]])];
 }
 
+const outputFields = new WeakMap<Operation, readonly Field[]>();
+
+export function outputFieldsOf(operation: Operation): readonly Field[] {
+  let fields = outputFields.get(operation);
+  if (!fields) {
+    fields = operation.outputs.map(({ index, name, type, shape }) => ({
+      name,
+      position: index,
+      nullable: true,
+      ...fieldFor(type, shape, `${operation.name}: the output ${name}`, operation.utc),
+    }));
+    outputFields.set(operation, fields);
+  }
+  return fields;
+}
+
 /** What one call gave, checked against the schema. Making one throws `RESULT_MISMATCH` where it does not fit. */
 export class Payload {
   readonly output: readonly Value[];
@@ -43,14 +70,13 @@ export class Payload {
     readonly call: CallResult,
     readonly page?: Page,
   ) {
+    if (call.misfit) throw gatewayError('RESULT_MISMATCH', `${call.misfit}.`);
     this.#rows = operation.results.map((result) => this.#check(result, call.sets[result.index]));
     this.#overflows = page !== undefined && this.#rows[0]!.count > page.size;
     if (page && this.#overflows) this.#rows[0] = firstRows(this.#rows[0]!, page.size);
-    this.output = operation.outputs.map(({ index, name, type, shape }) => {
-      const value = call.output[index] ?? null;
-      const convert = value === null ? undefined : converterFor(type, shape, operation.utc);
-      return convert ? convertOr(convert, value, `${operation.name}: the output ${name}`) : value;
-    });
+    this.output = outputFieldsOf(operation).map((field) =>
+      cellOf(field, call.output[field.position] ?? null),
+    );
   }
 
   #check(result: Result, set: ResultSet | undefined): Rows {
@@ -79,7 +105,10 @@ export class Payload {
 
   #value(source: Source): Value {
     if (source.from === 'returnValue') return this.call.returnValue;
-    if (source.from === 'output') return this.output[source.index]!;
+    if (source.from === 'output') {
+      const field = outputFieldsOf(this.operation)[source.index]!;
+      return keyCellOf(field, this.call.output[field.position] ?? null);
+    }
     const { layout, blocks } = this.#rows[source.index]!;
     return blocks[0] ? itemsOf(this.operation.results[source.index]!, layout, blocks[0])[0]! : null;
   }

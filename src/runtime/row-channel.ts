@@ -1,5 +1,14 @@
-import { type CallResult, emptyResult, type RowBlock, sliceBlock } from '../database/database.js';
+import {
+  type CallResult,
+  emptyResult,
+  type RowBlock,
+  type RunOptions,
+  sliceBlock,
+} from '../database/database.js';
+import type { Operation, Result } from '../plan/plan.js';
+import { arranged } from './arrange.js';
 import type { Payload } from './payload.js';
+import { isSettled } from './placement.js';
 
 /** The server is held back while this many blocks wait for the client. */
 const HIGH_WATER = 8;
@@ -14,20 +23,34 @@ export class RowChannel {
   #wake: (() => void) | undefined;
   #resume: (() => void)[] = [];
 
-  /** Starts the call, which hands its rows to `write`. */
-  fill(
-    call: (write: (block: RowBlock, soFar: CallResult) => Promise<void> | undefined) => Promise<Payload>,
-  ): void {
-    this.payload = call((block, soFar) => {
-      this.soFar = soFar;
-      this.#blocks.push(block);
-      this.#wake?.();
-      return this.#blocks.length < HIGH_WATER
-        ? undefined
-        : new Promise((resolve) => this.#resume.push(resolve));
+  constructor(
+    private readonly operation: Operation,
+    private readonly result: Result,
+  ) {}
+
+  /** Starts the call. Where only a later set can tell whether one is this result's, its rows come at the end. */
+  fill(call: (stream: RunOptions['stream']) => Promise<Payload>): void {
+    const { operation, result } = this;
+    const settled = new Map<number, boolean>();
+    this.payload = call({
+      takes: (soFar, position) => {
+        if (!settled.has(position)) {
+          settled.set(position, isSettled(operation, result, soFar.sets, position));
+          if (settled.get(position)) this.soFar = arranged(operation, soFar);
+        }
+        return settled.get(position)!;
+      },
+      write: (block) => {
+        this.#blocks.push(block);
+        this.#wake?.();
+        return this.#blocks.length < HIGH_WATER
+          ? undefined
+          : new Promise((resolve) => this.#resume.push(resolve));
+      },
     });
     const end = (payload?: Payload): void => {
       this.soFar = payload?.call ?? this.soFar;
+      this.#blocks = this.#blocks.concat(payload?.call.sets[result.index]?.blocks ?? []);
       this.#ended = true;
       this.#wake?.();
     };

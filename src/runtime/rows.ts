@@ -2,12 +2,13 @@ import type { GraphQLError } from 'graphql';
 import type { Column } from '../database/catalog.js';
 import { type RowBlock, sliceBlock } from '../database/database.js';
 import { isMiss, matchName } from '../plan/matching.js';
-import type { Operation, Result, RowColumn } from '../plan/plan.js';
+import type { Form, Operation, Result, RowType } from '../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../values/convert.js';
 import { generatedNames } from '../values/names.js';
-import { inUtc, type Shape, shapeOf, type Value } from '../values/sql-type.js';
+import { inUtc, shapeOf, type SqlType, type Value } from '../values/sql-type.js';
 import { ValueError } from '../values/value-error.js';
 import { gatewayError } from './errors.js';
+import { nestedColumns, nestedConverter } from './nested.js';
 
 /** How the columns that arrived give the fields of a result. Worked out once for each shape. */
 export interface Layout {
@@ -24,6 +25,10 @@ export interface Field {
   readonly convert: Converter | undefined;
   /** Says which column of which result this is, in an error. */
   readonly label: string;
+  /** Its value is a name of the schema's, so that as a key it is used unconverted. */
+  readonly isRenamed: boolean;
+  /** How the objects that it holds give their fields. A type can hold itself, so this waits to be asked. */
+  readonly inner: (() => Layout) | undefined;
 }
 
 /** The rows of one result. */
@@ -56,38 +61,75 @@ export function cellOf({ convert, nullable, label }: Field, cell: Value): Value 
   return value;
 }
 
-function makeLayout({ name: operation, utc }: Operation, result: Result, columns: readonly Column[]): Layout {
-  const names = columns.map(({ name }) => name);
-  const generated = generatedNames(names);
-  const labelOf = (column: string): string => `${operation}.${result.name}: the column ${column}`;
-  const doubtful: Field[] = [];
-  const field = (name: string, position: number, shape: Shape, nullable: boolean): Field => {
-    const { type, name: own } = columns[position]!;
-    const made = {
+export function keyCellOf(field: Field, cell: Value): Value {
+  return field.isRenamed ? cell : cellOf(field, cell);
+}
+
+/** A value of a type, in a form. */
+export function fieldFor(
+  type: SqlType,
+  form: Form,
+  label: string,
+  utc: boolean,
+): Omit<Field, 'name' | 'position' | 'nullable'> {
+  const { nested } = form;
+  const isRenamed = Boolean(form.enum ?? form.boolean);
+  if (!nested) return { label, isRenamed, convert: converterFor(type, form, utc), inner: undefined };
+  let layout: Layout | undefined;
+  const inner = (): Layout =>
+    (layout ??= new LayoutMaker(nestedColumns(type, nested), `${label}.`, utc).ofType(nested));
+  return { label, isRenamed, convert: nestedConverter(type, form), inner };
+}
+
+class LayoutMaker {
+  readonly #names: string[];
+  readonly #generated: string[];
+  readonly #doubtful: Field[] = [];
+
+  /** `prefix` goes before a column's name in an error. */
+  constructor(
+    private readonly columns: readonly Column[],
+    private readonly prefix: string,
+    private readonly utc: boolean,
+  ) {
+    this.#names = columns.map(({ name }) => name);
+    this.#generated = generatedNames(this.#names);
+  }
+
+  #field(name: string, position: number, form: Form, nullable: boolean): Field {
+    const { type, name: own } = this.columns[position]!;
+    const field = {
       name,
       position,
       nullable,
-      convert: converterFor(type, shape, utc),
-      label: labelOf(own || generated[position]!),
+      ...fieldFor(type, form, this.prefix + (own || this.#generated[position]!), this.utc),
     };
-    if (mayRefuse(type, shape, utc)) doubtful.push(made);
-    return made;
-  };
-  const declared = ({ name, source, shape, nullable }: RowColumn): Field => {
-    const position = matchName(source, names, generated, 'column');
-    if (!isMiss(position)) return field(name, position, shape, nullable);
-    throw mismatch(
-      labelOf(source),
-      position.message.includes('more than one') ? 'matches more than one that came' : 'did not come',
-    );
-  };
-  if (result.form === 'rows') return { fields: result.type.columns.map(declared), doubtful };
-  if (result.form === 'values')
-    return { fields: [field(result.name, 0, result.shape, result.nullable)], doubtful };
-  return {
-    fields: columns.map(({ type }, at) => field(generated[at]!, at, shapeOf(utc ? inUtc(type) : type), true)),
-    doubtful,
-  };
+    if (!form.nested && mayRefuse(type, form, this.utc)) this.#doubtful.push(field);
+    return field;
+  }
+
+  ofType({ columns }: RowType): Layout {
+    const fields = columns.map(({ name, source, shape, nullable }) => {
+      const position = matchName(source, this.#names, this.#generated, 'column');
+      if (!isMiss(position)) return this.#field(name, position, shape, nullable);
+      throw mismatch(
+        this.prefix + source,
+        position.message.includes('more than one') ? 'matches more than one that came' : 'did not come',
+      );
+    });
+    return { fields, doubtful: this.#doubtful };
+  }
+
+  ofResult(result: Result): Layout {
+    if (result.form === 'rows') return this.ofType(result.type);
+    const fields =
+      result.form === 'values'
+        ? [this.#field(result.name, 0, result.shape, result.nullable)]
+        : this.columns.map(({ type }, at) =>
+            this.#field(this.#generated[at]!, at, shapeOf(this.utc ? inUtc(type) : type), true),
+          );
+    return { fields, doubtful: this.#doubtful };
+  }
 }
 
 /** Throws `RESULT_MISMATCH` where the rows contradict the result's type. */
@@ -103,7 +145,14 @@ export function rowsOf(
   let known = layouts.get(columns);
   if (!known) layouts.set(columns, (known = new WeakMap()));
   let layout = known.get(result);
-  if (!layout) known.set(result, (layout = makeLayout(operation, result, columns)));
+  if (!layout) {
+    layout = new LayoutMaker(
+      columns,
+      `${operation.name}.${result.name}: the column `,
+      operation.utc,
+    ).ofResult(result);
+    known.set(result, layout);
+  }
 
   const { doubtful } = layout;
   for (const block of doubtful.length > 0 ? blocks : []) {

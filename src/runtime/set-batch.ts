@@ -10,7 +10,7 @@ import {
 import { DatabaseError } from '../database/database-error.js';
 import { isMiss } from '../plan/matching.js';
 import type { Operation, SetBatch } from '../plan/plan.js';
-import { matchColumn } from '../plan/row-types.js';
+import { matchColumn } from '../plan/shapes.js';
 import { adaptValue } from '../values/check.js';
 import { comparisonKey } from '../values/compare.js';
 import { groupBy } from '../values/group-by.js';

@@ -3,7 +3,7 @@ import type { Relation, Result } from '../../plan/plan.js';
 import { attempt } from '../../runtime/attempt.js';
 import type { Payload } from '../../runtime/payload.js';
 import type { RelationLoader } from '../../runtime/request-scope.js';
-import { cellOf, type Field, NO_ROWS, type Rows } from '../../runtime/rows.js';
+import { type Field, keyCellOf, NO_ROWS, type Rows } from '../../runtime/rows.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
 import type { Execution } from './execution.js';
@@ -62,7 +62,7 @@ async function loadRelation(
       const asked =
         load instanceof Error
           ? load
-          : attempt(() => load(cells.map((cell, at) => cellOf(parent.fields[keys[at]!]!, cell))));
+          : attempt(() => load(cells.map((cell, at) => keyCellOf(parent.fields[keys[at]!]!, cell))));
       numbers.set(identity, (number = pending.length));
       pending.push(
         asked instanceof Error

@@ -160,9 +160,7 @@ async function* parts(
   let sent = initialCount;
   let first: Answer = null;
   try {
-    channel.fill((write) =>
-      execution.scope.stream(operation, execution.argumentsOf(root), { set: result.index, write }),
-    );
+    channel.fill((stream) => execution.scope.stream(operation, execution.argumentsOf(root), stream));
     const blocks = await channel.takeExactly(initialCount);
     const sets = channel.soFar.sets
       .slice(0, result.index + 1)
@@ -229,7 +227,7 @@ export async function* streamField(
   plan: StreamPlan,
   firstPart: (answer: Answer) => ExecutionResult,
 ): AsyncGenerator<Part> {
-  const channel = new RowChannel();
+  const channel = new RowChannel(plan.operation, plan.result);
   try {
     yield* parts(execution, plan, channel, firstPart);
   } finally {

@@ -1,5 +1,5 @@
 import SchemaBuilder from '@pothos/core';
-import type { Shape } from '../../values/sql-type.js';
+import type { Form } from '../../plan/plan.js';
 import type { Resolver } from './resolvers.js';
 import { CUSTOM_SCALARS } from './scalars.js';
 
@@ -11,6 +11,8 @@ export interface TypeUse {
   readonly list?: boolean;
   readonly nullable?: boolean;
   readonly nullableItems?: boolean;
+  /** The values of an enum. */
+  readonly values?: readonly string[];
 }
 
 export interface InputSpec {
@@ -30,8 +32,14 @@ export interface FieldSpec {
 export type Fields = Readonly<Record<string, FieldSpec>>;
 export type Inputs = Readonly<Record<string, InputSpec>>;
 
-export function useOf({ scalar, list }: Shape, nullable: boolean): TypeUse {
-  return { name: scalar, list, nullable, nullableItems: true };
+export function useOf({ scalar, list, enum: choices, nested }: Form, nullable: boolean): TypeUse {
+  return {
+    name: nested?.name ?? choices?.name ?? scalar,
+    list,
+    nullable,
+    nullableItems: true,
+    values: choices?.names,
+  };
 }
 
 function mapValues<From, To>(
@@ -58,8 +66,9 @@ export class Builder {
     return !this.#defined.has(name) && Boolean(this.#defined.add(name));
   }
 
-  /** A scalar joins the schema when it is first used. */
-  #use({ name }: TypeUse): void {
+  /** A scalar or an enum joins the schema when it is first used. */
+  #use({ name, values }: TypeUse): void {
+    if (values && this.#claim(name)) this.enum(name, values);
     const scalar = CUSTOM_SCALARS.find((one) => one.name === name);
     if (scalar && this.#claim(name)) this.pothos.addScalarType(name as never, scalar);
   }
@@ -87,8 +96,10 @@ export class Builder {
     else this.pothos.objectType(name as never, options);
   }
 
-  input(name: string, fields: Inputs): void {
+  /** An input type can hold itself, so its fields are made only once. */
+  input(name: string, makeFields: () => Inputs): void {
     if (!this.#claim(name)) return;
+    const fields = makeFields();
     for (const { type } of Object.values(fields)) this.#use(type);
     this.pothos.inputType(name, {
       fields: (t) => mapValues(fields, (field) => t.field(inputOptions(field))),

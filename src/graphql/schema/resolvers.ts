@@ -1,12 +1,12 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import type { Operation, Relation, Result, RowColumn, RowType } from '../../plan/plan.js';
+import type { Form, Operation, Relation, Result, RowColumn, RowType } from '../../plan/plan.js';
 import { refusal } from '../../runtime/access.js';
 import type { Arguments } from '../../runtime/arguments.js';
 import { gatewayError } from '../../runtime/errors.js';
 import { cursorAt } from '../../runtime/paging.js';
-import type { Payload } from '../../runtime/payload.js';
+import { outputFieldsOf, type Payload } from '../../runtime/payload.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
-import { cellOf, itemsOf, type Layout } from '../../runtime/rows.js';
+import { cellOf, type Field, itemsOf, keyCellOf, type Layout } from '../../runtime/rows.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
 import { asksForTransaction } from './directives.js';
@@ -49,6 +49,20 @@ export function itemsIn(payload: Payload, result: Result, { written }: RequestSc
   return blocks.flatMap((block) =>
     block.read(positions).map((cells) => ({ type: result.type, layout, cells })),
   );
+}
+
+/** The objects of a value that its field's converter has made into cells. */
+function nestedRows({ nested, list }: Form, field: Field, value: Value): unknown {
+  const rowOf = (cells: Value): Row | null => {
+    if (cells === null) return null;
+    const layout = field.inner!();
+    return {
+      type: nested!,
+      layout,
+      cells: layout.fields.map(({ position }) => (cells as Value[])[position]!),
+    };
+  };
+  return list && value !== null ? (value as Value[]).map(rowOf) : rowOf(value);
 }
 
 function valueOf(result: Result, items: readonly unknown[]): unknown {
@@ -95,18 +109,28 @@ export class Resolvers {
     return withRole<Resolver>({ kind: 'plain' }, (payload: Payload) => read(payload));
   }
 
+  output({ outputs }: Operation, index: number): Resolver {
+    const { shape } = outputs[index]!;
+    if (!shape.nested) return this.plain(({ output }) => output[index]);
+    return ({ operation, output }: Payload) =>
+      nestedRows(shape, outputFieldsOf(operation)[index]!, output[index]!);
+  }
+
+  /** A column of objects has no role, so that a GraphQL executor answers the selections that hold it. */
   column(column: RowColumn, index: number): Resolver {
-    return withRole<Resolver>(
-      { kind: 'column', column, index },
-      ({ layout, cells }: Row, _args, context, info) => {
-        const { caller, written } = this.scopeOf(context, info);
-        const refused = refusal(column.allow, caller, column.name);
-        if (refused) throw refused;
-        const value = cellOf(layout.fields[index]!, cells[index]!);
-        written.spend(0, sizeOf(value));
-        return value;
-      },
-    );
+    const { shape } = column;
+    const resolve: Resolver = ({ layout, cells }: Row, _args, context, info) => {
+      const { caller, written } = this.scopeOf(context, info);
+      const refused = refusal(column.allow, caller, column.name);
+      if (refused) throw refused;
+      const value = cellOf(layout.fields[index]!, cells[index]!);
+      written.spend(
+        shape.nested && shape.list && value !== null ? (value as Value[]).length : 0,
+        sizeOf(value),
+      );
+      return shape.nested ? nestedRows(shape, layout.fields[index]!, value) : value;
+    };
+    return shape.nested ? resolve : withRole({ kind: 'column', column, index }, resolve);
   }
 
   relation(relation: Relation): Resolver {
@@ -116,7 +140,9 @@ export class Resolvers {
       async ({ layout, cells }: Row, args, context, info) => {
         const scope = this.scopeOf(context, info);
         const load = scope.relation(relation, args);
-        const payload = await load(keys.map(({ column }) => cellOf(layout.fields[column]!, cells[column]!)));
+        const payload = await load(
+          keys.map(({ column }) => keyCellOf(layout.fields[column]!, cells[column]!)),
+        );
         return valueOf(result, payload ? itemsIn(payload, result, scope) : []);
       },
     );

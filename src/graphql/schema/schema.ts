@@ -2,6 +2,7 @@ import { type GraphQLSchema, specifiedDirectives } from 'graphql';
 import {
   type ArgumentInput,
   argumentsOf,
+  type Form,
   type Operation,
   type Plan,
   type Result,
@@ -40,13 +41,28 @@ class SchemaMaker {
 
   constructor(readonly resolvers: Resolvers) {}
 
-  #inputType({ type, table, required }: ArgumentInput): TypeUse {
+  #formInput(form: Form, nullable: boolean): TypeUse {
+    const { nested } = form;
+    if (!nested) return useOf(form, nullable);
+    const fields = (): Inputs =>
+      Object.fromEntries(
+        nested.columns.map((column) => [
+          column.name,
+          { type: this.#formInput(column.shape, column.nullable), description: column.description },
+        ]),
+      );
+    this.builder.input(nested.inputName!, fields);
+    return { name: nested.inputName!, list: form.list, nullable };
+  }
+
+  #inputType({ type, table, form, packed, required }: ArgumentInput): TypeUse {
+    if (form) return { ...this.#formInput(form, !required), ...(packed && { nullableItems: false }) };
     if (type.kind !== 'table' || !table) return useOf(shapeOf(type), !required);
     const columns = table.fields.map(
       ({ name, index, required: needed }) =>
         [name, { type: useOf(shapeOf(type.columns[index]!.type), !needed) }] as const,
     );
-    if (table.typeName) this.builder.input(table.typeName, Object.fromEntries(columns));
+    if (table.typeName) this.builder.input(table.typeName, () => Object.fromEntries(columns));
     const item = table.typeName ? { name: table.typeName, nullable: false } : columns[0]![1].type;
     return { name: item.name, list: true, nullable: !required, nullableItems: item.nullable };
   }
@@ -100,7 +116,8 @@ class SchemaMaker {
       fields[result.name] = { type: typeOf(result), resolve: this.resolvers.result(result) };
     if (outputs.length > 0) {
       const each = outputs.map(
-        ({ name, shape }, at) => [name, this.#plain(useOf(shape, true), ({ output }) => output[at])] as const,
+        ({ name, shape }, at) =>
+          [name, { type: useOf(shape, true), resolve: this.resolvers.output(operation, at) }] as const,
       );
       this.builder.object(`${typeName}Output`, Object.fromEntries(each));
       fields.output = this.#plain({ name: `${typeName}Output` }, (payload) => payload);
@@ -152,13 +169,18 @@ class SchemaMaker {
 
 /** The row types that a client can reach. One that only an unused internal query gives stays out of sight. */
 function reachable({ queries, mutations, types, federation }: Plan): Set<RowType> {
-  const results = [...queries, ...mutations].flatMap((operation) =>
-    operation.internal ? [] : operation.results,
-  );
   const found = new Set(types.filter(({ entity }) => federation && entity));
-  for (const result of results) if (result.form === 'rows') found.add(result.type);
-  for (const { relations } of found)
-    for (const { result } of relations) if (result.form === 'rows') found.add(result.type);
+  const add = (results: readonly Result[], holders: readonly { readonly shape: Form }[]): void => {
+    for (const result of results) if (result.form === 'rows') found.add(result.type);
+    for (const { shape } of holders) if (shape.nested) found.add(shape.nested);
+  };
+  for (const { internal, results, outputs } of [...queries, ...mutations])
+    if (!internal) add(results, outputs);
+  for (const { relations, columns } of found)
+    add(
+      relations.map(({ result }) => result),
+      columns,
+    );
   return found;
 }
 

@@ -72,6 +72,14 @@ function fitsSchema(operation: Operation, result: CallResult): boolean {
   return attempt(() => new Payload(operation, result)) instanceof Payload;
 }
 
+/** An entry holds its sets in the order of the results, and of a document only the keys that its type names. */
+function fingerprintOf({ name, procedure, set, results }: Operation): string {
+  const shapes = results.map((result) =>
+    result.form === 'rows' ? result.type.columns.map(({ source }) => source) : result.form,
+  );
+  return JSON.stringify([name, procedure, set?.procedure, shapes]);
+}
+
 /** Caches the calls of queries across requests, and lets equal calls in flight share one execution. */
 export class CallCache {
   readonly #inFlight = new Map<string, Promise<Outcome>>();
@@ -86,11 +94,7 @@ export class CallCache {
   /** Keys are hashed, so no value shows in a store. A changed binding never reads the entries of the old one. */
   #keyOf(operation: Operation, call: string): string {
     let fingerprint = this.#fingerprints.get(operation);
-    if (!fingerprint)
-      this.#fingerprints.set(
-        operation,
-        (fingerprint = JSON.stringify([operation.name, operation.procedure, operation.set?.procedure])),
-      );
+    if (!fingerprint) this.#fingerprints.set(operation, (fingerprint = fingerprintOf(operation)));
     return createHash('sha256').update(fingerprint).update(call, 'utf16le').digest('base64url');
   }
 
