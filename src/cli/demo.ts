@@ -23,7 +23,7 @@ async function loadStore(): Promise<void> {
 export async function demo(options: ListenOptions & { readonly load?: boolean }): Promise<void> {
   if (options.load) return loadStore();
   try {
-    await serve({ ...options, config });
+    await serve({ ...options, config, learns: true });
   } catch (error) {
     if (!(error instanceof MapError)) throw error;
     throw new Error(

@@ -1,21 +1,14 @@
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { identityOf, type Procedure } from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { messageOf } from '../database/database-error.js';
-import { readLock } from '../map/lock.js';
+import { formatLock, type Lock, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
 import { createLogger } from '../runtime/telemetry/log.js';
 import { assemble, type Gateway } from '../server/assemble.js';
-import {
-  isEmbedded,
-  type LiveCatalog,
-  openFor,
-  planOrThrow,
-  readLive,
-  setupOf,
-} from '../project/planning.js';
+import { type Learnt, learnProject } from '../project/learning.js';
+import { isEmbedded, openFor, planOrThrow, setupOf } from '../project/planning.js';
 import { listen, type ListenOptions, refuseIfOpen, type Served } from './listen.js';
 import { type ConfigOption, countBindings, environmentFor } from './project.js';
 
@@ -37,7 +30,7 @@ class Reloader {
   current: Loaded | undefined;
   /** The database of the map as it is now, which the last good gateway may not be using. */
   #latest: Connection | undefined;
-  #catalog: { readonly inputs: string; readonly live: LiveCatalog; readonly at: number } | undefined;
+  #catalog: { readonly inputs: string; readonly learnt: Learnt; readonly at: number } | undefined;
   #failedSettings: { readonly settings: string; readonly error: unknown } | undefined;
 
   constructor(private readonly options: ConfigOption & ListenOptions) {}
@@ -73,24 +66,19 @@ class Reloader {
     );
     const inputs = JSON.stringify([file.map, file.diagnostics, lock, named, connection.settings]);
     if (this.#catalog?.inputs !== inputs || Date.now() - this.#catalog.at > CATALOG_POLL_MS) {
-      this.#catalog = { inputs, live: await readLive(file, connection.database), at: Date.now() };
+      const last = this.#catalog?.learnt.procedures;
+      const earlier: Lock | undefined = last
+        ? { engine: connection.database.engine, procedures: last }
+        : lock;
+      // The database is the truth here. The lock file only adds the result sets that samples gave.
+      const learnt = await learnProject(file, connection.database, { earlier, sampled: lock });
+      this.#catalog = { inputs, learnt, at: Date.now() };
     }
-    const { live } = this.#catalog;
-    const state = inputs + JSON.stringify(live.procedures.map(({ procedure }) => procedure));
+    const { learnt } = this.#catalog;
+    const state = inputs + formatLock({ engine: connection.database.engine, procedures: learnt.procedures });
     if (state === this.current?.state) return;
 
-    // The database is the truth here. The lock file only adds the result sets that samples learnt.
-    const locked = new Map(
-      lock?.procedures.map((procedure) => [identityOf(procedure), procedure.resultSets]),
-    );
-    const amend = (procedure: Procedure): Procedure => {
-      const [own, sampled] = [procedure.resultSets, locked.get(identityOf(procedure))];
-      return {
-        ...procedure,
-        resultSets: own?.length ? [...own, ...(sampled?.slice(own.length) ?? [])] : (own ?? sampled),
-      };
-    };
-    const { plan } = planOrThrow(file, live.finder(amend));
+    const { plan } = planOrThrow(file, learnt.find);
     const gateway = await assemble(file, plan, connection.database, {
       log: createLogger(file.map.telemetry.log),
       production: env.NODE_ENV === 'production',

@@ -1,6 +1,7 @@
-import { fullName, identityOf, type LiveProcedure, type ProcedureName } from '../database/catalog.js';
+import { fullName, identityOf, type ProcedureName } from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { openDatabase } from '../database/open.js';
+import type { Study } from '../database/study.js';
 import { addBindings, commentedProcedures } from '../map/add-bindings.js';
 import { MapError } from '../map/diagnostics.js';
 import { readLock } from '../map/lock.js';
@@ -79,10 +80,11 @@ export async function init({ config, url, include }: InitOptions): Promise<void>
 
   const [all, found] = await withDatabase(
     connect(config, url, file),
-    async (database): Promise<[ProcedureName[], LiveProcedure[]]> => {
+    async (database): Promise<[ProcedureName[], Study[]]> => {
       console.error(`Listing the procedures at ${database.address.host}…`);
       const listed = await database.listProcedures();
       const matching = listed
+        .filter(({ isFunction }) => !isFunction)
         .filter(matcher(include))
         .sort((a, b) => (identityOf(a).toLowerCase() < identityOf(b).toLowerCase() ? -1 : 1));
       if (matching.length === 0) {
@@ -95,7 +97,12 @@ export async function init({ config, url, include }: InitOptions): Promise<void>
       const known = file ? alreadyIn(file, text, listed) : new Set();
       const fresh = matching.filter((one) => !known.has(identityOf(one)));
       console.error(`Reading ${count(fresh.length, 'procedure')} of ${listed.length}…`);
-      return [listed, fresh.length > 0 ? await database.readProcedures(fresh) : []];
+      return [
+        listed,
+        fresh.length > 0
+          ? await database.study(await database.readProcedures(fresh), { withoutProbes: true })
+          : [],
+      ];
     },
   );
 
@@ -105,7 +112,7 @@ export async function init({ config, url, include }: InitOptions): Promise<void>
     Object.keys({ ...file?.map.queries, ...file?.map.mutations }),
   );
   const overloads = groupBy(all, fullName);
-  const sections = groupBy(bindable.entries(), ([, one]) => one.readsOnly());
+  const sections = groupBy(bindable.entries(), ([, one]) => one.readsOnly);
   const entries = (reads: boolean): [string, string][] =>
     (sections.get(reads) ?? []).map(([at, { procedure }]) => [
       names[at]!,

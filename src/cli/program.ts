@@ -65,6 +65,7 @@ function makeProgram(): Command {
     .addOption(config())
     .option('--against <file>', 'an earlier SDL, which the schema must not break')
     .option('--offline', 'compare nothing with the database (needs a lock file)')
+    .option('--all', 'list every finding, and not only the first few')
     .option('--strict', 'fail on untyped results too');
   command('schema', 'print the SDL', async () => (await import('./schema.js')).schema)
     .addOption(config())

@@ -38,14 +38,13 @@ export async function withDatabase<T>(
 }
 
 /** Plans as `serve` would: from the lock file where there is one, else from the database. */
-export async function planProject(file: MapFile): Promise<Planned> {
+export async function planProject(file: MapFile, open?: Database): Promise<Planned> {
   const lock = readLock(file.path);
-  return planOrThrow(
-    file,
-    lock
-      ? findInLock(lock)
-      : await withDatabase(openFor(file), async (database) => (await readLive(file, database)).finder()),
-  );
+  if (lock) return planOrThrow(file, findInLock(lock));
+  const live = await (open
+    ? readLive(file, open)
+    : withDatabase(openFor(file), (database) => readLive(file, database)));
+  return planOrThrow(file, live.finder());
 }
 
 /** A schema to print or compare, which is never executed. */

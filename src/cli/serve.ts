@@ -3,11 +3,13 @@ import { startGateway } from '../server/gateway.js';
 import { listen, type ListenOptions, refuseIfOpen } from './listen.js';
 import { type ConfigOption, environmentFor } from './project.js';
 
-export async function serve(options: ConfigOption & ListenOptions): Promise<void> {
+export async function serve(
+  options: ConfigOption & ListenOptions & { readonly learns?: boolean },
+): Promise<void> {
   const env = environmentFor(options.config);
   const file = readMap(options.config, { env });
   refuseIfOpen(file, options.host);
-  const { handler, close } = await startGateway(file, { env });
+  const { handler, close } = await startGateway(file, { env }, options.learns);
   const served = { file, handler };
   try {
     await listen(options, () => served);

@@ -12,8 +12,9 @@ import type { Lock } from '../map/lock.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
 import { findDrift } from '../plan/drift.js';
 import { makePlan, type Planned, procedureNamesIn } from '../plan/make-plan.js';
-import { isMiss, ProcedureIndex } from '../plan/matching.js';
+import { isMiss, ProcedureIndex, sameSignature } from '../plan/matching.js';
 import type { FindProcedure } from '../plan/planner.js';
+import { groupBy } from '../values/group-by.js';
 
 /** What the database says of the procedures that a map names. */
 export interface LiveCatalog {
@@ -85,6 +86,19 @@ export async function readLive(file: MapFile, database: Database): Promise<LiveC
   };
 }
 
+/** Finds the lock file's entry for a procedure. */
+export function lockedAs(lock: Lock | undefined): (procedure: Procedure) => Procedure | undefined {
+  const byName = groupBy(lock?.procedures ?? [], fullName);
+  return (procedure) => {
+    const { signature = '' } = procedure;
+    const namesakes = byName.get(fullName(procedure)) ?? [];
+    return (
+      namesakes.find((one) => (one.signature ?? '') === signature) ??
+      namesakes.find((one) => sameSignature(one.signature ?? '', signature))
+    );
+  };
+}
+
 export function findInLock({ procedures }: Lock): FindProcedure {
   const index = new ProcedureIndex(procedures, 'the lock file does not have it; run "procql pull"');
   return (written) => index.find(written);
@@ -106,8 +120,15 @@ export function checkEngine(file: MapFile, lock: Lock, { engine }: Database): vo
   ]);
 }
 
-export async function driftOf(lock: Lock, database: Database): Promise<string[]> {
+/** `learns` also probes what may have changed. */
+export async function driftOf(lock: Lock, database: Database, learns = false): Promise<string[]> {
   const locked = new Set(lock.procedures.map(fullName));
   const present = (await database.listProcedures()).filter((name) => locked.has(fullName(name)));
-  return findDrift(lock.procedures, await read(database, present));
+  const live = await read(database, present);
+  if (!learns) return findDrift(lock.procedures, live);
+  const studies = await database.study(live, { earlier: lockedAs(lock) });
+  return findDrift(
+    lock.procedures,
+    live.map(({ body }, at) => ({ body, procedure: studies[at]!.procedure })),
+  );
 }

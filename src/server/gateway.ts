@@ -6,6 +6,8 @@ import { formatProblem } from '../map/diagnostics.js';
 import { type Lock, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import type { MapInput } from '../map/schema.js';
+import type { FindProcedure } from '../plan/planner.js';
+import { learnProject } from '../project/learning.js';
 import { createLogger, type Logger } from '../runtime/telemetry/log.js';
 import { assemble, type Gateway } from './assemble.js';
 import {
@@ -46,19 +48,20 @@ async function reportDrift(lock: Lock, database: Database, log: Logger, signal: 
   }
 }
 
+/** `learns` is for the example store, whose lock file is of one engine only. */
 export async function startGateway(
   file: MapFile,
   { plugins = [], env = process.env, log: write }: Omit<GatewayOptions, 'config'>,
+  learns = false,
 ): Promise<Gateway> {
   const log = createLogger(file.map.telemetry.log, write && { write });
-  const lock = readLock(file.path);
+  const lock = learns ? undefined : readLock(file.path);
   const database = await openFor(file);
   try {
     if (lock) checkEngine(file, lock, database);
-    const { plan, warnings } = planOrThrow(
-      file,
-      lock ? findInLock(lock) : (await readLive(file, database)).finder(),
-    );
+    const live = async (): Promise<FindProcedure> =>
+      learns ? (await learnProject(file, database, {})).find : (await readLive(file, database)).finder();
+    const { plan, warnings } = planOrThrow(file, lock ? findInLock(lock) : await live());
     const gateway = await assemble(file, plan, database, {
       log,
       production: env.NODE_ENV === 'production',
