@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../dist/map.schema.json
-version: 1
+version: 2
 
 database:
   url: ${DATABASE_URL:-embedded}
@@ -10,24 +10,18 @@ auth: none
 server:
   examples: operations.graphql
 
-# Columns are listed because Babelfish and PostgreSQL's cursors cannot be described.
 types:
   Category:
-    columns: { Name: String!, Products: Int! }
-  Product:
-    columns: { ProductID: Int!, Name: String!, Category: String!, Price: Decimal!, Stock: Int! }
+    columns: { Products: { nullable: false } }
   Customer:
-    columns: { CustomerID: Int!, Name: String!, Email: String!, ReferredBy: Int }
     relations:
       orders: { query: ordersByCustomer, with: { CustomerID: CustomerID } }
       referrer: { query: customer, with: { CustomerID: ReferredBy } }
   Order:
-    columns: { OrderID: Int!, CustomerID: Int!, PlacedOn: Date!, Amount: Decimal!, Note: String }
     relations:
       customer: { query: customer, with: { CustomerID: CustomerID } }
       lines: { query: orderLines, with: { OrderID: OrderID } }
   OrderLine:
-    columns: { CustomerID: Int!, ProductID: Int!, Quantity: Int!, UnitPrice: Decimal! }
     relations:
       product: { query: product, with: { ProductID: ProductID } }
       stars: { query: stars, with: { CustomerID: CustomerID, ProductID: ProductID } }
@@ -46,13 +40,10 @@ queries:
   averagePrice:
     procedure: store.GetAveragePrice
     results: { value: Decimal }
-  stockLevel:
-    procedure: store.GetStockLevel
-    results: {}
+  stockLevel: store.GetStockLevel
   withShipping:
     procedure: store.AddShipping
     parameters: { Amount: { direction: inout } }
-    results: {}
   exportOrders:
     procedure: store.ExportOrders
     results: { recordset: [Order] }
@@ -83,15 +74,12 @@ queries:
 mutations:
   addProduct:
     procedure: store.AddProduct
-    results: {}
     invalidates: [categories]
   registerCustomer:
     procedure: store.RegisterCustomer
-    results: {}
     status: { from: CustomerID, codes: { -1: DUPLICATE }, otherwise: CREATED, failures: [DUPLICATE] }
   createCoupon:
     procedure: store.CreateCoupon
-    results: {}
     status:
       from: returnValue
       codes: { 1: BLANK, 2: DUPLICATE, 3: FAILED, 4: CREATED }

@@ -80,7 +80,8 @@ GO
 CREATE PROCEDURE store.ExportOrders @Since date = '2024-01-01', @Watermark bigint OUTPUT AS
 BEGIN
   SET NOCOUNT ON;
-  SELECT OrderID, CustomerID, PlacedOn, Amount, Note FROM store.Orders WHERE PlacedOn >= @Since ORDER BY OrderID;
+  SELECT OrderID, CustomerID, PlacedOn, Channel, Amount, Note FROM store.Orders
+  WHERE PlacedOn >= @Since ORDER BY OrderID;
   SELECT @Watermark = CAST(9007199254740992 AS bigint) + MAX(OrderID) FROM store.Orders;
 END
 GO
@@ -99,16 +100,17 @@ CREATE PROCEDURE store.GetCustomerOverview @CustomerID int AS
 BEGIN
   SET NOCOUNT ON;
   SELECT CustomerID, Name, Email, ReferredBy FROM store.Customers WHERE CustomerID = @CustomerID;
-  SELECT OrderID, CustomerID, PlacedOn, Amount, Note FROM store.Orders WHERE CustomerID = @CustomerID ORDER BY OrderID;
+  SELECT OrderID, CustomerID, PlacedOn, Channel, Amount, Note FROM store.Orders
+  WHERE CustomerID = @CustomerID ORDER BY OrderID;
   SELECT SUM(Amount) FROM store.Orders WHERE CustomerID = @CustomerID;
 END
 GO
 CREATE PROCEDURE store.GetOrdersByCustomer @CustomerID int, @Since date = NULL AS
-  SELECT OrderID, CustomerID, PlacedOn, Amount, Note FROM store.Orders
+  SELECT OrderID, CustomerID, PlacedOn, Channel, Amount, Note FROM store.Orders
   WHERE CustomerID = @CustomerID AND (@Since IS NULL OR PlacedOn >= @Since) ORDER BY OrderID;
 GO
 CREATE PROCEDURE store.GetOrdersByCustomers @CustomerIDs store.IdList READONLY, @Since date = NULL AS
-  SELECT o.OrderID, o.CustomerID, o.PlacedOn, o.Amount, o.Note
+  SELECT o.OrderID, o.CustomerID, o.PlacedOn, o.Channel, o.Amount, o.Note
   FROM store.Orders o JOIN @CustomerIDs c ON c.Id = o.CustomerID
   WHERE @Since IS NULL OR o.PlacedOn >= @Since ORDER BY o.OrderID;
 GO
@@ -178,7 +180,7 @@ BEGIN
   SELECT @OrderID, l.ProductID, l.Quantity, p.Price FROM @Lines l JOIN store.Products p ON p.ProductID = l.ProductID;
   UPDATE p SET Stock = p.Stock - l.Quantity FROM store.Products p JOIN @Lines l ON l.ProductID = p.ProductID;
   COMMIT;
-  SELECT OrderID, CustomerID, PlacedOn, Amount, Note FROM store.Orders WHERE OrderID = @OrderID;
+  SELECT OrderID, CustomerID, PlacedOn, Channel, Amount, Note FROM store.Orders WHERE OrderID = @OrderID;
 END
 GO
 EXEC sp_addextendedproperty 'MS_Description', N'The products on sale, up to a price.', 'SCHEMA', 'store', 'PROCEDURE', 'GetInventory';

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { runCommand } from '../../src/cli/program.ts';
@@ -31,7 +32,7 @@ export async function runCli(args, options?) {
 }
 
 /** Runs a command that ends by itself inside this process, which spares a second of loading. */
-async function runHere(args, { cwd, env }) {
+export async function runHere(args, { cwd, env }) {
   const run = { output: '', stdout: '' };
   const toError = (text) => void (run.output += `${text}\n`);
   const toOut = (text) => ((run.output += text), (run.stdout += text), true);
@@ -74,6 +75,8 @@ export function project(files, env = {}) {
   const options = (more) => ({ ...more, cwd: scratch.folder, env: { ...env, ...more?.env } });
   return {
     path: scratch.path,
+    read: (name) => readFileSync(scratch.path(name), 'utf8'),
+    write: (name, text) => writeFileSync(scratch.path(name), text),
     run: (args, more?) => runHere(args, options(more)),
     async serve(args = ['serve'], more?) {
       const served = await serveCli(args, options(more));

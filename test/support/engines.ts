@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, beforeEach, describe, expect, inject, onTestFinished } from 'vitest';
+import { runHere } from './cli.ts';
 import { createPostgresDatabase, createTsqlDatabase } from './databases.ts';
-import { serveMap } from './gateway.ts';
+import { scratchFolder, serveMap, withHead } from './gateway.ts';
 import { startProxy } from './network.ts';
 import { readRecording, startRecorder, startReplay } from './tds-peer.ts';
 
@@ -53,9 +55,24 @@ async function open(engine, { recording, ...scripts }: any, cleanUps) {
   return keep({ url: database.through(proxy.port), database, proxy }, () => proxy.close());
 }
 
+async function pulledLock(map, { url, files }, env) {
+  const scratch = scratchFolder({ 'procql.yaml': withHead(map), 'setup.sql': '', ...files });
+  try {
+    const { code, output } = await runHere(['pull'], {
+      cwd: scratch.folder,
+      env: { DATABASE_URL: url, ...env },
+    });
+    if (code !== 0) throw new Error(output);
+    return readFileSync(scratch.path('procql.lock.json'), 'utf8');
+  } finally {
+    scratch.remove();
+  }
+}
+
 /**
  * Runs tests on each engine for which the fixture has a script (`tsql`, `postgres`). With a `recording`,
  * they run on T-SQL even without a server; their requests must then come in one order, on one connection.
+ * With `pull`, its maps are served from a lock file.
  */
 export function onEngines(fixture, tests) {
   const engines = [
@@ -100,10 +117,16 @@ export function onEngines(fixture, tests) {
         if (absent) return;
         Object.assign(context, await open(engine, fixture, cleanUps));
         if (!fixture.map) return;
-        const served = await serve({
-          ...fixture,
-          map: typeof fixture.map === 'function' ? fixture.map(engine) : fixture.map,
-        });
+        const map = typeof fixture.map === 'function' ? fixture.map(engine) : fixture.map;
+        if (fixture.pull) {
+          const saved = engine.dialect === 'postgres' && fixture.postgresLock;
+          const lock =
+            saved ||
+            (await pulledLock(map, context, { ...(fixture.recording && { POOL: '1' }), ...fixture.env }));
+          context.files = { ...context.files, 'procql.lock.json': lock };
+          context.lock = JSON.parse(lock);
+        }
+        const served = await serve({ ...fixture, map });
         cleanUps.push(() => served.close());
         Object.assign(context, served);
       });

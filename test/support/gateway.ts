@@ -14,6 +14,11 @@ export const AUTH = `auth: { secret: ${SECRET}, issuer: tests, audience: procql 
 export const HEAD =
   'version: 1\ndatabase: { url: "${DATABASE_URL}", setup: setup.sql, pool: "${POOL:-10}" }\n';
 
+export const HEAD_2 = HEAD.replace('version: 1', 'version: 2');
+
+/** A map without a `version` gets the usual first lines. */
+export const withHead = (map) => (/^version:/m.test(map) ? map : HEAD + map);
+
 export function sign(claims, key: any = Buffer.from(SECRET), header: any = { alg: 'HS256' }) {
   // A fixed expiry keeps the tokens, and so the recordings, the same.
   return new SignJWT({ iss: 'tests', aud: 'procql', exp: 4_102_444_800, ...claims })
@@ -89,10 +94,10 @@ export function clientFor(endpoint) {
   return { endpoint, post, ask, data, get: (path, init?) => fetch(new URL(path, endpoint), init) };
 }
 
-/** Serves a map over HTTP. A map without a `version` gets the usual first lines. */
+/** Serves a map over HTTP. */
 export async function serveMap({ map, url, env = {}, files = {}, plugins }: any) {
   const scratch = scratchFolder({
-    'procql.yaml': /^version:/m.test(map) ? map : HEAD + map,
+    'procql.yaml': withHead(map),
     'setup.sql': '',
     ...files,
   });

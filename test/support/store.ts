@@ -7,5 +7,7 @@ export const store = {
   tsql: storeFile('sqlserver.sql'),
   postgres: storeFile('postgres.sql'),
   map: storeFile('procql.yaml').replace('setup: postgres.sql', 'setup: setup.sql\n  pool: ${POOL:-10}'),
+  pull: true,
+  postgresLock: storeFile('procql.lock.json'),
   files: { 'operations.graphql': storeFile('operations.graphql') },
 };
