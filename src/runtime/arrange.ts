@@ -1,10 +1,10 @@
-import type { CallResult, Database, Outcome, ResultSet } from '../database/database.js';
+import type { CallResult, Database, Outcome } from '../database/database.js';
 import { DatabaseError } from '../database/database-error.js';
-import type { KnownSet, Operation, SetBatch } from '../plan/plan.js';
+import type { KnownSet, Operation, Result, SetBatch } from '../plan/plan.js';
 import { hasColumns } from '../plan/shapes.js';
 import { ValueError } from '../values/value-error.js';
 import { fitted } from './fitting.js';
-import { placeSets, recognise } from './placement.js';
+import { type Placement, placeSets, recognise } from './placement.js';
 
 // From here on, a call's sets are in the order of its results.
 
@@ -29,37 +29,42 @@ function caughtError(
   return undefined;
 }
 
+/** The first result that stayed unfilled although a set came that fitted nothing. A failure leaves others out. */
+function missedResult(
+  { results, sets }: Operation,
+  { positions, known, stray }: Placement,
+): Result | undefined {
+  if (stray === undefined || known.some((one) => one?.set.failure)) return undefined;
+  const isForFailure = (index: number): boolean =>
+    Boolean(sets?.some(({ result, set }) => result === index && set.failure));
+  return results.find(({ index }) => positions[index] === undefined && !isForFailure(index));
+}
+
 export function arranged(
   operation: Operation,
   call: CallResult,
-  { positions, known, stray } = placeSets(operation, call.sets),
+  placement = placeSets(operation, call.sets),
 ): CallResult {
-  let misfit: string | undefined;
-  const failed = known.some((one) => one?.set.failure);
-  const sets = operation.results.map((result): ResultSet | undefined => {
+  const { positions, known, stray } = placement;
+  const misfit = (result: Result, problem: string): CallResult => ({
+    ...call,
+    misfit: `${operation.name}.${result.name}: ${problem}`,
+  });
+  const missed = missedResult(operation, placement);
+  if (missed && missed.form !== 'rows') return misfit(missed, 'its set did not come, and another one did');
+  const sets: CallResult['sets'] = [];
+  for (const result of operation.results) {
     const position = positions[result.index];
-    const label = `${operation.name}.${result.name}:`;
-    if (position === undefined) {
-      if (
-        stray === undefined ||
-        failed ||
-        operation.sets?.some((one) => one.result === result.index && one.set.failure)
-      )
-        return undefined;
-      // Reading the stray as rows names the column that it lacks.
-      if (result.form === 'rows') return call.sets[stray];
-      misfit ??= `${label} its set did not come, and another one did`;
-      return undefined;
-    }
     try {
-      return fitted(result, call.sets[position]!, known[position]?.set);
+      if (position !== undefined) sets.push(fitted(result, call.sets[position]!, known[position]?.set));
+      // Reading the stray as rows names the column that it lacks.
+      else sets.push(result === missed ? call.sets[stray!] : undefined);
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
-      misfit ??= `${label} the document ${error.message}`;
-      return undefined;
+      return misfit(result, `the document ${error.message}`);
     }
-  });
-  return misfit ? { ...call, sets, misfit } : { ...call, sets };
+  }
+  return { ...call, sets };
 }
 
 export function arrange(database: Database, operation: Operation, outcome: Outcome): Outcome {
