@@ -33,6 +33,8 @@ export interface ReadOptions {
   readonly env: Environment;
   /** A command that serves nothing says how little it needs, and the other variables may be unset. */
   readonly needs?: 'database' | 'nothing';
+  /** Takes the place of the file's own text. */
+  readonly text?: string;
 }
 
 // Valid as a secret, a token and a URL, and never used.
@@ -106,8 +108,8 @@ function keepDigits(document: Document): void {
   });
 }
 
-function load(path: string): { input: unknown; place: (at: Path) => Place } {
-  const file = readTextFile(path);
+function load(path: string, text: string | undefined): { input: unknown; place: (at: Path) => Place } {
+  const file = text === undefined ? readTextFile(path) : { text };
   if (!file) {
     throw new MapError([
       {
@@ -136,10 +138,10 @@ function load(path: string): { input: unknown; place: (at: Path) => Place } {
 }
 
 /** Reads and validates a map, or throws a `MapError`. */
-export function readMap(config: string | MapInput, { env, needs }: ReadOptions): MapFile {
+export function readMap(config: string | MapInput, { env, needs, text }: ReadOptions): MapFile {
   const path = typeof config === 'string' ? config : undefined;
   const { input, place } =
-    path === undefined ? { input: config, place: (): Place => ({ file: 'config' }) } : load(path);
+    path === undefined ? { input: config, place: (): Place => ({ file: 'config' }) } : load(path, text);
   const locate = ({ path: at, message, hint }: Diagnostic): Problem => ({
     ...place(at),
     message: at.length > 0 ? `${at.join('.')}: ${message}` : message,
@@ -157,7 +159,7 @@ export function readMap(config: string | MapInput, { env, needs }: ReadOptions):
     return STAND_IN;
   });
   // A section with nothing under it reads as null.
-  for (const section of ['types', 'queries', 'mutations']) {
+  for (const section of ['parameters', 'types', 'queries', 'mutations']) {
     if ((filled as Record<string, unknown> | null)?.[section] === null)
       delete (filled as Record<string, unknown>)[section];
   }

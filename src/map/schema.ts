@@ -61,10 +61,19 @@ const allow = z
   })
   .describe('Who may use this: anyone, authenticated, or a list of roles of which one suffices');
 
+const spelling = z.union([text, z.int().transform(String)]);
+const truths = z
+  .tuple([spelling, spelling], { error: 'the values for true and for false, such as [Y, N]' })
+  .refine(([yes, no]) => yes.trimEnd().toLowerCase() !== no.trimEnd().toLowerCase(), 'two different values')
+  .describe('Makes it a Boolean: the values for true and for false');
+
 const column = section({
   type: type.optional(),
   name: name.optional().describe("The field's name"),
   nullable: flag.optional().describe('false promises a value in every row'),
+  hidden: flag.optional().describe('Keeps it from every client'),
+  boolean: truths.optional(),
+  trim: flag.optional().describe("Drops char(n)'s padding"),
   description: z.string().optional(),
   allow: allow.optional(),
 });
@@ -83,7 +92,7 @@ const rowType = section({
   relations: z
     .record(name, section({ ...link, allow: allow.optional(), description: z.string().optional() }))
     .optional(),
-  key: section(link).optional().describe('Makes the type a federation entity'),
+  key: section(link).optional().describe('The query that fetches one row, for node and for federation'),
 });
 
 const parameter = section({
@@ -94,6 +103,7 @@ const parameter = section({
     .describe('Makes a required argument optional, and sends NULL where it is left out'),
   direction: z.enum(['inout']).optional().describe('Makes an OUTPUT parameter an argument too'),
   claim: text.optional().describe('Fills the parameter from this claim of the token'),
+  boolean: truths.optional(),
   as: type.optional().describe('The type that the client sends, which the procedure gets as JSON text'),
   join: z
     .string()
@@ -136,8 +146,11 @@ const query = section({
     .optional()
     .describe('A procedure that takes all keys at once, or false for a round trip to each call'),
   paging: section({
-    offset: text,
-    limit: text,
+    offset: text.optional(),
+    limit: text.optional(),
+    page: text.optional(),
+    size: text.optional(),
+    firstPage: z.literal([0, 1, '0', '1'], { error: '0 or 1' }).transform(Number).optional(),
     total: text.optional(),
     default: count.optional(),
     max: count.optional(),
@@ -206,6 +219,11 @@ export const mapSchema = section({
     reset: z.enum(['needed', 'always']).default('needed').describe('When a connection is reset'),
   }),
   auth: z.union([z.literal('none'), auth], { error: 'none, or a section with jwks or secret' }).optional(),
+  node: flag.default(false).describe('Gives each type with a key a global id'),
+  parameters: z
+    .record(z.string(), parameter)
+    .default({})
+    .describe('For every binding that has a parameter of this name'),
   types: z.record(name, rowType).default({}),
   queries: z.record(name, z.union([short, query], { error: "a procedure's name, or a binding" })).default({}),
   mutations: z

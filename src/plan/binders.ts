@@ -67,6 +67,11 @@ export function binderOf(
     const form = packedForm(planner, types, setting, path);
     return { type, table: undefined, form, packed: separator === undefined ? 'json' : { separator } };
   }
+  if (setting.boolean) {
+    const plain = plainBinder(planner, own);
+    for (const text of setting.boolean) fixedValue(planner, [...path, 'boolean'], plain, text);
+    return { ...plain, form: { scalar: 'Boolean', list: type.kind === 'list', boolean: setting.boolean } };
+  }
   const form = types.forms.ofType(own, path);
   if (!form.enum && !('nested' in form)) return plainBinder(planner, own);
   return { type, table: undefined, form: setting.claim ? form : types.takeAsInput(form), packed: undefined };

@@ -57,7 +57,19 @@ export class ColumnPlanner {
     form: Form,
   ): Omit<DraftColumn, 'nullable' | 'promisedAs'> {
     const allow = this.planner.allow(path, setting.allow, 'anyone');
-    return { name: setting.name ?? name, source, description: setting.description, shape: form, allow };
+    const { boolean, trim, description } = setting;
+    if (trim && (form.scalar !== 'String' || form.enum))
+      this.planner.error(
+        [...path, 'trim'],
+        `expected a text column, found ${form.enum?.name ?? form.scalar}`,
+        'take out trim',
+      );
+    const shape: Form = boolean
+      ? { scalar: 'Boolean', list: form.list, boolean }
+      : trim
+        ? { ...form, trim }
+        : form;
+    return { name: setting.name ?? name, source, description, shape, allow };
   }
 
   /** The map lists the columns. An entry without a type takes that of the catalog. */
@@ -68,6 +80,7 @@ export class ColumnPlanner {
       const found = known && matchColumn(key, known);
       const twin = found === undefined || isMiss(found) ? undefined : known?.[found];
       const name = generated[position]!;
+      if (setting.hidden) return [];
       const form = setting.type
         ? this.#writtenForm(setting.type, twin, path)
         : twin
@@ -102,8 +115,9 @@ export class ColumnPlanner {
       ]);
     }
     const named: [string, Path][] = [];
-    const columns = known.map((column, index): DraftColumn => {
+    const columns = known.flatMap((column, index): DraftColumn | DraftColumn[] => {
       const [setting, path] = settings.get(index) ?? [{}, usedAt];
+      if (setting.hidden ?? this.types.hidden.hasOrigin(column)) return [];
       const name = generated[index]!;
       const own = camelCase(column.name);
       const source = own === name || (column.name && !own) ? column.name : name;

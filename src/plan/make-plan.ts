@@ -2,7 +2,7 @@ import type { Diagnostic, Path } from '../map/diagnostics.js';
 import type { Binding, GatewayMap } from '../map/schema.js';
 import { upperFirst } from '../values/names.js';
 import { planPaging } from './paging.js';
-import { planParameters } from './parameters.js';
+import { parametersNamed, planParameters } from './parameters.js';
 import { argumentsOf, type Operation, type Plan } from './plan.js';
 import { type FindProcedure, Planner } from './planner.js';
 import { planRelations } from './relations.js';
@@ -110,6 +110,21 @@ function planOperation(
   return operation;
 }
 
+function checkWholeMap(planner: Planner, operations: readonly Operation[]): void {
+  const { map } = planner;
+  // A binding that could not be planned may be the one that has the parameter.
+  const isWhole = planner.broken.size === 0;
+  for (const key of isWhole ? Object.keys(map.parameters) : []) {
+    if (operations.some(({ procedure }) => parametersNamed(procedure, key).length > 0)) continue;
+    const names = operations.flatMap(({ procedure }) => procedure.parameters.map(({ name }) => name));
+    planner.unknown(['parameters', key], 'a parameter of any bound procedure', key, [...new Set(names)]);
+  }
+  for (const name of map.node ? ['node', 'nodes'] : []) {
+    if (Object.hasOwn(map.queries, name) && !map.queries[name]!.internal)
+      planner.error(['queries', name], `"node: true" needs the name ${name}`, 'give this query another name');
+  }
+}
+
 function freeze<T>(root: T): T {
   // Relations lead in circles and far, so this keeps a list instead of recursing.
   for (const pending: unknown[] = [root]; pending.length > 0;) {
@@ -131,10 +146,19 @@ export function makePlan(map: GatewayMap, find: FindProcedure, skipped: Iterable
   const queries = all('query', map.queries);
   const mutations = all('mutation', map.mutations);
   const types = rowTypes.finish();
+  for (const operation of [...queries, ...mutations]) rowTypes.hidden.guard(planner, operation);
+  checkWholeMap(planner, [...queries, ...mutations]);
   const byName = new Map(queries.map((query) => [query.name, query]));
   for (const type of types) planRelations(planner, type, rowTypes.declared(type.name), byName);
   return {
-    plan: freeze({ queries, mutations, types, federation: map.federation }),
+    plan: freeze({
+      queries,
+      mutations,
+      types,
+      typeNames: planner.typeNames,
+      federation: map.federation,
+      node: map.node && types.some(({ entity }) => entity),
+    }),
     errors: planner.errors,
     warnings: planner.warnings,
     untyped: planner.untyped,

@@ -17,8 +17,31 @@ export function planPaging(
 ): Paging | undefined {
   if (!paging) return undefined;
   const path = [...base, 'paging'];
-  const count = (key: 'offset' | 'limit'): ArgumentInput | undefined => {
-    const index = planner.parameter([...path, key], paging[key], sources.procedure);
+  const { firstPage } = paging;
+  const byPage = (paging.page ?? paging.size ?? firstPage) !== undefined;
+  const [start, length] = byPage ? (['page', 'size'] as const) : (['offset', 'limit'] as const);
+  const isWhole =
+    paging[start] &&
+    paging[length] &&
+    (!byPage || (firstPage !== undefined && !paging.offset && !paging.limit));
+  if (!isWhole)
+    return planner.error(
+      path,
+      'expected offset and limit, or page, size and firstPage',
+      'firstPage is the number of the first page: 0 or 1',
+    );
+  if (
+    !byPage &&
+    /page_?(?:index|number|num|no)?$/i.test(paging.offset!) &&
+    !/per_?page/i.test(paging.offset!)
+  )
+    planner.notes.push({
+      path: [...path, 'offset'],
+      message: `${paging.offset} sounds like a page's number, and offset sends a number of rows`,
+      hint: 'if it is one, write page, size and firstPage',
+    });
+  const count = (key: typeof start | typeof length): ArgumentInput | undefined => {
+    const index = planner.parameter([...path, key], paging[key]!, sources.procedure);
     const input = inputs.find((one) => one.index === index);
     if (input?.from === 'argument' && /^(?:Big)?Int$/.test(shapeOf(input.type).scalar)) return input;
     return index === undefined
@@ -29,7 +52,7 @@ export function planPaging(
           'it cannot be an output, a claim or a fixed value',
         );
   };
-  const [offset, limit] = [count('offset'), count('limit')];
+  const [offset, limit] = [count(start), count(length)];
   const total =
     paging.total === undefined ? undefined : planSource(planner, [...path, 'total'], paging.total, sources);
   // Without a total, one row more is asked for, and the parameter must hold that too.
@@ -45,12 +68,12 @@ export function planPaging(
       'lower default, or raise max',
     );
   if (offset && offset === limit)
-    planner.error(path, 'offset and limit name the same parameter', 'name one for each');
+    planner.error(path, `${start} and ${length} name the same parameter`, 'name one for each');
   if (!sources.results[0]?.many)
     planner.error(
       path,
       'paging needs a list as the first result',
       'write it in brackets, as in recordset: [Order]',
     );
-  return offset && limit && { offset, limit, total, defaultSize, maxSize };
+  return offset && limit && { offset, limit, firstPage, total, defaultSize, maxSize };
 }

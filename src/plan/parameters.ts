@@ -3,6 +3,7 @@ import type { Path } from '../map/diagnostics.js';
 import { authOf, type Binding, type ParameterMap } from '../map/schema.js';
 import { isScalarType } from '../values/sql-type.js';
 import { binderOf, fixedValue, plainBinder } from './binders.js';
+import { fold } from './matching.js';
 import type { Input, Output } from './plan.js';
 import { parameterNames, type Planner } from './planner.js';
 import type { RowTypes } from './row-types.js';
@@ -12,17 +13,54 @@ export interface PlannedParameters {
   readonly outputs: readonly Output[];
 }
 
+type Setting = [ParameterMap, Path];
+
+/** A binding's own entries, and those of the whole map for its other parameters. */
+function entriesOf(
+  planner: Planner,
+  path: Path,
+  binding: Binding,
+  procedure: Procedure,
+): [index: number, ...Setting][] {
+  const entries = Object.entries(binding.parameters ?? {}).flatMap(
+    ([key, setting]): [number, ...Setting][] => {
+      const at = [...path, 'parameters', key];
+      const index = planner.parameter(at, key, procedure);
+      return index === undefined ? [] : [[index, setting, at]];
+    },
+  );
+  for (const [key, setting] of Object.entries(planner.map.parameters)) {
+    for (const index of parametersNamed(procedure, key)) {
+      const [, own, at] = entries.find((entry) => entry[0] === index && entry[2][0] !== 'parameters') ?? [];
+      if (!own) entries.push([index, setting, ['parameters', key]]);
+      else if (setting.claim && !own.claim && own.value === undefined && Object.keys(own).length > 0)
+        planner.notes.push({
+          path: at!,
+          message: `this entry wins over the claim that the map gives ${key}, so clients choose its value`,
+          hint: `take it out, or add claim: ${setting.claim}`,
+        });
+    }
+  }
+  return entries;
+}
+
+export function parametersNamed(procedure: Procedure, key: string): number[] {
+  const generated = parameterNames(procedure);
+  return procedure.parameters.flatMap(({ name, role, direction }, index) =>
+    !role && direction !== 'out' && [name, generated[index]!].some((own) => fold(own) === fold(key))
+      ? [index]
+      : [],
+  );
+}
+
 function settingsOf(
   planner: Planner,
   path: Path,
   binding: Binding,
   procedure: Procedure,
-): Map<number, [ParameterMap, Path]> {
-  const settings = new Map<number, [ParameterMap, Path]>();
-  for (const [key, setting] of Object.entries(binding.parameters ?? {})) {
-    const at = [...path, 'parameters', key];
-    const index = planner.parameter(at, key, procedure);
-    if (index === undefined) continue;
+): Map<number, Setting> {
+  const settings = new Map<number, Setting>();
+  for (const [index, setting, at] of entriesOf(planner, path, binding, procedure)) {
     const { direction, role } = procedure.parameters[index]!;
     const sources = [setting.claim, setting.value, setting.direction ?? setting.nullable].filter(
       (one) => one !== undefined,
@@ -40,7 +78,7 @@ function settingsOf(
         'a parameter is filled by an argument, a claim or a value, found several',
         'keep one',
       );
-    else if (setting.direction && direction === 'in')
+    else if (setting.direction && direction === 'in' && at[0] !== 'parameters')
       planner.error(
         [...at, 'direction'],
         'expected an OUTPUT parameter, found an input',
@@ -68,17 +106,21 @@ function inputOf(
   [setting, path]: [ParameterMap, Path],
 ): Input | undefined {
   const { type, direction, hasDefault, takesInput } = parameter;
+  const isMapWide = path[0] === 'parameters';
   if (setting.value !== undefined) {
-    const binder = {
-      ...plainBinder(planner, type),
-      packed: setting.join === undefined ? undefined : { separator: setting.join },
+    const isPlain = setting.join === undefined && !setting.boolean;
+    const binder = isPlain ? plainBinder(planner, type) : binderOf(planner, types, type, setting, path);
+    return {
+      from: 'value',
+      index,
+      isMapWide,
+      value: fixedValue(planner, [...path, 'value'], binder, setting.value),
     };
-    return { from: 'value', index, value: fixedValue(planner, [...path, 'value'], binder, setting.value) };
   }
   const isTaken = direction === 'in' || setting.direction || (takesInput && planner.defaults.inoutArguments);
   if (!isTaken && !setting.claim) return undefined;
   const binder = binderOf(planner, types, type, setting, path);
-  if (setting.claim) return { ...binder, from: 'claim', index, claim: setting.claim };
+  if (setting.claim) return { ...binder, from: 'claim', index, claim: setting.claim, isMapWide };
   if (binder.table?.fields.length === 0) return { from: 'value', index, value: [] };
   const listed = !isScalarType(type);
   return {
@@ -112,7 +154,14 @@ export function planParameters(
     const input = inputOf(planner, types, parameter, index, name, setting);
     if (input) inputs.push(input);
     const { type, direction } = parameter;
-    if (direction !== 'in') outputs.push({ index, name, type, shape: types.forms.ofType(type, path) });
+    const { boolean } = setting[0];
+    if (direction !== 'in')
+      outputs.push({
+        index,
+        name,
+        type,
+        shape: boolean ? { scalar: 'Boolean', list: false, boolean } : types.forms.ofType(type, path),
+      });
   });
   planner.distinct(names, 'parameter');
   return { inputs, outputs };

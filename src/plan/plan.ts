@@ -9,7 +9,11 @@ export interface Plan {
   readonly queries: readonly Operation[];
   readonly mutations: readonly Operation[];
   readonly types: readonly RowType[];
+  /** Those of payloads, inputs and enums too. */
+  readonly typeNames: readonly string[];
   readonly federation: boolean;
+  /** Types with a key have a global id. */
+  readonly node: boolean;
 }
 
 export interface Operation {
@@ -87,12 +91,14 @@ export interface ClaimInput extends Binder {
   readonly from: 'claim';
   readonly index: number;
   readonly claim: string;
+  readonly isMapWide: boolean;
 }
 
 export interface FixedInput {
   readonly from: 'value';
   readonly index: number;
   readonly value: Argument;
+  readonly isMapWide?: boolean;
 }
 
 /** The rows of a table parameter. */
@@ -120,7 +126,8 @@ export type Result = {
 } & (
   | { readonly form: 'rows'; readonly type: RowType }
   | { readonly form: 'values'; readonly shape: Shape }
-  | { readonly form: 'untyped' }
+  /** `hidden` are the folded names of the columns that it leaves out. */
+  | { readonly form: 'untyped'; readonly hidden?: readonly string[] }
 );
 
 export interface RowType {
@@ -128,7 +135,7 @@ export interface RowType {
   readonly description: string | undefined;
   readonly columns: readonly RowColumn[];
   readonly relations: readonly Relation[];
-  /** How a federation gateway fetches one row. */
+  /** How one row is fetched by its key. */
   readonly entity: Relation | undefined;
   /** Its name as an input type, where an argument takes it. */
   readonly inputName: string | undefined;
@@ -150,12 +157,19 @@ export interface Relation {
   readonly query: Operation;
   readonly result: Result;
   /** Each fills a parameter of the query from the type's column at a position. */
-  readonly keys: readonly { readonly input: ArgumentInput; readonly column: number }[];
+  readonly keys: readonly RelationKey[];
   readonly arguments: readonly ArgumentInput[];
   /** All must hold. */
   readonly allow: readonly Allow[];
   /** The query's set procedure can answer it. */
   readonly viaSet: boolean;
+}
+
+export interface RelationKey {
+  readonly input: Binder & Pick<ArgumentInput, 'index' | 'name'>;
+  readonly column: number;
+  /** The map fills the parameter for every binding, so the column may only agree with that. */
+  readonly isCheck: boolean;
 }
 
 /** A single value of a call: the return value, or the output or result at an index. */
@@ -171,8 +185,10 @@ export interface Status {
 }
 
 export interface Paging {
+  /** With `firstPage`, these take a page's number and its size. */
   readonly offset: ArgumentInput;
   readonly limit: ArgumentInput;
+  readonly firstPage: number | undefined;
   readonly total: Source | undefined;
   readonly defaultSize: number;
   readonly maxSize: number;

@@ -9,7 +9,16 @@ import { readType } from './shapes.js';
 
 export type FindProcedure = (written: string) => Procedure | Miss;
 
-const RESERVED = [...SCALARS, 'ID', 'Query', 'Mutation', 'Subscription', '_Any', '_Entity', '_Service'];
+export const RESERVED = [
+  ...SCALARS,
+  'ID',
+  'Query',
+  'Mutation',
+  'Subscription',
+  '_Any',
+  '_Entity',
+  '_Service',
+];
 
 /** The names that a map's own types have, or may have, whenever they come to be planned. */
 function typeNamesIn({ types, queries, mutations }: GatewayMap): string[] {
@@ -50,11 +59,16 @@ export class Planner {
     this.broken = new Set(skipped);
     this.defaults = defaultsOf(map);
     this.#spokenFor = new Set(typeNamesIn(map));
+    if (map.node) this.#typeNames.add('Node');
     if (Object.values(map.queries).some(({ paging }) => paging)) this.#typeNames.add('PageInfo');
   }
 
   error(path: Path, message: string, hint: string): undefined {
-    this.errors.push({ path, message, hint });
+    // A setting for the whole map has its problem once, and not in each binding.
+    const isRepeat =
+      path[0] === 'parameters' &&
+      this.errors.some((one) => one.message === message && one.path.join() === path.join());
+    if (!isRepeat) this.errors.push({ path, message, hint });
     return undefined;
   }
 
@@ -110,6 +124,10 @@ export class Planner {
         'add auth with jwks or secret',
       );
     return 'anyone';
+  }
+
+  get typeNames(): string[] {
+    return [...this.#typeNames];
   }
 
   reserveType(path: Path, name: string): void {

@@ -1,12 +1,32 @@
 import type { Path } from '../map/diagnostics.js';
 import type { TypeMap } from '../map/schema.js';
+import { claimName } from '../values/names.js';
 import { shapeOf } from '../values/sql-type.js';
+import { plainBinder } from './binders.js';
+import { fold } from './matching.js';
 import { argumentsOf, type Operation, type Relation } from './plan.js';
 import type { Planner } from './planner.js';
 import type { Draft } from './row-types.js';
 import { mayConvert } from './shapes.js';
 
 type RelationMap = NonNullable<TypeMap['relations']>[string];
+
+function columnOf(
+  planner: Planner,
+  path: Path,
+  written: string,
+  { name, columns }: Draft,
+): number | undefined {
+  const settings = Object.entries(planner.map.types[name]?.columns ?? {});
+  if (settings.some(([key, { hidden }]) => hidden && fold(key) === fold(written)))
+    return planner.error(
+      path,
+      `${written} is hidden, and its value would show through a key`,
+      'use another column, or allow in the place of hidden',
+    );
+  const [sources, names] = [columns.map(({ source }) => source), columns.map((column) => column.name)];
+  return planner.match(path, written, sources, names, `column of ${name}`);
+}
 
 function keysOf(
   planner: Planner,
@@ -20,15 +40,18 @@ function keysOf(
     const path = [...base, 'with', parameter];
     const renamed = argumentsOf(query).find(({ name }) => name === parameter);
     const index = renamed?.index ?? planner.parameter(path, parameter, query.procedure);
-    const column = planner.match(
-      path,
-      written,
-      type.columns.map(({ source }) => source),
-      type.columns.map(({ name }) => name),
-      `column of ${type.name}`,
-    );
+    const column = columnOf(planner, path, written, type);
     if (index === undefined || column === undefined) return [];
-    const input = query.inputs.find((one) => one.index === index);
+    const own = query.inputs.find((one) => one.index === index);
+    const isCheck = own !== undefined && own.from !== 'argument' && Boolean(own.isMapWide);
+    const input = isCheck
+      ? {
+          ...plainBinder(planner, query.procedure.parameters[index]!.type),
+          from: 'argument' as const,
+          index,
+          name: parameter,
+        }
+      : own;
     if (input?.from !== 'argument') {
       const what = input
         ? `filled by a ${input.from === 'claim' ? 'claim' : 'fixed value'}`
@@ -41,8 +64,8 @@ function keysOf(
         ) ?? []
       );
     }
-    const [from, to] = [type.columns[column]!.shape, shapeOf(input.type)];
-    if (mayConvert(from, to)) return [{ input, column }];
+    const [from, to] = [type.columns[column]!.shape, input.form?.boolean ? input.form : shapeOf(input.type)];
+    if (from.boolean || mayConvert(from, to)) return [{ input, column, isCheck }];
     return (
       planner.error(
         path,
@@ -122,12 +145,19 @@ export function planRelations(
   setting: TypeMap | undefined,
   queries: ReadonlyMap<string, Operation>,
 ): void {
+  const isNode = planner.map.node && setting?.key !== undefined;
+  if (isNode) {
+    const taken = new Set(type.columns.map(({ name }) => name));
+    type.columns = type.columns.map((column) =>
+      column.name === 'id' ? { ...column, name: claimName('databaseId', taken) } : column,
+    );
+  }
   const entries = Object.entries(setting?.relations ?? {});
   const pathOf = (name: string): Path => ['types', type.name, 'relations', name];
   planner.distinct(
     entries.map(([name]) => [name, pathOf(name)]),
     'field',
-    type.columns.map(({ name }) => name),
+    [...type.columns.map(({ name }) => name), ...(isNode ? ['id'] : [])],
   );
   type.relations = entries.flatMap(
     ([name, relation]) => planRelation(planner, pathOf(name), name, relation, type, queries) ?? [],

@@ -49,7 +49,7 @@ class ResultPlanner {
     const described = procedure.resultSets?.[index];
     const prefersLearnt = planner.defaults.everySet && procedure.learnt !== undefined;
     const isDescribed = described?.length && !prefersLearnt && !(set?.format && chunkedDocument(described));
-    if (isDescribed) return { path, known: described, isLearnt: false };
+    if (isDescribed) return { path, known: described, isLearnt: false, learnt: set?.columns };
     return { path, known: set && rowColumnsOf(set), isLearnt: true, unknown: set?.unknown };
   }
 

@@ -5,6 +5,7 @@ import { camelCase, upperFirst } from '../values/names.js';
 import { type Composite, SCALARS } from '../values/sql-type.js';
 import { ColumnPlanner, type DraftColumn } from './columns.js';
 import { Forms } from './forms.js';
+import { Hidden } from './hidden.js';
 import type { Form, Relation, RowType } from './plan.js';
 import type { Planner } from './planner.js';
 
@@ -25,6 +26,8 @@ export interface Use {
   readonly isLearnt: boolean;
   /** Why nothing is known. */
   readonly unknown?: string;
+  /** What was learnt there, even where the catalog's description decides. */
+  readonly learnt?: readonly LearntColumn[];
   /** An argument takes it, which says nothing of the rows that the database gives. */
   readonly isInput?: boolean;
 }
@@ -36,6 +39,7 @@ interface Entry {
 
 export class RowTypes {
   readonly forms: Forms;
+  readonly hidden = new Hidden();
   readonly #entries = new Map<string, Entry>();
   readonly #composites = new Map<string, RowType>();
   /** Composites wait until the map's own types are known, since they may be one of those. */
@@ -125,6 +129,8 @@ export class RowTypes {
     if (this.listedColumns(name)) draft.columns = columns.listed(entries, known);
     else if (known) draft.columns = columns.adjusted(entries, known, uses[0]!.path);
     else if (!planner.broken.has(name)) this.#shapeless(name, uses[0]!);
+    if (known && draft.columns.length === 0 && planner.errors.length === errors)
+      planner.error(uses[0]!.path, `every column of ${name} is hidden`, 'leave this result out');
     return draft.columns.length > 0 && planner.errors.length === errors;
   }
 
@@ -151,7 +157,9 @@ export class RowTypes {
       for (const next of this.#waiting.splice(0)) next();
     };
     settle();
+    for (const { draft, uses } of this.#entries.values()) this.hidden.note(this.declared(draft.name), uses);
     for (const entry of this.#entries.values()) {
+      this.hidden.note(this.declared(entry.draft.name), entry.uses);
       if (this.#fill(entry)) whole.push(entry);
       else planner.broken.add(entry.draft.name);
       settle();

@@ -1,9 +1,11 @@
 import type { GraphQLError } from 'graphql';
 import type { Argument } from '../database/database.js';
 import { bindValue } from '../plan/bind-value.js';
-import type { ArgumentInput, ClaimInput, Operation } from '../plan/plan.js';
+import type { ArgumentInput, Binder, ClaimInput, Operation } from '../plan/plan.js';
+import { comparisonKey } from '../values/compare.js';
 import { stringifyJson } from '../values/json.js';
 import { numberKey } from '../values/numbers.js';
+import type { SqlType, Value } from '../values/sql-type.js';
 import { ValueError } from '../values/value-error.js';
 import { type Caller, claimAt } from './access.js';
 import { gatewayError } from './errors.js';
@@ -18,7 +20,7 @@ export interface Bound {
 }
 
 export function bindOr(
-  input: ArgumentInput | ClaimInput,
+  input: Binder,
   value: unknown,
   loose: boolean,
   refuse: (problem: ValueError) => GraphQLError,
@@ -68,9 +70,13 @@ export function bind(operation: Operation, field: string, args: Arguments, calle
   return { values, page: operation.paging && pageOf(operation, operation.paging, field, args, values) };
 }
 
+export function agrees(type: SqlType, a: Argument, b: Argument): boolean {
+  return a !== null && b !== null && comparisonKey(type, a as Value) === comparisonKey(type, b as Value);
+}
+
 /** Equal for calls that are equal, however their arguments were spelt. */
 export function keyOf({ procedure }: Operation, { values, page }: Bound): string {
-  let key = page ? String(page.size) : '';
+  let key = page ? `${page.skip}+${page.size}` : '';
   values.forEach((value, index) => {
     const { kind } = procedure.parameters[index]!.type;
     if (value === undefined) key += ',';

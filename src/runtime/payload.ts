@@ -10,12 +10,12 @@ import {
   cellOf,
   type Field,
   fieldFor,
-  firstRows,
   itemsOf,
   keyCellOf,
   mismatch,
   type Rows,
   rowsOf,
+  sliceRows,
 } from './rows.js';
 
 function isJson(text: Value | undefined): boolean {
@@ -72,8 +72,9 @@ export class Payload {
   ) {
     if (call.misfit) throw gatewayError('RESULT_MISMATCH', `${call.misfit}.`);
     this.#rows = operation.results.map((result) => this.#check(result, call.sets[result.index]));
-    this.#overflows = page !== undefined && this.#rows[0]!.count > page.size;
-    if (page && this.#overflows) this.#rows[0] = firstRows(this.#rows[0]!, page.size);
+    this.#overflows = page !== undefined && this.#rows[0]!.count > page.skip + page.size;
+    if (page && (this.#overflows || page.skip > 0))
+      this.#rows[0] = sliceRows(this.#rows[0]!, page.skip, page.skip + page.size);
     this.output = outputFieldsOf(operation).map((field) =>
       cellOf(field, call.output[field.position] ?? null),
     );

@@ -1,21 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import DataLoader from 'dataloader';
-import { GraphQLError } from 'graphql';
 import type { Argument, Outcome, RunOptions } from '../database/database.js';
-import { DatabaseError, interrupted, kindOf } from '../database/database-error.js';
+import { DatabaseError, interrupted } from '../database/database-error.js';
 import { withDeadline } from '../database/interrupt.js';
 import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
 import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './access.js';
 import { argumentSize, sizeOfArguments, tooManyArguments } from './argument-size.js';
-import { type Arguments, bind, bindOr, type Bound, keyOf } from './arguments.js';
+import { agrees, type Arguments, bind, bindOr, type Bound, keyOf } from './arguments.js';
 import { attempt } from './attempt.js';
 import { Budget } from './budget.js';
 import { Dispatcher } from './dispatcher.js';
-import { type ErrorCode, explain, type Failing, gatewayError, hasCode, MASKED } from './errors.js';
-import { framesOf } from './telemetry/log.js';
+import { type ErrorCode, gatewayError, hasCode } from './errors.js';
+import { Failures } from './failures.js';
 import { AS_VALUES, Lease, noRoom } from './memory.js';
 import { runPacked } from './packs.js';
+import { joinPages } from './paging.js';
 import { Payload } from './payload.js';
 import type { Runtime } from './runtime.js';
 import { runAsSet } from './set-batch.js';
@@ -33,11 +33,10 @@ export type RelationLoader = (key: readonly Value[]) => Promise<Payload> | null;
 /** Why an answer did not reach its client whole. */
 export type Cut = 'hung up' | 'stalled' | 'failed';
 
-const MAX_LOGGED = 20;
-
 /** One request's calls. */
 export class RequestScope {
   readonly lease: Lease;
+  readonly failures: Failures;
   readonly dispatcher: Dispatcher;
   /** What is written to the client, which repeats can make far more than what was received. */
   readonly written: Budget;
@@ -48,8 +47,6 @@ export class RequestScope {
   readonly outdated = new Set<string>();
   /** By operation; for a set procedure, by its batch. */
   readonly #loaders = new Map<object, Loader>();
-  readonly #explained = new Map<DatabaseError, GraphQLError>();
-  #logged = 0;
   #argumentBytes = 0;
   /** What the request itself takes, for as long as it lasts. */
   #ownBytes = 0;
@@ -62,6 +59,7 @@ export class RequestScope {
     readonly runtime: Runtime,
     readonly id: string = randomUUID(),
   ) {
+    this.failures = new Failures(runtime.log, id);
     this.lease = new Lease(runtime.memory);
     this.dispatcher = new Dispatcher(runtime, this.lease);
     this.written = new Budget(runtime.limits, this.lease);
@@ -81,7 +79,6 @@ export class RequestScope {
   /** Lets go of all rows, once the answer is written. */
   dropRows(): void {
     this.forgetReads();
-    this.#explained.clear();
     this.lastWrite = undefined;
     this.lease.setUsed(this.#ownBytes);
   }
@@ -152,7 +149,7 @@ export class RequestScope {
     const refusal = bound instanceof Error ? bound : this.written.exceeded;
     if (!refusal) return this.#write(operation, bound as Bound);
     throw hasCode(refusal, 'LIMIT_EXCEEDED')
-      ? this.explain(interrupted(refusal, 'unsent'), operation, true)
+      ? this.failures.explain(interrupted(refusal, 'unsent'), operation, true)
       : refusal;
   }
 
@@ -204,11 +201,14 @@ export class RequestScope {
       if (key.includes(null)) return null;
       this.#countArguments(sharedSize);
       const values: Argument[] = [...shared];
-      keys.forEach(({ input }, at) => {
+      keys.forEach(({ input, isCheck }, at) => {
         this.#countArguments(argumentSize(input.type, key[at], this.#argumentRoom()));
         values[input.index] = bindOr(input, key[at], true, ({ message }) =>
           gatewayError(misfit, `${name}: the key for ${input.name} does not fit: ${message}`),
         );
+        if (isCheck && !agrees(input.type, values[input.index], shared[input.index]))
+          throw gatewayError('FORBIDDEN', `${name} is for another ${input.name} than this caller's.`);
+        if (isCheck) values[input.index] = shared[input.index];
       });
       return this.#read(query, viaSet, { values, page });
     };
@@ -232,6 +232,13 @@ export class RequestScope {
   }
 
   #read(operation: Operation, viaSet: boolean, bound: Bound): Promise<Payload> {
+    if (bound.page?.spillsInto !== undefined) {
+      const { values, page } = bound;
+      const both = [values, values.with(operation.paging!.offset.index, page.spillsInto)];
+      return Promise.all(
+        both.map((own) => this.#read(operation, viaSet, { values: own, page: undefined })),
+      ).then(([first, next]) => new Payload(operation, joinPages(first!.call, next!.call), page));
+    }
     const key = keyOf(operation, bound);
     const owner = (viaSet && operation.set) || operation;
     let loader = this.#loaders.get(owner);
@@ -265,33 +272,10 @@ export class RequestScope {
 
   #payload(operation: Operation, { page }: Bound, outcome: Outcome): Payload {
     if (!(outcome instanceof DatabaseError)) return new Payload(operation, outcome, page);
-    throw this.explain(outcome, operation, operation.kind === 'mutation' && !this.dispatcher.transaction);
-  }
-
-  /** The client's form of a database error. Where it hides the cause, the log gets that, without the server's words. */
-  explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError {
-    let shown = this.#explained.get(error);
-    if (shown) return shown;
-    const { failure, number, line, reason } = error;
-    shown = explain(error, operation, writes);
-    if (!shown || failure === 'unavailable' || failure === 'transient' || failure === 'committed') {
-      this.#log({ field: operation.name, number, line, cause: reason });
-      shown = new GraphQLError(shown?.message ?? MASKED, {
-        extensions: { code: 'INTERNAL_SERVER_ERROR', ...shown?.extensions, requestId: this.id },
-      });
-    }
-    this.#explained.set(error, shown);
-    return shown;
-  }
-
-  /** Hides a fault of the gateway or a plugin. Its message may quote a value, so the log gets only its place. */
-  mask(error: unknown): GraphQLError {
-    this.#log({ cause: kindOf(error), stack: framesOf(error) });
-    return gatewayError('INTERNAL_SERVER_ERROR', MASKED, { requestId: this.id });
-  }
-
-  #log(fields: object): void {
-    if (this.#logged++ < MAX_LOGGED)
-      this.runtime.log.error({ requestId: this.id, ...fields }, 'A call failed');
+    throw this.failures.explain(
+      outcome,
+      operation,
+      operation.kind === 'mutation' && !this.dispatcher.transaction,
+    );
   }
 }

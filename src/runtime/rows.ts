@@ -1,7 +1,7 @@
 import type { GraphQLError } from 'graphql';
 import type { Column } from '../database/catalog.js';
 import { type RowBlock, sliceBlock } from '../database/database.js';
-import { isMiss, matchName } from '../plan/matching.js';
+import { fold, isMiss, matchName } from '../plan/matching.js';
 import type { Form, Operation, Result, RowType } from '../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../values/convert.js';
 import { generatedNames } from '../values/names.js';
@@ -122,12 +122,16 @@ class LayoutMaker {
 
   ofResult(result: Result): Layout {
     if (result.form === 'rows') return this.ofType(result.type);
-    const fields =
-      result.form === 'values'
-        ? [this.#field(result.name, 0, result.shape, result.nullable)]
-        : this.columns.map(({ type }, at) =>
-            this.#field(this.#generated[at]!, at, shapeOf(this.utc ? inUtc(type) : type), true),
-          );
+    if (result.form === 'values')
+      return {
+        fields: [this.#field(result.name, 0, result.shape, result.nullable)],
+        doubtful: this.#doubtful,
+      };
+    const fields = this.columns.flatMap(({ name, type }, at) =>
+      result.hidden?.includes(fold(name))
+        ? []
+        : this.#field(this.#generated[at]!, at, shapeOf(this.utc ? inUtc(type) : type), true),
+    );
     return { fields, doubtful: this.#doubtful };
   }
 }
@@ -163,14 +167,18 @@ export function rowsOf(
   return { layout, blocks, count };
 }
 
-export function firstRows({ layout, blocks, count }: Rows, limit: number): Rows {
-  let room = limit;
-  const kept = blocks.flatMap((block): RowBlock[] => {
-    const taken = Math.min(room, block.count);
-    room -= taken;
-    return taken > 0 ? [sliceBlock(block, 0, taken)] : [];
-  });
-  return { layout, blocks: kept, count: Math.min(count, limit) };
+export function sliceRows({ layout, blocks }: Rows, start: number, end: number): Rows {
+  const kept: RowBlock[] = [];
+  let passed = 0;
+  let count = 0;
+  for (const block of blocks) {
+    const [from, to] = [Math.max(0, start - passed), Math.min(block.count, end - passed)];
+    passed += block.count;
+    if (from >= to) continue;
+    kept.push(sliceBlock(block, from, to));
+    count += to - from;
+  }
+  return { layout, blocks: kept, count };
 }
 
 /** The items that a block gives to a list of plain values or of untyped rows. */

@@ -15,7 +15,7 @@ function presentable(error: GraphQLError, scope: RequestScope): GraphQLError {
   while (cause instanceof GraphQLError && cause.originalError) cause = cause.originalError;
   const hidden = !(cause instanceof GraphQLError) || error.extensions.unexpected === true;
   if (!hidden && error.extensions.code !== undefined) return error;
-  const { message, extensions } = hidden ? scope.mask(cause) : error;
+  const { message, extensions } = hidden ? scope.failures.mask(cause) : error;
   const own = hidden
     ? { ...extensions, unexpected: true }
     : { ...extensions, code: error.path ? 'INTERNAL_SERVER_ERROR' : 'BAD_REQUEST' };

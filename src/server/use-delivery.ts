@@ -93,7 +93,7 @@ class Delivery {
     return new ReadableStream({
       pull: async (controller) => {
         const piece = await this.#next().catch((error: unknown) => {
-          this.scope.mask(error);
+          this.scope.failures.mask(error);
           this.stop('failed');
           this.socket?.destroy();
           return undefined;

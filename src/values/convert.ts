@@ -1,6 +1,6 @@
 import { fromJson } from './from-json.js';
 import { parseJson, stringifyJson } from './json.js';
-import { plainNumber } from './numbers.js';
+import { plainNumber, trimEnd } from './numbers.js';
 import { type Scalar, type Shape, shapeOf, type SqlType, type Value } from './sql-type.js';
 import { checkUuid } from './text.js';
 import { ValueError } from './value-error.js';
@@ -52,13 +52,16 @@ function scalarConverter(from: Scalar, to: Scalar, name: string, utc: boolean): 
 }
 
 /** Gives the schema's name for the database's text. */
-function namer({ enum: choices, boolean }: Shape): Converter | undefined {
+function namer({ enum: choices, boolean, trim }: Shape): Converter | undefined {
   if (choices) {
     const names = new Map(choices.labels.map((label, at) => [label, choices.names[at]!]));
     return (value) =>
       names.get(value as string) ?? refuse(`holds a label that ${choices.name} lacks; run "procql pull"`);
   }
-  if (!boolean) return undefined;
+  if (!boolean)
+    return trim
+      ? (value) => (typeof value === 'string' ? trimEnd(value, ' ') : refuse('holds no text'))
+      : undefined;
   const texts = boolean.map((text) => text.trimEnd().toLowerCase());
   return (value) => {
     const at = texts.indexOf(

@@ -109,6 +109,8 @@ export interface Shape {
   readonly enum?: EnumType;
   /** The texts that stand for true and for false. */
   readonly boolean?: readonly [string, string];
+  /** Its texts lose their padding. */
+  readonly trim?: boolean;
 }
 
 export interface EnumType {

@@ -46,7 +46,7 @@ export class Execution {
     if (error instanceof GraphQLError) return error;
     // Cells are decoded as they are written, and one may turn out not to fit.
     if (error instanceof ValueError) return mismatch(`${key}: a value`, error.message);
-    return this.scope.mask(error);
+    return this.scope.failures.mask(error);
   }
 
   /** Notes a field's error. A passed limit is thrown on instead, to fail its root field once. */

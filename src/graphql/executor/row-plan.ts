@@ -4,9 +4,11 @@ import type { Selected, Selection } from './selection.js';
 export interface Step {
   readonly field: Selected;
   readonly prefix: string;
-  readonly kind: 'constant' | 'column' | 'relation' | 'cursor' | 'node';
+  readonly kind: 'constant' | 'column' | 'id' | 'relation' | 'cursor' | 'node';
   /** A column's place among the cells that are read, or a relation's among the relations. */
   readonly slot: number;
+  /** The slots of an id's key. */
+  readonly keys?: readonly number[];
   /** Its values never hold a character that JSON escapes. */
   readonly safeText: boolean;
   /** The fields under an edge's `node`. */
@@ -52,6 +54,8 @@ export function rowPlanOf(selection: Selection): RowPlan {
           kind: 'relation',
           slot: relations.push({ field, keys: role.relation.keys.map(({ column }) => slotOf(column)) }) - 1,
         };
+      case 'id':
+        return { ...step, kind: 'id', keys: role.type.entity!.keys.map(({ column }) => slotOf(column)) };
       case 'cursor':
         return { ...step, kind: 'cursor' };
       case 'node':

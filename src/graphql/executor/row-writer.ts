@@ -1,9 +1,10 @@
 import type { GraphQLError } from 'graphql';
 import type { RowBlock } from '../../database/database.js';
-import type { RowColumn } from '../../plan/plan.js';
+import type { RowColumn, RowType } from '../../plan/plan.js';
 import { refusal } from '../../runtime/access.js';
+import { idOf } from '../../runtime/ids.js';
 import { cursorAt } from '../../runtime/paging.js';
-import { cellOf, itemsOf } from '../../runtime/rows.js';
+import { cellOf, itemsOf, keyCellOf } from '../../runtime/rows.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
 import type { Execution, Path } from './execution.js';
@@ -47,6 +48,10 @@ export class RowWriter {
         const refused = column.allow === 'anyone' ? undefined : this.#refusal(column);
         if (refused) throw refused;
         return textOf(cellOf(source.fields[step.slot]!, cells[step.slot]!), step.safeText);
+      }
+      case 'id': {
+        const key = step.keys!.map((slot) => keyCellOf(source.fields[slot]!, cells[slot]!));
+        return `"${idOf((step.field.role as { type: RowType }).type, key, this.execution.scope.caller)}"`;
       }
       case 'relation': {
         const related = source.related[step.slot]![row]!;

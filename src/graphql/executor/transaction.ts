@@ -42,7 +42,7 @@ export async function inTransaction(
       dispatcher.interrupt,
     );
   } catch (error) {
-    return failOthers(scope.explain(asDatabaseError(error), TRANSACTION, false));
+    return failOthers(scope.failures.explain(asDatabaseError(error), TRANSACTION, false));
   }
   const { transaction } = dispatcher;
   const ms = deadlineOf(runtime.limits, fields);
@@ -78,7 +78,11 @@ export async function inTransaction(
     // A commit that was cancelled may still have gone through.
     const doubtful =
       failure.progress === 'unknown' || (failure.failure === 'interrupted' && failure.progress !== 'unsent');
-    const cause = scope.explain(doubtful ? failure.withProgress('unknown') : failure, TRANSACTION, doubtful);
+    const cause = scope.failures.explain(
+      doubtful ? failure.withProgress('unknown') : failure,
+      TRANSACTION,
+      doubtful,
+    );
     if (doubtful || hasCode(cause, 'ROLLED_BACK') || failure.failure === 'committed')
       return failOthers(cause);
     execution.errors.push(cause);

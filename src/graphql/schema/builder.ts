@@ -73,12 +73,13 @@ export class Builder {
     if (scalar && this.#claim(name)) this.pothos.addScalarType(name as never, scalar);
   }
 
-  object(name: string, fields: Fields, description?: string): void {
+  object(name: string, fields: Fields, description?: string, interfaces?: readonly string[]): void {
     if (!this.#claim(name)) return;
     for (const { type, args = {} } of Object.values(fields))
       for (const use of [type, ...Object.values(args).map((arg) => arg.type)]) this.#use(use);
     const options = {
       description,
+      interfaces,
       fields: (t: PothosSchemaTypes.ObjectFieldBuilder<never, never>) =>
         mapValues(
           fields,
@@ -108,6 +109,16 @@ export class Builder {
 
   enum(name: string, values: readonly string[]): void {
     this.pothos.enumType(name, { values });
+  }
+
+  nodeInterface(resolveType: (value: never) => string): void {
+    const fields = (t: PothosSchemaTypes.InterfaceFieldBuilder<never, never>): object => ({
+      id: t.field({ type: 'ID', nullable: false } as never),
+    });
+    this.pothos.interfaceType(
+      'Node' as never,
+      { description: 'A row with a global id.', fields, resolveType } as never,
+    );
   }
 
   union(name: string, members: readonly string[], resolveType: (value: never) => string): void {

@@ -4,7 +4,8 @@ import { gatewayError, limitExceeded } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import type { Value } from '../../values/sql-type.js';
 import type { Builder, Fields } from './builder.js';
-import { itemsIn, type Row, type ScopeOf } from './resolvers.js';
+import { fetchByKey } from './node.js';
+import { type Row, type ScopeOf } from './resolvers.js';
 import { jsonScalar } from './scalars.js';
 
 // The subgraph protocol is two fields and a printed schema, which is less than any library for it weighs.
@@ -50,8 +51,7 @@ async function fetchEntity(
       '_entities(representations): expected the __typename of an entity, and each field of its key',
     );
   }
-  const payload = await scope.relation(type.entity, {}, 'BAD_USER_INPUT')(key);
-  return payload && (itemsIn(payload, type.entity.result, scope)[0] ?? null);
+  return fetchByKey(type, key, scope);
 }
 
 export function federationFields(plan: Plan, builder: Builder, scopeOf: ScopeOf): Fields {

@@ -3,6 +3,7 @@ import type { Form, Operation, Relation, Result, RowColumn, RowType } from '../.
 import { refusal } from '../../runtime/access.js';
 import type { Arguments } from '../../runtime/arguments.js';
 import { gatewayError } from '../../runtime/errors.js';
+import { idOf } from '../../runtime/ids.js';
 import { cursorAt } from '../../runtime/paging.js';
 import { outputFieldsOf, type Payload } from '../../runtime/payload.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
@@ -131,6 +132,13 @@ export class Resolvers {
       return shape.nested ? nestedRows(shape, layout.fields[index]!, value) : value;
     };
     return shape.nested ? resolve : withRole({ kind: 'column', column, index }, resolve);
+  }
+
+  id(type: RowType): Resolver {
+    return withRole<Resolver>({ kind: 'id', type }, ({ layout, cells }: Row, _args, context, info) => {
+      const key = type.entity!.keys.map(({ column }) => keyCellOf(layout.fields[column]!, cells[column]!));
+      return idOf(type, key, this.scopeOf(context, info).caller);
+    });
   }
 
   relation(relation: Relation): Resolver {

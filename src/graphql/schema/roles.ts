@@ -1,5 +1,5 @@
 import type { GraphQLField } from 'graphql';
-import type { Operation, Relation, Result, RowColumn } from '../../plan/plan.js';
+import type { Operation, Relation, Result, RowColumn, RowType } from '../../plan/plan.js';
 
 /** What a field of the schema stands for, so that the row writer can answer it without its resolver. */
 export type Role =
@@ -8,6 +8,7 @@ export type Role =
   | { readonly kind: 'edges'; readonly result: Result }
   | { readonly kind: 'cursor' | 'node' }
   | { readonly kind: 'column'; readonly column: RowColumn; readonly index: number }
+  | { readonly kind: 'id'; readonly type: RowType }
   | { readonly kind: 'relation'; readonly relation: Relation }
   /** Its resolver only reads a finished value from the payload. */
   | { readonly kind: 'plain' };

@@ -22,6 +22,7 @@ import {
 } from './builder.js';
 import { DEFER, STREAM, TRANSACTION } from './directives.js';
 import { federationFields } from './federation.js';
+import { nodeFields } from './node.js';
 import { Resolvers, type ScopeOf } from './resolvers.js';
 
 function itemOf(result: Result): TypeUse {
@@ -144,8 +145,10 @@ class SchemaMaker {
     };
   }
 
-  rowType({ name, description, columns, relations }: RowType): void {
+  rowType(own: RowType, isNode: boolean): void {
+    const { name, description, columns, relations } = own;
     const fields: Record<string, FieldSpec> = {};
+    if (isNode) fields.id = { type: { name: 'ID' }, resolve: this.resolvers.id(own) };
     columns.forEach((column, index) => {
       const type = useOf(column.shape, column.nullable || column.allow !== 'anyone');
       fields[column.name] = {
@@ -163,13 +166,13 @@ class SchemaMaker {
         resolve: this.resolvers.relation(relation),
       };
     }
-    this.builder.object(name, fields, description);
+    this.builder.object(name, fields, description, isNode ? ['Node'] : undefined);
   }
 }
 
 /** The row types that a client can reach. One that only an unused internal query gives stays out of sight. */
-function reachable({ queries, mutations, types, federation }: Plan): Set<RowType> {
-  const found = new Set(types.filter(({ entity }) => federation && entity));
+export function reachable({ queries, mutations, types, federation, node }: Plan): Set<RowType> {
+  const found = new Set(types.filter(({ entity }) => (federation || node) && entity));
   const add = (results: readonly Result[], holders: readonly { readonly shape: Form }[]): void => {
     for (const result of results) if (result.form === 'rows') found.add(result.type);
     for (const { shape } of holders) if (shape.nested) found.add(shape.nested);
@@ -194,9 +197,10 @@ export function buildSchema(plan: Plan, scopeOf: ScopeOf): GraphQLSchema {
         .map((operation) => [operation.name, maker.rootField(operation)]),
     );
 
-  for (const type of reachable(plan)) maker.rowType(type);
+  for (const type of reachable(plan)) maker.rowType(type, plan.node && type.entity !== undefined);
   const queries = {
     ...rootFields(plan.queries),
+    ...(plan.node && nodeFields(plan, builder, scopeOf)),
     ...(plan.federation && federationFields(plan, builder, scopeOf)),
   };
   const placeholder = {

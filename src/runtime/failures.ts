@@ -1,0 +1,43 @@
+import { GraphQLError } from 'graphql';
+import { type DatabaseError, kindOf } from '../database/database-error.js';
+import { explain, type Failing, gatewayError, MASKED } from './errors.js';
+import { framesOf, type Logger } from './telemetry/log.js';
+
+const MAX_LOGGED = 20;
+
+/** What one request's client, and the log, are told of its failures. */
+export class Failures {
+  readonly #explained = new WeakMap<DatabaseError, GraphQLError>();
+  #logged = 0;
+
+  constructor(
+    private readonly log: Logger,
+    private readonly id: string,
+  ) {}
+
+  /** The client's form of a database error. Where it hides the cause, the log gets that, without the server's words. */
+  explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError {
+    let shown = this.#explained.get(error);
+    if (shown) return shown;
+    const { failure, number, line, reason } = error;
+    shown = explain(error, operation, writes);
+    if (!shown || failure === 'unavailable' || failure === 'transient' || failure === 'committed') {
+      this.#log({ field: operation.name, number, line, cause: reason });
+      shown = new GraphQLError(shown?.message ?? MASKED, {
+        extensions: { code: 'INTERNAL_SERVER_ERROR', ...shown?.extensions, requestId: this.id },
+      });
+    }
+    this.#explained.set(error, shown);
+    return shown;
+  }
+
+  /** Hides a fault of the gateway or a plugin. Its message may quote a value, so the log gets only its place. */
+  mask(error: unknown): GraphQLError {
+    this.#log({ cause: kindOf(error), stack: framesOf(error) });
+    return gatewayError('INTERNAL_SERVER_ERROR', MASKED, { requestId: this.id });
+  }
+
+  #log(fields: object): void {
+    if (this.#logged++ < MAX_LOGGED) this.log.error({ requestId: this.id, ...fields }, 'A call failed');
+  }
+}
