@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Procedure } from './catalog.js';
+import type { Insight } from './insight.js';
 
 /** What reading a routine's body, and asking the server about its statements, has found. */
 export interface Study {
@@ -9,6 +10,8 @@ export interface Study {
   readonly readsOnly: boolean;
   /** False where an earlier answer still held. */
   readonly wasProbed: boolean;
+  /** Where it was asked for. */
+  readonly insight?: Insight;
 }
 
 export interface StudyOptions {
@@ -18,6 +21,8 @@ export interface StudyOptions {
   readonly progress?: () => void;
   /** Only reads the bodies. */
   readonly withoutProbes?: boolean;
+  /** Also finds what a map could say. That needs every probe, so it goes without `earlier`. */
+  readonly withInsight?: boolean;
 }
 
 export const PROBE_MS = 10_000;

@@ -1,3 +1,4 @@
+import { holdsAggregate, isAggregate } from './aggregates.js';
 import type { Body } from './body.js';
 import type { TableSource } from './from.js';
 import type { DatabaseObject, Library } from './library.js';
@@ -5,7 +6,7 @@ import { columnSpans, tempTableOf } from './probe.js';
 import { type Arm, conjunctsOf, type Cte, type Item, namesIn, type Query, readQuery } from './query.js';
 import { RowCount, type Slot } from './row-count.js';
 import type { Frame } from './sends.js';
-import { keywords, type Source, type Span } from './source.js';
+import type { Source, Span } from './source.js';
 
 /** One use of a table in a query. Two columns with the same one come from the same row. */
 export interface TableUse {
@@ -28,6 +29,8 @@ interface Scope {
   readonly frame: Frame;
   readonly ctes: readonly Cte[];
   readonly depth: number;
+  /** It is on the outer side of a join. */
+  readonly isOptional?: boolean;
 }
 
 interface Visible {
@@ -35,15 +38,9 @@ interface Visible {
   readonly columns: Columns;
 }
 
-const AGGREGATES = keywords('COUNT COUNT_BIG SUM AVG MIN MAX STRING_AGG STDEV STDEVP VAR VARP CHECKSUM_AGG');
 const MAX_VIEW_DEPTH = 32;
 const MAX_STEPS = 2000;
 const same = (a: string | undefined, b: string): boolean => a?.toLowerCase() === b.toLowerCase();
-
-export function isAggregate(source: Source, expression: Span): boolean {
-  const { from, to } = source.bare(expression);
-  return AGGREGATES.has(source.key(from)) && source.key(from + 1) === '(' && source.after(from + 1) === to;
-}
 
 /** The query of a view, or of a function that is just one. */
 export function queryOfView(body: Body): Query | undefined {
@@ -59,8 +56,14 @@ export class Tracer {
   readonly rows = new RowCount();
   /** The columns that the WHERE clause of the outermost query equates with a variable. */
   readonly equated: { readonly variable: string; readonly column: Traced }[] = [];
-  /** The views that the outermost query reads. */
-  readonly views: DatabaseObject[] = [];
+  /** The view from which the outermost query takes most of its columns. */
+  view: string | undefined;
+  /** The tables that must have a row for the query to give one. Undefined stands for one that is not known. */
+  readonly required: (DatabaseObject | undefined)[] = [];
+  /** How many conditions that clause has. */
+  conditions = 0;
+  /** The outermost query has a TOP or an aggregate that leaves rows out. */
+  isCut = false;
   #steps = 0;
 
   constructor(private readonly library: Library) {}
@@ -96,18 +99,31 @@ export class Tracer {
     const { source } = scope.frame.body;
     const mark = this.rows.mark();
     const visible = arm.tables.map((table): Visible => {
-      const columns = this.#table(table, scope);
+      const isOptional = scope.isOptional || table.isOptional;
+      const columns = this.#table(table, { ...scope, isOptional });
+      if (!isOptional && (columns.includes(undefined) || /^[@#]/.test(table.name?.parts.at(-1) ?? '')))
+        this.required.push(undefined);
       return { table, columns: table.isOptional ? columns.map(nullable) : columns };
     });
     for (const { on, narrows } of arm.joins) {
       const narrowed = visible.filter(({ table }) => narrows === 'all' || narrows.includes(table));
       this.#note(scope, on, visible, narrowed, false);
     }
+    if (arm.where && !scope.isOptional && source.some(arm.where, (key) => key === 'SELECT'))
+      this.required.push(undefined);
     if (arm.where) this.#note(scope, arm.where, visible, visible, scope.depth === 0);
 
     const columns = arm.items.flatMap((item) => this.#item(source, item, visible));
     const isTopOne = /^top (?:1|\( 1 \))$/.test(source.normal(arm.top));
-    const isTotal = !arm.groupBy && arm.items.some(({ expression }) => isAggregate(source, expression));
+    const isTotal = !arm.groupBy && arm.items.some(({ expression }) => holdsAggregate(source, expression));
+    if (scope.depth === 0) {
+      const [first] = arm.tables;
+      const object = first?.name && this.library.find(first.name.parts, scope.frame.body.schema);
+      const own = columns.filter((column) => visible[0]?.columns.some((one) => one?.slot === column?.slot));
+      if (object?.kind === 'view' && own.length * 2 > columns.length) this.view = spellingOf(object);
+      this.conditions = arm.where ? conjunctsOf(source, arm.where).length : 0;
+      this.isCut = (isTotal || arm.top.from < arm.top.to) && !this.rows.isSingle;
+    }
     if (isTopOne || isTotal) this.rows.makeSingle(mark);
     // A subtotal's row has NULL for the columns that it adds up.
     const hasSubtotals = arm.groupBy && source.some(arm.groupBy, (key) => /^(?:ROLLUP|CUBE|SETS)$/.test(key));
@@ -182,8 +198,8 @@ export class Tracer {
     }
     if (/^[@#]/.test(last)) return this.#temporary(frame, last);
     const object = this.library.find(name.parts, schema);
-    if (object?.kind === 'view' && scope.depth === 0) this.views.push(object);
-    if (object?.kind === 'view') return this.#view(object, inner.depth);
+    if (object?.kind === 'view') return this.#view(object, inner);
+    if (object && !scope.isOptional) this.required.push(object);
     return object?.kind === 'table' && object.columns.length > 0 ? this.ofTable(object) : this.#unknown();
   }
 
@@ -203,18 +219,18 @@ export class Tracer {
     return columns;
   }
 
-  #view(view: DatabaseObject, depth: number): Columns {
+  #view(view: DatabaseObject, { depth, isOptional }: Scope): Columns {
     const body = this.library.bodyOf(view);
     const names = view.columns.map(({ name }) => name);
     const columns = body
-      ? this.#query(queryOfView(body), { frame: { body, caller: undefined }, ctes: [], depth })
+      ? this.#query(queryOfView(body), { frame: { body, caller: undefined }, ctes: [], depth, isOptional })
       : this.#unknown();
     // A view keeps the columns that its `*` had when it was made, so only equal names are trusted.
     return alignColumns(columns, names).map((column, at) => ({
       notNull: false,
       slot: {},
       ...column,
-      name: names[at],
+      name: column?.name ?? names[at],
     }));
   }
 
@@ -231,6 +247,12 @@ export class Tracer {
         slot: {},
       }));
   }
+}
+
+/** Babelfish lists a view in lower case, and keeps its spelling in the definition. */
+function spellingOf({ name, definition = '' }: DatabaseObject): string {
+  const at = definition.toLowerCase().indexOf(name.toLowerCase());
+  return at < 0 || name !== name.toLowerCase() ? name : definition.slice(at, at + name.length);
 }
 
 function nullable(column: Traced | undefined): Traced | undefined {

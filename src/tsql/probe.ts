@@ -82,17 +82,18 @@ export class ProbeWriter {
           name,
           MODERN.get(source.normal(type)) ?? source.cut(type),
           source.cut({ from: at, to: at + 1 }),
+          countsRows(source, at) ? ' = 1' : '',
         );
       else if (variable !== undefined || (source.isIdentifier(at) && name.startsWith('#')))
         this.#standIn(frame, name, source.cut({ from: at, to: at + 1 }));
     }
   }
 
-  #declare(name: string, type: string, written: string): void {
+  #declare(name: string, type: string, written: string, value: string): void {
     const earlier = this.#declared.get(name);
     if (earlier !== undefined && earlier.toLowerCase() !== type.toLowerCase())
       throw new Unprobeable(`two procedures each have a ${written} of their own`);
-    if (earlier === undefined) this.#setUp.push(`DECLARE ${written} ${type};`);
+    if (earlier === undefined) this.#setUp.push(`DECLARE ${written} ${type}${value};`);
     this.#declared.set(name, type);
   }
 
@@ -165,6 +166,11 @@ export class ProbeWriter {
     if (problem) throw new Unprobeable(problem);
     return probe;
   }
+}
+
+/** A subquery's TOP, OFFSET or FETCH refuses NULL. */
+function countsRows(source: Source, at: number): boolean {
+  return /^(?:TOP|OFFSET|NEXT|FIRST)$/.test(source.key(source.key(at - 1) === '(' ? at - 2 : at - 1));
 }
 
 export function tempTableOf(start: Frame, name: string): { frame: Frame; table: TempTable } | undefined {

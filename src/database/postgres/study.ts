@@ -1,3 +1,4 @@
+import type { Library } from '../../tsql/library.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Column, LiveProcedure } from '../catalog.js';
 import { type LearntColumn, type LearntSet, mergeAlternatives, setOf, signatureOf } from '../learnt.js';
@@ -5,7 +6,9 @@ import { Dependencies, inTurns, stillValid, type Study, type StudyOptions } from
 import type { LiveEntry } from './catalog.js';
 import { type Asked, RoutineBody } from './cursors.js';
 import { Effects } from './effects.js';
+import { insightOf } from './insight.js';
 import { isWord, tokenize } from './lexer.js';
+import { COLUMNS, readTables, type TableColumnRow } from './tables.js';
 import type { Query } from './types.js';
 
 /** A column of a probe, with the table and position that the server names as its origin. */
@@ -21,24 +24,6 @@ export interface StudySource {
   probe(sql: string, searchPath: string | undefined): Promise<readonly ProbedColumn[] | string>;
 }
 
-interface TableColumnRow {
-  readonly table: number;
-  readonly position: number;
-  readonly schema: string;
-  readonly relation: string;
-  readonly name: string;
-  readonly type: string;
-  readonly notNull: boolean;
-  readonly isTable: boolean;
-}
-
-const COLUMNS = `
-SELECT c.oid::int8 AS "table", a.attnum AS position, n.nspname AS schema, c.relname AS relation, a.attname AS name,
-  format_type(a.atttypid, a.atttypmod) AS type, a.attnotnull AS "notNull", c.relkind IN ('r', 'p') AS "isTable"
-FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
-WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f', 'c') AND n.nspname !~ '^pg_|^information_schema$' AND NOT c.relispartition`;
-
 const namesIn = (text: string): string[] => tokenize(text).map((token) => token.text.toLowerCase());
 
 /** The server names a column's table even on the outer side of a join, and in a subtotal's row. */
@@ -46,6 +31,23 @@ function mayAddNulls(query: string): boolean {
   return tokenize(query).some((token) =>
     isWord(token, 'left', 'right', 'full', 'rollup', 'cube', 'grouping'),
   );
+}
+
+/** For each set, the queries of which one gives it. */
+function queriesOf({ procedure, body: text, language, returnsSet }: LiveEntry): Asked[][] {
+  const body = new RoutineBody(procedure, text ?? '');
+  if (procedure.returns === 'rows') {
+    const asked = language === 'sql' && (returnsSet || procedure.givesOneRow) ? body.lastQuery() : undefined;
+    return [asked ? [asked] : []];
+  }
+  const opens = body.opens();
+  if (procedure.returns === 'cursors')
+    return returnsSet && opens.length > 0
+      ? opens.map(({ asked }) => [asked])
+      : [opens.map(({ asked }) => asked)];
+  return procedure.parameters
+    .filter(({ role, direction }) => role === 'cursor' && direction !== 'in')
+    .map(({ name }) => opens.flatMap(({ cursor, asked }) => (cursor === name ? [asked] : [])));
 }
 
 class Student {
@@ -56,6 +58,7 @@ class Student {
     private readonly source: StudySource,
     private readonly effects: Effects,
     columns: readonly TableColumnRow[],
+    private readonly tables: Library | undefined,
     private readonly options: StudyOptions,
   ) {
     this.#origins = new Map(
@@ -99,34 +102,17 @@ class Student {
   }
 
   /** A function's columns are declared. Its query adds where they come from. */
-  async #functionSet(
-    { procedure, language, returnsSet, searchPath }: LiveEntry,
-    body: RoutineBody,
-  ): Promise<LearntSet> {
+  async #functionSet({ procedure, searchPath }: LiveEntry, asked: Asked | undefined): Promise<LearntSet> {
     const declared = procedure.resultSets![0]!;
-    const asked = language === 'sql' && (returnsSet || procedure.givesOneRow) ? body.lastQuery() : undefined;
     const found = asked && (await this.#columns(asked, searchPath));
     if (typeof found !== 'object' || found.length !== declared.length)
       return { columns: declared, sure: true };
     return { columns: declared.map((column, at) => ({ ...found[at]!, ...column })), sure: true };
   }
 
-  async #learn(entry: LiveEntry): Promise<LearntSet[]> {
+  async #learn(entry: LiveEntry, groups: readonly (readonly Asked[])[]): Promise<LearntSet[]> {
     const { procedure, searchPath } = entry;
-    const body = new RoutineBody(procedure, entry.body ?? '');
-    if (procedure.returns === 'rows') return [await this.#functionSet(entry, body)];
-    const opens = body.opens();
-    const everyOpen = opens.map(({ asked }) => asked);
-    const groups =
-      procedure.returns !== 'cursors'
-        ? procedure.parameters.flatMap(({ name, role, direction }) =>
-            role === 'cursor' && direction !== 'in'
-              ? [opens.flatMap(({ cursor, asked }) => (cursor === name ? [asked] : []))]
-              : [],
-          )
-        : entry.returnsSet && opens.length > 0
-          ? everyOpen.map((asked) => [asked])
-          : [everyOpen];
+    if (procedure.returns === 'rows') return [await this.#functionSet(entry, groups[0]![0])];
     const sets: LearntSet[] = [];
     for (const group of groups) sets.push(await this.#cursorSet(group, searchPath));
     return entry.returnsSet && /\belse|\belsif\b/i.test(entry.body ?? '') ? withoutRepeats(sets) : sets;
@@ -139,11 +125,13 @@ class Student {
       return { procedure, readsOnly, wasProbed: false };
     const learntFrom = this.#dependencies.digest(procedure, [body ?? '', entry.searchPath ?? '']);
     const kept = stillValid(this.options.earlier?.(procedure), learntFrom);
-    const learnt = kept ?? (await this.#learn(entry));
+    const groups = queriesOf(entry);
+    const learnt = kept ?? (await this.#learn(entry, groups));
     return {
       procedure: { ...procedure, learntFrom, learnt },
       readsOnly,
       wasProbed: !kept && learnt.length > 0,
+      insight: this.tables && insightOf(entry, groups.length === learnt.length ? groups : [], this.tables),
     };
   }
 }
@@ -165,10 +153,11 @@ export async function study(
   procedures: readonly LiveProcedure[],
   options: StudyOptions,
 ): Promise<Study[]> {
-  const student = await source.read(
-    async (query) =>
-      new Student(source, await Effects.read(query), await query<TableColumnRow>(COLUMNS), options),
-  );
+  const student = await source.read(async (query) => {
+    const columns = await query<TableColumnRow>(COLUMNS);
+    const tables = options.withInsight ? await readTables(query, columns) : undefined;
+    return new Student(source, await Effects.read(query), columns, tables, options);
+  });
   return inTurns(procedures as readonly LiveEntry[], source.width, async (entry) => {
     const one = await student.study(entry);
     options.progress?.();

@@ -53,6 +53,13 @@ async function shapeOf(question: JsonQuestion | undefined, probe: Probe): Promis
   return { list: question.isList, root: question.root, columns: nestDotted(plain) };
 }
 
+/** Babelfish gives the columns of a view or a subquery in lower case. The text has their spelling. */
+function isLowered(name: string, all: readonly Column[]): boolean {
+  return (
+    /^[a-z]{4}[a-z\d]*$/.test(name) && all.filter((column) => column.name.toLowerCase() === name).length === 1
+  );
+}
+
 async function columnsOf(
   question: Question,
   probe: Probe,
@@ -69,7 +76,7 @@ async function columnsOf(
     const { origin, notNull, isNull } = traced[at] ?? {};
     const holdsJson = question.json.has(name.toLowerCase());
     columns.push({
-      name,
+      name: isLowered(name, described) ? (traced[at]?.name ?? name) : name,
       type: holdsJson && inDocument ? JSON_TYPE : type,
       nullable: notNull ? false : undefined,
       from: origin && `${origin.use.table.schema}.${origin.use.table.name}.${origin.column}`,

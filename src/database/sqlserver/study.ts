@@ -8,6 +8,7 @@ import type { Column, LiveProcedure, Procedure } from '../catalog.js';
 import type { LearntSet } from '../learnt.js';
 import { Dependencies, inTurns, stillValid, type Study, type StudyOptions } from '../study.js';
 import type { LiveEntry } from './catalog.js';
+import { Insights } from './insight.js';
 import {
   type Alternatives,
   answer,
@@ -60,14 +61,21 @@ function describe({ schema, definition, columns }: DatabaseObject): string {
   return `${definition ?? ''}\n-- ${JSON.stringify([schema, columns])}`;
 }
 
+interface Learning extends Pick<Study, 'procedure' | 'wasProbed'> {
+  /** The statements behind each learnt set. */
+  readonly groups?: readonly Alternatives[];
+}
+
 class Student {
   readonly #dependencies: Dependencies;
+  readonly #insights: Insights;
 
   constructor(
     private readonly library: Library,
     private readonly probe: Probe,
     private readonly options: StudyOptions,
   ) {
+    this.#insights = new Insights(library);
     const texts = new Map<string, string[]>();
     for (const [name, objects] of groupBy(library.objects, (one) => one.name.toLowerCase()))
       texts.set(name, objects.map(describe));
@@ -92,7 +100,7 @@ class Student {
     );
   }
 
-  async #learn(procedure: Procedure, object: DatabaseObject | undefined): Promise<Omit<Study, 'readsOnly'>> {
+  async #learn(procedure: Procedure, object: DatabaseObject | undefined): Promise<Learning> {
     const questions = this.#questions(object);
     const probes = (questions ?? []).flatMap(([, asked]) => ('probe' in asked ? [asked.probe] : []));
     const texts = [object?.definition ?? '', ...new Set(probes)];
@@ -111,7 +119,11 @@ class Student {
         ? [{ unknown: `it sends more than ${MAX_RESULTS} results` }]
         : groups.map(learntSetOf);
     const learnt = withDescription(sets, procedure.resultSets);
-    return { procedure: { ...procedure, learntFrom, learnt }, wasProbed: probes.length > 0 };
+    return {
+      procedure: { ...procedure, learntFrom, learnt },
+      wasProbed: probes.length > 0,
+      groups: groups.length === learnt.length ? groups : [],
+    };
   }
 
   async study(procedure: Procedure, object: DatabaseObject | undefined): Promise<Study> {
@@ -119,9 +131,15 @@ class Student {
     const reads = procedure.returns !== undefined || (body !== undefined && readsOnly(body, this.library));
     const isKnown =
       procedure.problem !== undefined || procedure.returns === 'value' || this.options.withoutProbes;
-    const learnt = isKnown ? { procedure, wasProbed: false } : await this.#learn(procedure, object);
+    const { groups = [], ...learnt }: Learning = isKnown
+      ? { procedure, wasProbed: false }
+      : await this.#learn(procedure, object);
     this.options.progress?.();
-    return { ...learnt, readsOnly: reads };
+    return {
+      ...learnt,
+      readsOnly: reads,
+      insight: this.options.withInsight ? this.#insights.of(object, groups) : undefined,
+    };
   }
 }
 

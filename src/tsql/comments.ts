@@ -1,0 +1,91 @@
+import type { Body } from './body.js';
+
+// Turns the comments of a definition into descriptions, without who wrote it and when.
+
+const LABEL = /^(?:description|purpose|summary|desc)\s*:\s*/i;
+const OTHER_LABEL = /^[A-Za-z][\w ./]{0,24}:(?:\s|$)/;
+const HISTORY =
+  /^(?:(?:change|revision|modification|version|update)s? ?)?(?:history|log)\b|^(?:revisions?|changes|modifications?)\s*:?$|^(?:date|who|ver)\s{2,}/i;
+const CREDIT =
+  /\b(?:authors?|copyright|licen[sc]ed?|script date|todo|fixme)\b|^(?:created?|modified|updated|changed|written|added|fixed)\b.*\b(?:by|on|date)\b|\b(?:19|20)\d\d\b|\b\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b|\S@\w+\.\w|©/i;
+const CODE =
+  /^(?:exec(?:ute)?|declare|drop|alter|grant|set|go|use|if|begin|end)\b.*[@[=.]\w|^(?:select|insert|delete|update)\b.*(?:[*@=]|\bdbo\.)|^[@,]|\b(?:password|pwd|secret|token|key)\s*[=:]/i;
+const SAID_BY_TYPE = /^(?:not null|required|optional)\W*$/i;
+const MAX_LENGTH = 500;
+
+/** The lines of the comments in a text that holds nothing else. A rule of dashes or stars gives an empty line. */
+function linesIn(comments: string): string[] {
+  return comments.split(/\r\n|\r|\n/).map((line) => {
+    const text = line
+      .slice(0, 2 * MAX_LENGTH)
+      .replace(/\/\*+|\*+\/|[-=*#_~]{3,}/g, ' ')
+      .replace(/^\s*(?:--|\*+|\/\/)?/, '')
+      .trim();
+    return /\p{L}/u.test(text) ? text : '';
+  });
+}
+
+function sentence(lines: readonly string[]): string | undefined {
+  const text = lines.join(' ').replace(/\s+/g, ' ').trim();
+  return text.length > 2 && text.length <= MAX_LENGTH ? text : undefined;
+}
+
+function isProse(line: string): boolean {
+  return (
+    line !== '' && !OTHER_LABEL.test(line) && !HISTORY.test(line) && !CREDIT.test(line) && !CODE.test(line)
+  );
+}
+
+function paragraphFrom(lines: readonly string[], start: number): string[] {
+  const end = lines.findIndex((line, at) => at >= start && !isProse(line));
+  return lines.slice(start, end < 0 ? undefined : end);
+}
+
+function labelled(lines: readonly string[]): string | undefined {
+  const at = lines.findIndex((line) => LABEL.test(line));
+  return at < 0 ? undefined : sentence([lines[at]!.replace(LABEL, ''), ...paragraphFrom(lines, at + 1)]);
+}
+
+function leading(lines: readonly string[], name: string): string | undefined {
+  const history = lines.findIndex((line) => HISTORY.test(line));
+  const before = lines.slice(0, history < 0 ? undefined : history);
+  const isOwnName = (line: string): boolean =>
+    line.toLowerCase().includes(name.toLowerCase()) && line.split(/\s+/).length < 5;
+  // A line after a label or a credit continues that.
+  const start = before.findIndex(
+    (line, at) => isProse(line) && !isOwnName(line) && (!before[at - 1] || isOwnName(before[at - 1]!)),
+  );
+  return start < 0 ? undefined : sentence(paragraphFrom(before, start));
+}
+
+/** `before` are the comments before the definition, and `inside` those up to its first statement. */
+export function descriptionIn(before: string, inside: string, name: string): string | undefined {
+  const lines = linesIn(before);
+  return labelled([...lines, '', ...linesIn(inside)]) ?? leading(lines, name);
+}
+
+function gapAfter({ source }: Body, at: number): string {
+  return source.text.slice(source.tokens[at]?.end ?? 0, source.tokens[at + 1]?.start);
+}
+
+export function descriptionOf(body: Body, name: string): string | undefined {
+  const gaps = Array.from({ length: body.header.body + 1 }, (_, at) => gapAfter(body, at));
+  // The gap after the name comes before the parameters, and so still leads.
+  const first = body.header.parameters[0]?.from ?? body.header.body - 1;
+  const afterName = body.header.parameters.length === 0 ? (gaps[first - 1] ?? '') : '';
+  return descriptionIn(`${gapAfter(body, -1)}\n${afterName}`, gaps.join('\n'), name);
+}
+
+/** The comment on each parameter's own line, by its name in lower case. */
+export function parameterComments(body: Body): Map<string, string> {
+  const found = new Map<string, string>();
+  for (const { name, to } of body.header.parameters) {
+    const before = gapAfter(body, to - 1);
+    const after = body.source.key(to) === ',' && !/[\r\n]/.test(before) ? gapAfter(body, to) : '';
+    const [line = ''] = linesIn(before + after);
+    const text =
+      CREDIT.test(line) || CODE.test(line) || SAID_BY_TYPE.test(line) ? undefined : sentence([line]);
+    if (text) found.set(name.toLowerCase(), text);
+  }
+  return found;
+}
