@@ -3,7 +3,7 @@ import { Ajv } from 'ajv';
 import iconv from 'iconv-lite';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { addBindings, commentedProcedures } from '../../src/map/add-bindings.ts';
+import { addEntries, commentedProcedures } from '../../src/map/entries.ts';
 import { readLock } from '../../src/map/lock.ts';
 import { readMap } from '../../src/map/read-map.ts';
 import { readEnvFile } from '../../src/map/env-file.ts';
@@ -69,7 +69,7 @@ it.each([
     /:3:3: database.url: the variable DATABASE_URL is not set/,
   ],
   ['version: 1\ndatabase: { url: ${URL} }', /:2:\d+: invalid YAML.*\n.*put quotes around/],
-  ['version: 2\ndatabase: { url: embedded }', /:1:1: version: expected 1.*found 2/],
+  ['version: 3\ndatabase: { url: embedded }', /:1:1: version: expected 1.*found 2/],
   ['version: 1', /database: expected a section of keys, found nothing\n {2}add the key database/],
   ['', /expected a section of keys, found nothing/],
   [
@@ -96,11 +96,11 @@ it.each([
   ['queries: { a: A }', 'queries: { a: A, b: s.B }\n'],
   ['{"queries": {"a": "A"}}', '{\n  "queries": {\n    "a": "A",\n    "b": "s.B"\n  }\n}\n'],
 ])('adds a binding to %j', (text, expected) => {
-  expect(addBindings(text, 'map', { queries: [['b', 's.B']], mutations: [] })).toBe(expected);
+  expect(addEntries(text, 'map', ['queries'], [{ key: 'b', value: 's.B' }])).toBe(expected);
 });
 
 it.each([
-  ['{"version":2}', /a newer procql wrote it/],
+  ['{"version":3}', /a newer procql wrote it/],
   ['<<<<<<< HEAD\n', /merge conflict/],
   [
     '{"version":1,"engine":"postgres","procedures":[{"schema":"a","name":"b","parameters":[{"name":"c","direction":"in","type":{"kind":"int","name":"int); DROP"}}]}]}',

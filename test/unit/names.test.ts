@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { bindingNames } from '../../src/plan/binding-names.ts';
+import { bindingNames } from '../../src/draft/binding-names.ts';
 import { camelCase, generatedNames } from '../../src/values/names.ts';
 
 it.each(

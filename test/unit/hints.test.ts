@@ -1,0 +1,159 @@
+import { expect, it } from 'vitest';
+import { argumentRun as postgresRun } from '../../src/database/postgres/injection.ts';
+import { isSecret } from '../../src/draft/secrets.ts';
+import { addEntries } from '../../src/map/entries.ts';
+import { readMap } from '../../src/map/read-map.ts';
+import { argumentRun, nullTested } from '../../src/tsql/arguments.ts';
+import { readBody } from '../../src/tsql/body.ts';
+import { descriptionOf, parameterComments } from '../../src/tsql/comments.ts';
+import { pagingOf } from '../../src/tsql/paging.ts';
+import { questionFor } from '../../src/tsql/questions.ts';
+import { sendsOf } from '../../src/tsql/sends.ts';
+import { factsOf } from '../../src/tsql/set-facts.ts';
+import { procedureOf } from '../support/bodies.ts';
+
+function firstSend(statements, parameters?) {
+  const { body, library } = procedureOf(statements, parameters);
+  return { body: body!, library, send: sendsOf(body!, library)[0] as any };
+}
+
+it.each([
+  ['SELECT * FROM t WHERE id = @p', true],
+  ['SELECT * FROM u JOIN t ON t.id = u.id WHERE uid = @p', true],
+  ['SELECT TOP 1 * FROM t', true],
+  ['SELECT ISNULL(SUM(a), 0) FROM t', true],
+  ['INSERT t OUTPUT inserted.id VALUES (1, 2, 3)', true],
+  ['INSERT t OUTPUT inserted.id VALUES (1, 2, 3), (4, 5, 6)', false],
+  ['SELECT * FROM t WHERE id = @p OR a = 1', false],
+  ['SELECT * FROM t JOIN u ON u.id = t.id WHERE t.id = @p', false],
+  ['SELECT * FROM t LEFT JOIN u ON u.uid = 1 AND t.id = @p', false],
+  ['SELECT * FROM v WHERE vid = @p', false],
+  ['SELECT TOP 1 WITH TIES * FROM t ORDER BY a', false],
+  ['SELECT COUNT(*) FROM t GROUP BY a', false],
+  ['SELECT COUNT(*) OVER (), (SELECT MAX(c) FROM u) FROM t', false],
+  ['SELECT id FROM t WHERE id = @p UNION ALL SELECT 1', false],
+])('is certain of at most one row in %s: %s', (statements, expected) => {
+  const { send, library } = firstSend(statements);
+  const { tracer, traced } = questionFor(send, library) as any;
+  expect(factsOf(send, library, tracer, traced).isSingle).toBe(expected);
+});
+
+const NUMBERED = 'WITH n AS (SELECT *, ROW_NUMBER() OVER (ORDER BY id) AS r FROM t) SELECT * FROM n WHERE';
+it.each([
+  ['SELECT * FROM t ORDER BY id OFFSET @a ROWS FETCH NEXT @b ROWS ONLY', ['a', 'b', undefined, undefined]],
+  [
+    'SELECT @n = COUNT(*) FROM t SELECT * FROM t ORDER BY id OFFSET (@b - 1) * @a ROWS FETCH NEXT @a ROWS ONLY',
+    ['b', 'a', 1, 'n'],
+  ],
+  [
+    'SELECT @n = COUNT(*) FROM t SELECT * FROM t WHERE a = 1 ORDER BY id OFFSET @a * @b ROWS FETCH NEXT @b ROWS ONLY',
+    ['a', 'b', 0, undefined],
+  ],
+  [
+    `DECLARE @lo int = @a * @b ${NUMBERED} r BETWEEN @lo + 1 AND @lo + @b ORDER BY r`,
+    ['a', 'b', 0, undefined],
+  ],
+  [`${NUMBERED} r > (@a - 1) * @b AND r <= @a * @b ORDER BY r`, ['a', 'b', 1, undefined]],
+  [`${NUMBERED} r BETWEEN @a * @b AND @a * @b + @b ORDER BY r`, undefined],
+  ['SET @a = @a - 1 SELECT * FROM t ORDER BY id OFFSET @a * @b ROWS FETCH NEXT @b ROWS ONLY', undefined],
+])('finds the paging of %s', (statements, expected) => {
+  const { body, send } = firstSend(statements, '@a int, @b int, @n int OUTPUT');
+  const found = pagingOf(body, send.rows.query);
+  expect(found && Object.values(found)).toEqual(expected);
+});
+
+it.each([
+  ['EXEC (@s)', 's'],
+  ["DECLARE @q nvarchar(max) SELECT @q = 'a' + UPPER(@s) FROM t EXEC sp_executesql @q", 's'],
+  ['EXEC @s', 's'],
+  ['EXEC master..xp_cmdshell @s', 's'],
+  ["EXEC sp_executesql N'SELECT @x', N'@x nvarchar(9)', @s", undefined],
+  ["DECLARE @q nvarchar(max) = 'SELECT ' + QUOTENAME(@s) + CAST(@p AS varchar) EXEC (@q)", undefined],
+  ["DECLARE @q nvarchar(max) = 'SELECT ' + CASE @s WHEN 'a' THEN 'a' ELSE 'b' END EXEC (@q)", undefined],
+])('finds the argument that is run by %s', (statements, expected) => {
+  const { body, library } = procedureOf(statements);
+  expect(argumentRun(body!, library)).toBe(expected);
+});
+
+it.each([
+  ["EXECUTE format('SELECT %s', s)", 's'],
+  ["EXECUTE format('SELECT %I', s)", undefined],
+  ["EXECUTE 'SELECT $1' || quote_literal(s) USING s", undefined],
+])('finds the argument that is run by the PL/pgSQL %s', (statement, expected) => {
+  expect(
+    postgresRun(
+      { parameters: [{ name: 's', type: { kind: 'text', name: 'text' } }] } as any,
+      `BEGIN ${statement}; END`,
+    ),
+  ).toBe(expected);
+});
+
+it('takes a test for NULL as leave to send it, unless that refuses the call', () => {
+  const { body } = procedureOf(
+    "IF @a IS NULL THROW 50001, 'x', 1; SELECT ISNULL(@b, 0), COALESCE(a, @c) FROM t WHERE @d IS NULL",
+    '@a int, @b int, @c int, @d int',
+  );
+  expect([...nullTested(body!)]).toEqual(['b', 'd']);
+});
+
+it.each([
+  [
+    '-- =====\n-- Author: the stores team\n-- Create date: 2019-04-01\n-- Description: One band,\n--   by number.\n-- =====\n',
+    '',
+    'One band, by number.',
+  ],
+  [
+    '/*\n * dbo.GetBand\n * Gives one band.\n * Modified by the stores team on 3/4/21\n */',
+    '',
+    'Gives one band.',
+  ],
+  ['/****** Object: StoredProcedure [dbo].[GetBand] Script Date: 1/2/2020 ******/\n', '', undefined],
+  ['-- EXEC dbo.GetBand @Id = 1\n-- History:\n-- made it faster\n', '', undefined],
+  ['', '-- Purpose: One band.\n', 'One band.'],
+  ['', '-- keeps the counts quiet\n', undefined],
+])('describes a procedure after %j and %j', (before, inside, expected) => {
+  expect(
+    descriptionOf(readBody(`${before}CREATE PROC GetBand @Id int AS\n${inside}SELECT 1`, 'dbo')!, 'GetBand'),
+  ).toBe(expected);
+});
+
+it("takes the comment on a parameter's own line", () => {
+  const body = readBody(
+    'CREATE PROC p\n@a int, -- the first\n@b int /* the second */,\n-- about nothing\n@c int -- added 2020\nAS RETURN',
+    'dbo',
+  );
+  expect([...parameterComments(body!)]).toEqual([
+    ['a', 'the first'],
+    ['b', 'the second'],
+  ]);
+});
+
+it('tells a secret from what is only about one', () => {
+  const names =
+    'Password PasswordHash pwd_salt ApiKey ResetToken ClientSecret PasswordQuestion PasswordFormat Secretary TokenCount SettingKey'.split(
+      ' ',
+    );
+  expect(names.filter((name) => isSecret({ name, type: { kind: 'text', name: 'text' } }))).toEqual(
+    names.slice(0, 6),
+  );
+  expect(isSecret({ name: 'UpdatePassword', type: { kind: 'boolean', name: 'bit' } })).toBe(false);
+});
+
+it.each(['${HOME} and $${X:-y}', 'a: [ b ], #c\nd', "'", 'null', '\u2028 \u0007'])(
+  'writes the text %j into a map as text',
+  (description) => {
+    const entries = [
+      { key: 'procedure', value: description, note: description },
+      { key: 'parameters', entries: [{ key: description.replaceAll('$', ''), value: { description } }] },
+    ];
+    const text = addEntries(
+      'version: 2\ndatabase: { url: embedded }',
+      'map',
+      ['queries'],
+      [{ key: 'q', entries, heading: description }],
+    );
+    expect(readMap('map', { env: {}, text }).map.queries).toEqual({
+      q: { procedure: description, parameters: { [description.replaceAll('$', '')]: { description } } },
+    });
+  },
+);
