@@ -1,17 +1,27 @@
-import { fullName, identityOf, type ProcedureName } from '../database/catalog.js';
+import {
+  fullName,
+  identityOf,
+  type LiveProcedure,
+  type Procedure,
+  type ProcedureName,
+} from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { openDatabase } from '../database/open.js';
 import type { Study } from '../database/study.js';
-import { addBindings, commentedProcedures } from '../map/add-bindings.js';
+import { bindingNames } from '../draft/binding-names.js';
+import { type Candidate, draftMap } from '../draft/draft.js';
 import { MapError } from '../map/diagnostics.js';
-import { readLock } from '../map/lock.js';
-import type { MapFile } from '../map/read-map.js';
+import { addEntries } from '../map/entries.js';
+import { formatLock, type Lock, lockPathOf, readLock } from '../map/lock.js';
+import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
-import { bindingNames } from '../plan/binding-names.js';
-import { procedureNamesIn } from '../plan/make-plan.js';
-import { isMiss, ProcedureIndex, spell } from '../plan/matching.js';
-import { openFor } from '../project/planning.js';
+import { defaultsOf } from '../map/versions.js';
+import { makePlan } from '../plan/make-plan.js';
+import { spell } from '../plan/matching.js';
+import { checkEngine, findInLock, lockedAs, openFor } from '../project/planning.js';
 import { groupBy } from '../values/group-by.js';
+import { choose, type Globs, namedIn } from './init-choice.js';
+import { listed, reportOf } from './init-report.js';
 import {
   type ConfigOption,
   count,
@@ -21,115 +31,191 @@ import {
   replaceFile,
   withDatabase,
 } from './project.js';
+import { progressOf } from './report.js';
 
-interface InitOptions extends ConfigOption {
+interface InitOptions extends ConfigOption, Globs {
   readonly url?: string;
-  readonly include?: readonly string[];
+}
+
+/** What the database has for a map. */
+interface Survey {
+  readonly fresh: readonly Candidate[];
+  /** The procedures that the map binds already: as the catalog has them, and as they were studied. */
+  readonly old: readonly (readonly [LiveProcedure, Study])[];
+  readonly unbindable: readonly Procedure[];
 }
 
 const NEW_MAP = `# yaml-language-server: $schema=./node_modules/procql/dist/map.schema.json
 # Only what is listed here is exposed. Put a # before a binding to keep "procql init" from adding it again.
-version: 1
+version: 2
 
 database:
   url: \${DATABASE_URL}
 `;
 
-// SQL Server Management Studio puts these into any database whose diagrams were opened.
-const DIAGRAM_SUPPORT = /^sp_(?:alter|create|drop|help|rename|upgrad)diagram(?:s|definition)?$/i;
-
-function matcher(globs: readonly string[] | undefined): (procedure: ProcedureName) => boolean {
-  const patterns = globs?.map(
-    (glob) =>
-      new RegExp(
-        `^${glob
-          .replace(/[.+^${}()|[\]\\]/g, '\\$&')
-          .replaceAll('*', '.*')
-          .replaceAll('?', '.')}$`,
-        'i',
-      ),
-  );
-  return (procedure) =>
-    patterns?.some((pattern) => pattern.test(fullName(procedure)) || pattern.test(procedure.name)) ??
-    !DIAGRAM_SUPPORT.test(procedure.name);
-}
-
-/** The procedures that the map binds, or holds in a binding that was commented out. */
-function alreadyIn(file: MapFile, text: string, all: readonly ProcedureName[]): Set<string> {
-  const index = new ProcedureIndex(all, '');
-  const commented = commentedProcedures(text);
-  return new Set(
-    [...procedureNamesIn(file.map), ...commented]
-      .map((name) => index.find(name))
-      .flatMap((one) => (isMiss(one) ? [] : [identityOf(one)])),
-  );
-}
-
 function connect(config: string, url: string | undefined, file: MapFile | undefined): Promise<Database> {
   if (file) return openFor(file, url);
   const chosen = url ?? environmentFor(config).DATABASE_URL;
   if (!chosen) throw new Error('Give a connection string with --url, or in the variable DATABASE_URL.');
-  return openDatabase({ url: chosen, queue: 1, resetAlways: false });
+  return openDatabase({ url: chosen, queue: 100, resetAlways: false });
 }
 
-export async function init({ config, url, include }: InitOptions): Promise<void> {
+/** Without `drafts`, the bodies are only read, to tell queries from mutations. */
+async function survey(
+  database: Database,
+  globs: Globs,
+  file: MapFile | undefined,
+  text: string,
+  drafts: boolean,
+): Promise<Survey> {
+  console.error(`Listing the procedures at ${database.address.host}…`);
+  const all = await database.listProcedures();
+  const { bound, commented } = namedIn(file, text, all);
+  const isBound = (one: ProcedureName): boolean => bound.has(identityOf(one));
+  const wanted = choose(
+    all.filter(({ isFunction }) => drafts || !isFunction),
+    globs,
+  ).filter((one) => !isBound(one) && !commented.has(identityOf(one)));
+  const read =
+    wanted.length > 0
+      ? await database.readProcedures([...wanted, ...(drafts ? all.filter(isBound) : [])])
+      : [];
+  const unbindable = read.map(({ procedure }) => procedure).filter((one) => one.problem && !isBound(one));
+  const live = read.filter(({ procedure }) => !procedure.problem);
+  if (live.every(({ procedure }) => isBound(procedure))) return { fresh: [], old: [], unbindable };
+
+  console.error(`Reading ${count(live.length, 'procedure')} of ${all.length}…`);
+  const studies = await database.study(
+    live,
+    drafts
+      ? { withInsight: true, progress: progressOf('Learning results', live.length) }
+      : { withoutProbes: true },
+  );
+  const added = studies.filter(({ procedure }) => !isBound(procedure));
+  const existing = Object.keys({ ...file?.map.queries, ...file?.map.mutations });
+  const names = bindingNames(
+    added.map(({ procedure }) => procedure),
+    drafts ? [...existing, 'node', 'nodes'] : existing,
+  );
+  const overloads = groupBy(all, fullName);
+  return {
+    fresh: added.map((study, at) => ({
+      name: names[at]!,
+      spelt: spell(study.procedure, overloads.get(fullName(study.procedure))!.length > 1),
+      study,
+    })),
+    old: live.flatMap((one, at) => (isBound(one.procedure) ? [[one, studies[at]!] as const] : [])),
+    unbindable,
+  };
+}
+
+/** Version 1: one line for each procedure. */
+function bindPlainly(config: string, text: string, { fresh }: Survey): [text: string, report: string[]] {
+  const [queries = [], mutations = []] = [true, false].map((reads) =>
+    fresh
+      .filter(({ study }) => study.readsOnly === reads)
+      .map(({ name, spelt }) => ({ key: name, value: spelt })),
+  );
+  const updated = addEntries(
+    addEntries(text, config, ['queries'], queries),
+    config,
+    ['mutations'],
+    mutations,
+  );
+  return [updated, [`${config}: ${countBindings({ queries, mutations })}.`]];
+}
+
+/** What is bound already keeps the schema that it has: from the lock file, or without one from the catalog alone. */
+function keptProcedures(lock: Lock | undefined, { old }: Survey): Procedure[] {
+  const locked = lockedAs(lock);
+  const missing = old.filter(([{ procedure }]) => !locked(procedure));
+  return [...(lock?.procedures ?? []), ...missing.map(([live, study]) => (lock ? study : live).procedure)];
+}
+
+function draftInto(
+  config: string,
+  text: string,
+  file: MapFile | undefined,
+  kept: Lock,
+  { fresh, old }: Survey,
+): [text: string, report: string[], lock: Lock] {
+  const before = file && makePlan(file.map, findInLock(kept), file.skipped);
+  const studied = groupBy(old, ([{ procedure }]) => fullName(procedure));
+  const bound = [...(before?.plan.queries ?? []), ...(before?.plan.mutations ?? [])].flatMap(
+    (operation): Candidate[] => {
+      const twins = studied.get(fullName(operation.procedure)) ?? [];
+      const [, study] =
+        twins.find(([{ procedure }]) => identityOf(procedure) === identityOf(operation.procedure)) ?? [];
+      return study
+        ? [{ name: operation.name, spelt: spell(study.procedure, twins.length > 1), study, bound: operation }]
+        : [];
+    },
+  );
+  const draft = draftMap([...bound, ...fresh], file?.map, before?.plan);
+  const updated = draft.additions.reduce(
+    (current, { path, entries }) => addEntries(current, config, path, entries),
+    text,
+  );
+  const added = new Map(draft.added.map(({ procedure }) => [identityOf(procedure), procedure]));
+  const lock = {
+    ...kept,
+    procedures: [...kept.procedures.filter((one) => !added.has(identityOf(one))), ...added.values()],
+  };
+
+  // Whatever is written must serve.
+  const drafted = readMap(config, { env: environmentFor(config), needs: 'nothing', text: updated });
+  const known = new Set(before?.errors.map(({ message }) => message));
+  const errors = [
+    ...drafted.diagnostics,
+    ...makePlan(drafted.map, findInLock(lock), drafted.skipped).errors,
+  ].filter(({ message }) => !known.has(message));
+  if (errors.length > 0)
+    throw new Error(
+      `Nothing was written, since the draft would not serve. --exclude leaves a procedure out.\n${new MapError(errors.map(drafted.locate)).message}`,
+    );
+  const [queries = [], mutations = []] = [true, false].map((reads) =>
+    draft.added.filter(({ isQuery }) => isQuery === reads),
+  );
+  return [
+    updated,
+    [`${config} and ${lockPathOf(config)}: ${countBindings({ queries, mutations })}.`, ...reportOf(draft)],
+    lock,
+  ];
+}
+
+function nextStep(config: string, hasUrl: boolean, needsPull: boolean): string {
+  if (needsPull) return 'Next, run "procql pull" to add them to the lock file.';
+  if (hasUrl || environmentFor(config).DATABASE_URL) return 'Next, read the map, and run "procql serve".';
+  return 'The map holds no secret. Put DATABASE_URL="<the connection string>" in .env or the environment, and run "procql serve".';
+}
+
+export async function init({ config, url, ...globs }: InitOptions): Promise<void> {
   const saved = readTextFile(config);
   const file = saved?.text.trim() ? readForTooling(config, url === undefined) : undefined;
   if (file?.diagnostics.length) throw new MapError(file.diagnostics.map(file.locate));
   const text = file ? saved!.text : NEW_MAP;
+  const drafts = !file || defaultsOf(file.map).everySet;
+  const lock = file && readLock(config);
 
-  const [all, found] = await withDatabase(
-    connect(config, url, file),
-    async (database): Promise<[ProcedureName[], Study[]]> => {
-      console.error(`Listing the procedures at ${database.address.host}…`);
-      const listed = await database.listProcedures();
-      const matching = listed
-        .filter(({ isFunction }) => !isFunction)
-        .filter(matcher(include))
-        .sort((a, b) => (identityOf(a).toLowerCase() < identityOf(b).toLowerCase() ? -1 : 1));
-      if (matching.length === 0) {
-        throw new Error(
-          listed.length > 0
-            ? `None of the ${listed.length} procedures matches --include.`
-            : 'This login sees no procedure. Does the connection string name the right database?',
-        );
-      }
-      const known = file ? alreadyIn(file, text, listed) : new Set();
-      const fresh = matching.filter((one) => !known.has(identityOf(one)));
-      console.error(`Reading ${count(fresh.length, 'procedure')} of ${listed.length}…`);
-      return [
-        listed,
-        fresh.length > 0
-          ? await database.study(await database.readProcedures(fresh), { withoutProbes: true })
-          : [],
-      ];
-    },
-  );
+  const [engine, found] = await withDatabase(connect(config, url, file), async (database) => {
+    if (file && lock && drafts) checkEngine(file, lock, database);
+    return [database.engine, await survey(database, globs, file, text, drafts)] as const;
+  });
+  const leftOut = found.unbindable.map((one) => `Left out ${fullName(one)}: ${one.problem}.`);
+  const problems = drafts ? listed('Cannot be bound', leftOut) : leftOut;
+  if (found.fresh.length === 0) return console.log([...problems, `Nothing to add to ${config}.`].join('\n'));
 
-  const bindable = found.filter(({ procedure }) => !procedure.problem);
-  const names = bindingNames(
-    bindable.map(({ procedure }) => procedure),
-    Object.keys({ ...file?.map.queries, ...file?.map.mutations }),
-  );
-  const overloads = groupBy(all, fullName);
-  const sections = groupBy(bindable.entries(), ([, one]) => one.readsOnly);
-  const entries = (reads: boolean): [string, string][] =>
-    (sections.get(reads) ?? []).map(([at, { procedure }]) => [
-      names[at]!,
-      spell(procedure, overloads.get(fullName(procedure))!.length > 1),
-    ]);
-  const additions = { queries: entries(true), mutations: entries(false) };
-
-  for (const { procedure } of found)
-    if (procedure.problem) console.log(`Left out ${fullName(procedure)}: ${procedure.problem}.`);
-  if (bindable.length === 0) return console.log(`Nothing to add to ${config}.`);
-  const updated = addBindings(text, config, additions);
+  const [updated, report, newLock] = drafts
+    ? draftInto(config, text, file, { engine, procedures: keptProcedures(lock, found) }, found)
+    : bindPlainly(config, text, found);
+  if (newLock) replaceFile(lockPathOf(config), formatLock(newLock));
   replaceFile(config, file ? saved!.encode(updated) : updated);
-  console.log(`${file ? 'Added to' : 'Wrote'} ${config}: ${countBindings(additions)}.`);
-  if (readLock(config)) console.log('Next, run "procql pull" to add them to the lock file.');
-  else if (file || environmentFor(config).DATABASE_URL) console.log('Next, run "procql serve".');
-  else
-    console.log(
-      'The map holds no secret. Put DATABASE_URL="<the connection string>" in .env or the environment, and run "procql serve".',
-    );
+  console.log(
+    [
+      `${file ? 'Added to' : 'Wrote'} ${report.join('\n')}`,
+      ...problems,
+      '',
+      nextStep(config, Boolean(file), !drafts && Boolean(lock)),
+    ].join('\n'),
+  );
 }

@@ -50,12 +50,13 @@ function makeProgram(): Command {
   ).addOption(config());
   command(
     'init',
-    "write a map of the database's procedures, or add the new ones",
+    'draft a map and its lock file from the database, or add what is new',
     async () => (await import('./init.js')).init,
   )
     .addOption(config())
     .option('--url <url>', 'the connection string (default: that of the map, else DATABASE_URL)')
-    .option('--include <glob...>', 'only the procedures that match, such as "sales.*"');
+    .option('--include <glob...>', 'only the procedures that match, such as "sales.*"')
+    .option('--exclude <glob...>', 'leave out the procedures that match');
   command('pull', 'write the lock file', async () => (await import('./pull.js')).pull).addOption(config());
   command(
     'check',
@@ -69,6 +70,7 @@ function makeProgram(): Command {
     .option('--strict', 'fail on untyped results too');
   command('schema', 'print the SDL', async () => (await import('./schema.js')).schema)
     .addOption(config())
+    .option('--diagram [type]', 'print the types and relations as Mermaid: all, or those around one type')
     .option('--out <file>', 'write it to a file');
 
   return program;

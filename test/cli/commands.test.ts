@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
+import { parse } from 'yaml';
 import { project } from '../support/cli.ts';
 import { onEngines } from '../support/engines.ts';
 import { HEAD } from '../support/gateway.ts';
@@ -44,19 +45,19 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     const { code, output } = await here.run(['init', '--url', on.url]);
     expect([code, output]).toEqual([
       0,
-      expect.stringMatching(
-        /Reading 4 procedures.*Left out \w+.unusable: .*(cursor|anyelement).*2 queries and 1 mutation/is,
-      ),
+      expect.stringMatching(/2 queries and 1 mutation.*Left out \w+.unusable: .*(cursor|anyelement)/is),
     ]);
     const map = read(here.path('procql.yaml'));
-    expect(map).toMatch(
-      /queries:\n {2}getCustomerOrders: \w+\.usp_\w+\n {2}salesGetCustomerOrders: sales\.\w+\n\nmutations:\n {2}addOrder: \w+\.sp_\w+\n$/,
-    );
+    const { queries, mutations } = parse(map);
+    expect([Object.keys(queries).sort(), Object.keys(mutations)]).toEqual([
+      ['getCustomerOrders', 'salesGetCustomerOrders'],
+      ['addOrder'],
+    ]);
     expect(map + output).not.toContain(on.database.name);
 
     writeFileSync(here.path('.env'), `DATABASE_URL='${on.url}'\n`);
-    expect(await (await here.serve()).data('{ getCustomerOrders(id: 3) { recordset } }')).toEqual({
-      getCustomerOrders: { recordset: [{ id: 3 }] },
+    expect(await (await here.serve()).data('{ getCustomerOrders(id: 3) { rate } }')).toEqual({
+      getCustomerOrders: { rate: '1.5' },
     });
   });
 
@@ -76,7 +77,7 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     const lock = read(here.path('procql.lock.json'));
     await here.run(['pull']);
     expect([read(here.path('procql.lock.json')), await orders()]).toEqual([lock, 0]);
-    expect(lock).toMatch(/^\{\n {2}"version": 1,.*\n +\{"name":"rate","type":\{"kind":"decimal".*\}\}\n/is);
+    expect(lock).toMatch(/^\{\n {2}"version": 2,.*\n +\{"name":"rate","type":\{"kind":"decimal".*\}\}\n/is);
 
     const offline = { env: { DATABASE_URL: undefined } };
     expect((await here.run(['schema'], offline)).stdout).toMatch(

@@ -115,7 +115,9 @@ onEngines(
     it('reads the catalog in as many round trips for 300 procedures as for 3', async () => {
       const trips = (glob) =>
         on.proxy.count(async () =>
-          expect((await project({}).run(['init', '--url', on.url, '--include', glob])).code).toBe(0),
+          expect(
+            (await project({ 'procql.yaml': HEAD }).run(['init', '--url', on.url, '--include', glob])).code,
+          ).toBe(0),
         );
       expect(await trips('*')).toBe(await trips('few*'));
     });

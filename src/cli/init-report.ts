@@ -1,0 +1,54 @@
+import type { Draft } from '../draft/draft.js';
+import type { Decision } from '../draft/model.js';
+import { count } from './project.js';
+
+const WIDTH = 100;
+const LINES = 3;
+
+const TITLES: Readonly<Record<Decision['kind'], string>> = {
+  withheld: 'Commented out as dangerous',
+  hidden: 'Hidden as secrets',
+  untyped: 'Untyped, until given a sample',
+  suggested: 'Suggested in comments',
+  helper: 'Helper functions, commented out',
+};
+
+function inOneLine(texts: readonly string[]): string {
+  let line = texts[0]!;
+  let shown = 1;
+  while (shown < texts.length && line.length + texts[shown]!.length < WIDTH - 20)
+    line += `, ${texts[shown++]}`;
+  return shown < texts.length ? `${line} and ${texts.length - shown} more` : line;
+}
+
+/** A title, and the first few of some lines that each hold a reason. */
+export function listed(title: string, texts: readonly string[]): string[] {
+  const rest = texts.length > LINES ? [`…and ${texts.length - LINES} more`] : [];
+  return texts.length > 0
+    ? [`  ${title} (${texts.length}):`, ...[...texts.slice(0, LINES), ...rest].map((text) => `    ${text}`)]
+    : [];
+}
+
+/** What a draft holds, and what a person should look at, on one screen. */
+export function reportOf({ types, added, decisions }: Draft): string[] {
+  const active = ({ isOff }: { isOff?: boolean }): boolean => !isOff;
+  const counts = [
+    count(types.filter(({ existing }) => !existing).length, 'type'),
+    count(types.filter(({ key }) => key && active(key)).length, 'key'),
+    count(types.flatMap(({ relations }) => relations.filter(active)).length, 'relation'),
+    count(
+      added.flatMap(({ sets }) => sets.filter(({ many }) => !many)).length,
+      'single record or value',
+      'single records or values',
+    ),
+  ];
+  const lines = Object.entries(TITLES).flatMap(([kind, title]) => {
+    const texts = decisions.filter((one) => one.kind === kind).map(({ text }) => text);
+    if (kind === 'withheld' || texts.length === 0) return listed(title, texts);
+    return [`  ${title} (${texts.length}):`, `    ${inOneLine(texts)}`];
+  });
+  return [
+    `  ${counts.join(', ')}.`,
+    ...(lines.length > 0 ? ['', 'To decide (the map has each, with its reason):', ...lines] : []),
+  ];
+}
