@@ -49,6 +49,23 @@ export const began = (descriptor) => sized('e3', '08 08', descriptor, '00');
 export const committed = (descriptor) => sized('e3', '09 00 08', descriptor);
 export const rolledBack = (descriptor) => sized('e3', '0a 00 08', descriptor);
 
+export const packetSize = (size) => sized('e3', '04', shortText(String(size)), shortText('4096'));
+export function fedAuthInfo(authority, resource) {
+  const [first, second] = [utf16(authority), utf16(resource)];
+  const body = bytes(
+    uint(2, 4),
+    '01',
+    uint(first.length, 4),
+    uint(22, 4),
+    '02',
+    uint(second.length, 4),
+    uint(22 + first.length, 4),
+    first,
+    second,
+  );
+  return bytes('ee', uint(body.length, 4), body);
+}
+
 export const PRELOGIN = bytes('00 000b 0006  01 0011 0001  ff', '10001000 0000', '02');
 export const LOGIN = bytes(
   sized('e3', '07 05', COLLATION, '00'),

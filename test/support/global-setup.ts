@@ -22,7 +22,7 @@ async function findTsql(docker, stops) {
       .acceptLicense()
       .start();
     stops.push(() => container.stop());
-    url = `Server=${container.getHost()},${container.getPort()};User Id=sa;Password=${container.getPassword()};Encrypt=false`;
+    url = `Server=${container.getHost()},${container.getPort()};User Id=sa;Password=${container.getPassword()};Encrypt=disable`;
   }
   return { url, name: await tsqlVersion(url) };
 }
@@ -45,7 +45,7 @@ export default async function setup(project) {
   const tsql = await findTsql(docker, stops);
   const record = project.vite.config.mode === 'record';
   if (record && !tsql)
-    throw new Error('Recording needs a live T-SQL server: set PROCQL_TEST_MSSQL_URL, with Encrypt=false.');
+    throw new Error('Recording needs a live T-SQL server: set PROCQL_TEST_MSSQL_URL, with Encrypt=disable.');
 
   const starting = startPostgres().catch((error) => {
     if (process.env.CI) throw error;

@@ -29,11 +29,11 @@ function onMessages(socket, take) {
   });
 }
 
-function packets(body, size = PACKET) {
+export function packets(body, size = PACKET, type = 4) {
   const parts: Buffer[] = [];
   for (let at = 0; at < body.length; at += size - 8) {
     const part = body.subarray(at, at + size - 8);
-    const header = Buffer.from([4, at + part.length === body.length ? 1 : 0, 0, 0, 0, 0, 1, 0]);
+    const header = Buffer.from([type, at + part.length === body.length ? 1 : 0, 0, 0, 0, 0, 1, 0]);
     header.writeUInt16BE(part.length + 8, 2);
     parts.push(header, part);
   }

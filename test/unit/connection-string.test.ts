@@ -44,7 +44,7 @@ it.each([
   ],
   [
     `Server=db;${LOGIN};Application Intent=ReadOnly;Multi Subnet Failover=true;Encrypt=Optional`,
-    { options: { readOnlyIntent: true, multiSubnetFailover: true, encrypt: false } },
+    { options: { readOnlyIntent: true, multiSubnetFailover: true }, encryption: 'optional' },
   ],
   [`Server=db;${LOGIN};Domain=CORP`, { authentication: { type: 'ntlm', options: { domain: 'CORP' } } }],
   [
@@ -62,6 +62,27 @@ it.each([
   [
     `Server=db;Authentication=Active Directory Password;${LOGIN};Client Id=c`,
     { authentication: { type: 'azure-active-directory-password' } },
+  ],
+  [
+    'Server=db;Authentication=Active Directory Workload Identity;User Id=c',
+    { authentication: { type: 'token-credential' } },
+  ],
+  ['Server=db;User Id=app;Password={abc}', { authentication: { options: { password: '{abc}' } } }],
+  [
+    'Driver={ODBC Driver 18 for SQL Server};Server=db;Uid=app;Pwd={abc}',
+    { authentication: { options: { password: 'abc' } } },
+  ],
+  [
+    'mssql://app:p;w=1@db/shop;ApplicationIntent=ReadOnly',
+    {
+      database: 'shop',
+      authentication: { options: { password: 'p;w=1' } },
+      options: { readOnlyIntent: true },
+    },
+  ],
+  [
+    'mssql://app:pw@db/shop?encrypt=strict;ApplicationIntent=ReadOnly',
+    { options: { encrypt: 'strict', readOnlyIntent: true } },
   ],
   ['Server=db;Access Token=t', { authentication: { type: 'azure-active-directory-access-token' } }],
 ])('reads %s', (url, config) => expect(parseConnectionString(url)).toMatchObject(config));

@@ -1,7 +1,11 @@
-import type { config as Config } from 'mssql';
+import type { config as DriverConfig } from 'mssql';
 import { nearest } from '../../values/suggest.js';
 import { ConnectionStringError } from '../connection-string-error.js';
+import { ANY_TENANT, authenticationOf } from './authentication.js';
 import { settingsOf } from './connection-syntax.js';
+import type { Encryption, LoginSettings } from './login.js';
+
+export type Config = DriverConfig & LoginSettings;
 
 // mssql's own parser skips what it does not know, so a string could connect less safely than it says.
 
@@ -114,7 +118,7 @@ function flag(settings: Settings, key: Key): boolean | undefined {
   const value = settings[key];
   if (value === undefined) return undefined;
   if (/^(?:true|yes|1|sspi|mandatory)$/i.test(value)) return true;
-  if (/^(?:false|no|0|optional|disable|DANGER_PLAINTEXT)$/i.test(value)) return false;
+  if (/^(?:false|no|0|optional)$/i.test(value)) return false;
   throw new ConnectionStringError(`${KEYWORDS[key][0]} must be true or false`);
 }
 
@@ -146,61 +150,11 @@ function addressOf(settings: Settings): { server: string; port?: number; instanc
   return port === undefined && instanceName ? { server, instanceName } : { server, port: port ?? 1433 };
 }
 
-function authenticationOf(settings: Settings): Config['authentication'] {
-  const { user: userName, domain, clientId, tenantId, token } = settings;
-  const mode = fold(settings.authentication ?? 'SqlPassword').replace(/^activedirectory/, '');
-  // Any other text may be the rest of a password.
-  const named = /^(?:active ?directory|sql)[a-z ]*$/i.exec(settings.authentication ?? '')?.[0];
-  const need = (key: Key, value = settings[key]): string => {
-    if (value !== undefined) return value;
-    throw new ConnectionStringError(`${named ?? 'a login'} needs ${KEYWORDS[key][0]}`);
-  };
-  if (token) return { type: 'azure-active-directory-access-token', options: { token } };
-  if (domain)
-    return { type: 'ntlm', options: { userName: need('user'), password: need('password'), domain } };
-  if (flag(settings, 'integrated') || mode === 'integrated') {
-    throw new ConnectionStringError(
-      "Integrated Security (Trusted_Connection) needs the Windows session's ticket, which the driver cannot use; " +
-        'give User Id and Password, with Domain for a Windows account, or Authentication=Active Directory Default',
-    );
-  }
-  switch (mode) {
-    case 'sqlpassword':
-    case 'notspecified':
-      return { type: 'default', options: { userName: need('user'), password: need('password') } };
-    case 'default':
-      return { type: 'azure-active-directory-default', options: { clientId: clientId ?? userName } };
-    case 'managedidentity':
-    case 'msi':
-      return { type: 'azure-active-directory-msi-vm', options: { clientId: clientId ?? userName } };
-    case 'password':
-      return {
-        type: 'azure-active-directory-password',
-        options: {
-          userName: need('user'),
-          password: need('password'),
-          clientId: need('clientId'),
-          tenantId: tenantId ?? 'common',
-        },
-      };
-    case 'serviceprincipal':
-    case 'serviceprincipalsecret': {
-      const [id = '', tenant] = (clientId ?? need('user')).split('@');
-      return {
-        type: 'azure-active-directory-service-principal-secret',
-        options: {
-          clientId: id,
-          clientSecret: need('password'),
-          tenantId: need('tenantId', tenantId ?? tenant),
-        },
-      };
-    }
-    default:
-      throw new ConnectionStringError(
-        `Authentication=${named ?? '…'} is not supported; use Sql Password, or Active Directory ` +
-          'Default, Managed Identity, Service Principal or Password',
-      );
-  }
+function encryptionOf(settings: Settings): Encryption {
+  const { encrypt = '' } = settings;
+  if (/^strict$/i.test(encrypt)) return 'strict';
+  if (/^(?:disable|DANGER_PLAINTEXT)$/i.test(encrypt)) return 'none';
+  return flag(settings, 'encrypt') === false ? 'optional' : 'required';
 }
 
 export function parseConnectionString(url: string): Config {
@@ -212,19 +166,25 @@ export function parseConnectionString(url: string): Config {
   // The driver puts the language into a SET statement as it is.
   if (!/^[\p{L}_]*$/u.test(settings.language ?? ''))
     throw new ConnectionStringError('Current Language must be one word');
-  const strict = /^strict$/i.test(settings.encrypt ?? '');
+  const encryption = encryptionOf(settings);
+  const authentication = authenticationOf(settings, flag(settings, 'integrated') ?? false);
+  const { tenantId } = authentication!.options as { tenantId?: string };
+  // As in ADO.NET, a string that asks for no encryption checks no certificate, unless it sends a token.
+  const trustsAny = encryption === 'optional' && /^(?:default|ntlm)$/.test(authentication!.type!);
   return {
     server,
     port,
     database: settings.database,
-    authentication: authenticationOf(settings),
+    authentication,
+    encryption,
+    asksForTenant: tenantId === ANY_TENANT,
     // Zero means "no limit" in ADO.NET, and "at once" to the driver.
     connectionTimeout: ((count(settings, 'connectTimeout', 0, 86_400) ?? 15) || 86_400) * 1000,
     pool: { max: count(settings, 'poolSize', 1, 32_767) },
     options: {
       instanceName,
-      encrypt: strict ? 'strict' : (flag(settings, 'encrypt') ?? true),
-      trustServerCertificate: !strict && (flag(settings, 'trust') ?? false),
+      encrypt: encryption === 'strict' ? 'strict' : encryption !== 'none',
+      trustServerCertificate: encryption !== 'strict' && (flag(settings, 'trust') || trustsAny),
       // A wildcard, as Azure's JDBC strings have, asks for the check that TLS makes anyway.
       serverName: settings.certificateHost?.startsWith('*') ? undefined : settings.certificateHost,
       appName: settings.application ?? 'procql',

@@ -6,7 +6,8 @@ const QUOTED = /\s*(?:"((?:[^"]|"")*)"|'((?:[^']|'')*)'|\{((?:[^}]|\}\})*)\})\s*
 const BRACED_OR_PLAIN = /((?:\{[^}]*\}|[^;])*)(?:;|$)/y;
 
 /** Reads `keyword=value;` pairs. Prisma escapes parts of a value with braces; the others quote all of it. */
-function pairs(text: string, prisma: boolean): Setting[] {
+function pairs(text: string, style: 'ado' | 'braced' | 'prisma'): Setting[] {
+  const prisma = style === 'prisma';
   const settings: Setting[] = [];
   for (let at = 0; at < text.length;) {
     if (/[\s;]/.test(text.charAt(at))) {
@@ -24,7 +25,8 @@ function pairs(text: string, prisma: boolean): Setting[] {
     const pattern = prisma ? BRACED_OR_PLAIN : QUOTED;
     pattern.lastIndex = equals + 1;
     const match = pattern.exec(text);
-    if (match) {
+    // In ADO.NET, braces are text. Those around a semicolon can only be meant as quotes.
+    if (match && (style !== 'ado' || (match[3]?.includes(';') ?? true))) {
       const value =
         match[1]?.replaceAll('""', '"') ??
         match[2]?.replaceAll("''", "'") ??
@@ -53,7 +55,10 @@ function decode(part: string): string {
 }
 
 /** URL's own parser refuses `host\instance`, and a password with a bare `#` or `/`. */
-function urlSettings(rest: string): Setting[] {
+function urlSettings(whole: string): Setting[] {
+  // Settings may be appended to a URL as to any other form.
+  const appended = whole.slice(whole.lastIndexOf('@') + 1).search(/;[\w ]*(?:=|$)/);
+  const rest = appended < 0 ? whole : whole.slice(0, whole.lastIndexOf('@') + 1 + appended);
   const query = rest.search(/\?\w[\w +%]*=/);
   const main = query < 0 ? rest : rest.slice(0, query);
   const at = main.lastIndexOf('@');
@@ -69,15 +74,16 @@ function urlSettings(rest: string): Setting[] {
     ...(database ? [['database', database] as const] : []),
     ...(user ? [['user', decode(user)] as const, ['password', decode(password.join(':'))] as const] : []),
     ...new URLSearchParams(query < 0 ? '' : rest.slice(query)),
+    ...pairs(whole.slice(rest.length), 'ado'),
   ];
 }
 
 /** Turns each form of connection string into the same list of settings. */
 export function settingsOf(url: string): Setting[] {
   const [, scheme, rest = ''] = /^(jdbc:sqlserver|sqlserver|mssql):\/\/(.*)$/is.exec(url) ?? [];
-  if (!scheme) return pairs(url, false);
+  if (!scheme) return pairs(url, /(?:^|;)\s*(?:driver|dsn)\s*=/i.test(url) ? 'braced' : 'ado');
   const [server = ''] = rest.split(';');
   const jdbc = /^jdbc/i.test(scheme);
   if (!jdbc && (/^mssql/i.test(scheme) || /[@/?]/.test(server))) return urlSettings(rest);
-  return [['server', server], ...pairs(rest.slice(server.length), !jdbc)];
+  return [['server', server], ...pairs(rest.slice(server.length), jdbc ? 'braced' : 'prisma')];
 }

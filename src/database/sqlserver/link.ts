@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { Duplex, Writable } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import type { RunOptions } from '../database.js';
 import { asDatabaseError, connectionLost, type DatabaseError, interrupted } from '../database-error.js';
 import { CANCEL_GRACE_MS, type Connection } from '../session.js';
@@ -16,8 +17,8 @@ import {
 } from './tds/reply.js';
 import { RequestWriter, type Rpc } from './tds/rpc.js';
 
-// The one file that reaches into tedious. No supported hook of tedious keeps values exact or packs
-// calls, so procql leaves login, routing and TLS to it, and writes and reads the messages itself.
+// No supported hook of tedious keeps values exact or packs calls,
+// so procql leaves login, routing and TLS to it, and writes and reads the messages itself.
 
 export interface DriverConnection extends EventEmitter {
   readonly closed: boolean;
@@ -31,7 +32,6 @@ export interface DriverConnection extends EventEmitter {
     readonly incomingMessageStream?: Writable;
     packetSize(): number;
   };
-  sendLogin7Packet(): void;
   getInitialSql(): string;
   close(): void;
 }
@@ -51,16 +51,8 @@ export interface ExchangeOptions extends Pick<RunOptions, 'interrupt' | 'meter'>
   readonly pressure?: () => Promise<void> | undefined;
 }
 
-/** tedious sends the password in the clear to a server that declines TLS, even when told to encrypt. */
-export function requireEncryption(connection: DriverConnection): void {
-  const login = connection.sendLogin7Packet.bind(connection);
-  connection.sendLogin7Packet = () => {
-    if (connection.messageIo.securePair) return login();
-    throw new Error('the server offers no encryption; add Encrypt=false to connect without it');
-  };
-}
-
 const EMPTY = Buffer.alloc(0);
+const MAX_TLS_RECORD = 16_384;
 
 /** Every reply ends in a DONE token. */
 function confirmsCancel(tail: Buffer): boolean {
@@ -89,6 +81,9 @@ export class Link implements Connection {
     this.collation = this.#collations(databaseCollation.toBuffer());
     this.#writer = new RequestWriter(this.collation);
     socket.setNoDelay(true);
+    // Under strict encryption, the server drops a TLS record that is larger than a packet.
+    if (socket instanceof TLSSocket)
+      socket.setMaxSendFragment(Math.min(messageIo.packetSize(), MAX_TLS_RECORD));
     // What comes unasked, such as the news of a KILL, must not pass for the next caller's answer.
     const packets = new PacketReader((body, last) =>
       this.#onBody ? this.#onBody(body, last) : this.close(),
@@ -106,6 +101,10 @@ export class Link implements Connection {
       this.broken = true;
       this.#onLost?.('the server closed it');
     });
+  }
+
+  get isEncrypted(): boolean {
+    return this.#stream instanceof TLSSocket;
   }
 
   get inTransaction(): boolean {

@@ -1,9 +1,13 @@
-import mssql, { type config as Config } from 'mssql';
+import { setTimeout as sleep } from 'node:timers/promises';
+import mssql from 'mssql';
 import { promptly } from '../interrupt.js';
 import { CLEAN_UP_MS } from '../session.js';
 import { BABELFISH } from './babelfish.js';
+import type { Config } from './connection-string.js';
 import { type Dialect, SQL_SERVER } from './dialect.js';
-import { type DriverConnection, Link, requireEncryption } from './link.js';
+import { type DriverConnection, Link } from './link.js';
+import { type LoginError, mendLogin } from './login.js';
+import { isPassing, loginFailure } from './login-errors.js';
 import { rowsOf } from './session.js';
 
 interface Known {
@@ -15,6 +19,8 @@ interface Known {
 /** mssql's pool, with the methods by which it makes connections and lends them to its own requests. */
 interface LendingPool extends mssql.ConnectionPool {
   readonly known: WeakMap<DriverConnection, Known>;
+  /** Ends the wait of a login that is to be tried again. */
+  readonly closing: AbortController;
   _poolCreate(): Promise<DriverConnection>;
   acquire(requester: object): Promise<DriverConnection>;
   release(connection: DriverConnection): void;
@@ -24,7 +30,11 @@ interface LendingPool extends mssql.ConnectionPool {
 const EXACT = '922337203685477.5807';
 const HELLO = `SELECT CAST(@@SPID AS int) AS [session], CHARINDEX('Babelfish', @@VERSION) AS [babelfish], CAST('${EXACT}' AS money) AS [exact]`;
 
-function plainPool(config: Config, size: number): mssql.ConnectionPool {
+const FIRST_PAUSE_MS = 250;
+const LONGEST_PAUSE_MS = 4000;
+
+function plainPool(config: Config, size: number): LendingPool {
+  let errors: LoginError[] = [];
   const pool = new mssql.ConnectionPool({
     ...config,
     // The pool's own limits stay behind the login's timeout, whose error says more.
@@ -37,17 +47,34 @@ function plainPool(config: Config, size: number): mssql.ConnectionPool {
     },
     // The default sends SELECT 1 before every call.
     validateConnection: 'socket',
-    beforeConnect: config.options?.encrypt === true ? requireEncryption : undefined,
+    beforeConnect: (connection: DriverConnection) => (errors = mendLogin(connection, config)),
     // Without the nulls, tedious overrides the login's own language and date settings.
     options: {
       ...config.options,
       language: config.options?.language || null,
       dateFormat: null,
       datefirst: null,
+      maxRetriesOnTransientErrors: 0,
     },
-  } as unknown as Config);
+  } as unknown as Config) as LendingPool;
+  const closing = new AbortController();
+  const logIn = pool._poolCreate.bind(pool);
+  pool._poolCreate = async () => {
+    const deadline = performance.now() + config.connectionTimeout!;
+    for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+      const attempt = logIn();
+      const said = errors;
+      try {
+        return await attempt;
+      } catch (error) {
+        if (!isPassing(said) || performance.now() + pause > deadline) throw loginFailure(error, said);
+        await sleep(pause, undefined, { signal: closing.signal });
+      }
+    }
+  };
   // A connection's failure reaches whoever is using it.
-  return pool.on('error', () => undefined);
+  pool.on('error', () => undefined);
+  return Object.assign(pool, { known: new WeakMap(), closing });
 }
 
 async function greet(connection: DriverConnection): Promise<Known> {
@@ -59,7 +86,7 @@ async function greet(connection: DriverConnection): Promise<Known> {
 
 /** Each connection is greeted as part of its login, so that no call pays a round trip for it. */
 export function poolFor(config: Config, size: number): LendingPool {
-  const pool = Object.assign(plainPool(config, size), { known: new WeakMap() }) as LendingPool;
+  const pool = plainPool(config, size);
   const logIn = pool._poolCreate.bind(pool);
   pool._poolCreate = async () => {
     const connection = await logIn();

@@ -1,6 +1,8 @@
 // Numbers from Microsoft's [MS-TDS] specification.
 
-export const MESSAGE = { batch: 0x01, rpc: 0x03, attention: 0x06 } as const;
+export const MESSAGE = { batch: 0x01, rpc: 0x03, attention: 0x06, prelogin: 0x12 } as const;
+
+export const DEFAULT_PACKET_SIZE = 4096;
 
 export const TOKEN = {
   returnStatus: 0x79,
@@ -19,7 +21,7 @@ export const TOKEN = {
   doneInProc: 0xff,
 } as const;
 
-export const DONE = { error: 0x02, count: 0x10, attention: 0x20, size: 13 } as const;
+export const DONE = { error: 0x02, count: 0x10, attention: 0x20, size: 13, select: 0xc1 } as const;
 
 export const TYPE = {
   null: 0x1f,
