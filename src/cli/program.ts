@@ -57,6 +57,13 @@ function makeProgram(): Command {
     .option('--url <url>', 'the connection string (default: that of the map, else DATABASE_URL)')
     .option('--include <glob...>', 'only the procedures that match, such as "sales.*"')
     .option('--exclude <glob...>', 'leave out the procedures that match');
+  command(
+    'doctor',
+    'try the connection and every kind of call on a server',
+    async () => (await import('./doctor.js')).doctor,
+  )
+    .addOption(config())
+    .option('--url <url>', 'the connection string (default: that of the map, else DATABASE_URL)');
   command('pull', 'write the lock file', async () => (await import('./pull.js')).pull).addOption(config());
   command(
     'check',
