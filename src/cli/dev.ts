@@ -15,6 +15,8 @@ import { type ConfigOption, countBindings, environmentFor } from './project.js';
 // Polling sees every editor's way of saving, and a database gives no notice at all.
 const POLL_MS = 250;
 const CATALOG_POLL_MS = 2000;
+// The stamp does not see a new right, or a change behind a synonym.
+const CATALOG_REREAD_MS = 60_000;
 
 interface Connection {
   readonly settings: string;
@@ -31,6 +33,7 @@ class Reloader {
   /** The database of the map as it is now, which the last good gateway may not be using. */
   #latest: Connection | undefined;
   #catalog: { readonly inputs: string; readonly learnt: Learnt; readonly at: number } | undefined;
+  #stamp = { text: '', at: -Infinity };
   #failedSettings: { readonly settings: string; readonly error: unknown } | undefined;
 
   constructor(private readonly options: ConfigOption & ListenOptions) {}
@@ -64,15 +67,20 @@ class Reloader {
     const named = [examples, persisted?.manifest].map(
       (name) => name && readTextFile(resolve(file.directory, name))?.text,
     );
+    if (Date.now() - this.#stamp.at > CATALOG_POLL_MS && file.diagnostics.length === 0)
+      this.#stamp = { text: await connection.database.stamp(), at: Date.now() };
     const inputs = JSON.stringify([file.map, file.diagnostics, lock, named, connection.settings]);
-    if (this.#catalog?.inputs !== inputs || Date.now() - this.#catalog.at > CATALOG_POLL_MS) {
+    if (
+      this.#catalog?.inputs !== inputs + this.#stamp.text ||
+      Date.now() - this.#catalog.at > CATALOG_REREAD_MS
+    ) {
       const last = this.#catalog?.learnt.procedures;
       const earlier: Lock | undefined = last
         ? { engine: connection.database.engine, procedures: last }
         : lock;
       // The database is the truth here. The lock file only adds the result sets that samples gave.
       const learnt = await learnProject(file, connection.database, { earlier, sampled: lock });
-      this.#catalog = { inputs, learnt, at: Date.now() };
+      this.#catalog = { inputs: inputs + this.#stamp.text, learnt, at: Date.now() };
     }
     const { learnt } = this.#catalog;
     const state = inputs + formatLock({ engine: connection.database.engine, procedures: learnt.procedures });

@@ -55,6 +55,8 @@ export interface Procedure extends ProcedureName {
   readonly givesOneRow?: boolean;
   /** It may leave settings, temp tables or locks in its session. */
   readonly leavesState?: boolean;
+  /** It may do so where it fails or is cut short. */
+  readonly holdsState?: boolean;
   readonly parameters: readonly Parameter[];
   /** The sets that the catalog describes or a sample gave, from the first on. Empty where there are none; absent where nobody knows. */
   readonly resultSets?: readonly (readonly Column[])[];

@@ -29,6 +29,8 @@ interface Details {
   /** Where in its procedure the server met the error. */
   readonly line?: number;
   readonly cause?: unknown;
+  /** Every error that the author raised, where the call had several. */
+  readonly raised?: readonly { readonly number: number; readonly message: string }[];
 }
 
 /** `reason` is in procql's own words and holds no value, so only it may be logged. `message` may be the server's. */
@@ -36,6 +38,7 @@ export class DatabaseError extends Error {
   readonly line: number | undefined;
   readonly number: number | string | undefined;
   readonly progress: NonNullable<Details['progress']>;
+  readonly raised: Details['raised'];
 
   constructor(
     readonly failure: Failure,
@@ -45,12 +48,13 @@ export class DatabaseError extends Error {
     super(details.said ?? reason, { cause: details.cause });
     this.line = details.line;
     this.number = details.number;
+    this.raised = details.raised;
     this.progress = details.progress ?? 'stopped';
   }
 
   withProgress(progress: DatabaseError['progress']): DatabaseError {
-    const { number, line, cause, message: said } = this;
-    return new DatabaseError(this.failure, this.reason, { number, line, cause, said, progress });
+    const { number, line, cause, raised, message: said } = this;
+    return new DatabaseError(this.failure, this.reason, { number, line, cause, raised, said, progress });
   }
 }
 
@@ -93,9 +97,10 @@ export function connectionLost(
 export function unreachable(address: Address, cause: unknown): DatabaseError {
   const place = `${address.host}${address.port ? `:${address.port}` : ''}${address.database ? `/${address.database}` : ''}`;
   const reason = messageOf(cause);
-  const hint = /certificate/i.test(reason)
-    ? ' (to trust it, name it in NODE_EXTRA_CA_CERTS; see the connection page)'
-    : '';
+  const hint =
+    /certificate/i.test(reason) && !reason.endsWith(')')
+      ? ' (to trust it, name it in NODE_EXTRA_CA_CERTS; see the connection page)'
+      : '';
   return new DatabaseError('unavailable', `Cannot connect to the database at ${place}: ${reason}${hint}`, {
     progress: 'unsent',
   });

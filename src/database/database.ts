@@ -3,6 +3,7 @@ import type { Address, Column, Engine, LiveProcedure, Procedure, ProcedureName }
 import type { DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
 import type { Study, StudyOptions } from './study.js';
+import type { Trials } from './trials.js';
 
 /** A table parameter's row has a cell for every column; undefined leaves it to the server. */
 export type TableRow = readonly (Value | undefined)[];
@@ -90,6 +91,10 @@ export interface Database extends Runner {
   readProcedures(names: readonly ProcedureName[]): Promise<LiveProcedure[]>;
   /** Takes entries of `readProcedures`, and learns their results. It runs none of them, and writes nothing. */
   study(procedures: readonly LiveProcedure[], options: StudyOptions): Promise<Study[]>;
+  /** A text that changes when a definition does. It costs one light query. */
+  stamp(): Promise<string>;
+  /** Calls of the gateway's own, with which "procql doctor" tries a server. Needs a pool of one. */
+  trials(): Promise<Trials>;
   /** The error that a procedure has caught and told of in a row, as if it had been raised. */
   errorOf?(number: number, message: string): DatabaseError;
   /** Runs a script of the engine's dialect, in a database that is made first where SQL Server lacks it. */

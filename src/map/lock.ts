@@ -74,6 +74,7 @@ const lockSchema = z.object({
       returns: z.enum(['rows', 'value', 'cursors', 'outputs']).optional(),
       givesOneRow: z.boolean().optional(),
       leavesState: z.boolean().optional(),
+      holdsState: z.boolean().optional(),
       parameters: z.array(
         z.object({
           name: z.string(),

@@ -97,7 +97,8 @@ function differences(locked: Procedure, { procedure: live, body }: LiveProcedure
   const stale =
     locked.sampledFrom !== undefined && body !== undefined && locked.sampledFrom !== digestOf(body);
   const learnt = learntDifferences(locked, live);
-  const leaks = live.leavesState && !locked.leavesState && locked.learnt;
+  const leaks =
+    locked.learnt && ((live.leavesState && !locked.leavesState) || (live.holdsState && !locked.holdsState));
   return [
     ...parameters,
     ...(learnt.length > 0 ? learnt : sets),

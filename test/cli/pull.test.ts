@@ -1,4 +1,5 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { openDatabase } from '../../src/database/open.ts';
 import { project } from '../support/cli.ts';
 import { onEngines } from '../support/engines.ts';
 import { HEAD, HEAD_2 } from '../support/gateway.ts';
@@ -89,5 +90,18 @@ onEngines(fixture, (on) => {
       /and 20 more[^]*only "procql pull" can tell[^]*with 30 untyped results and 1 other warning/,
     );
     expect((await here.run(['check', '--all'])).output.match(/untyped JSON/g)).toHaveLength(30);
+  });
+});
+
+onEngines(fixture, (on) => {
+  it('has a stamp that changes with a definition, and not with a look at one', async () => {
+    const database = await openDatabase({ url: on.url, queue: 9, resetAlways: false });
+    onTestFinished(() => database.close());
+    const before = await database.stamp();
+    await database.study(await database.readProcedures(await database.listProcedures()), {});
+    // Babelfish keeps all of its databases in one catalog, which other tests change.
+    if (!on.babelfish) expect(await database.stamp()).toBe(before);
+    await on.database.sql('ALTER TABLE steady ADD more int');
+    expect(await database.stamp()).not.toBe(before);
   });
 });

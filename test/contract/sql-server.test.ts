@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
 import * as tds from '../support/documented-replies.ts';
-import { HEAD, serveMap } from '../support/gateway.ts';
+import { HEAD, SECRET, serveMap } from '../support/gateway.ts';
 import { startPeer, textIn } from '../support/tds-peer.ts';
 
 const { bytes, COLLATION, doneProc, returned, shortText, table, utf16 } = tds;
@@ -141,6 +141,8 @@ describe("on replies built from Microsoft's documentation", () => {
   let peer, on;
   let replies: any[];
   let requests: any[];
+  let isOtherClosed = false;
+  let resets: string[] = [];
   let catalogRequests: string[] = [];
   const OK = bytes(returned(), doneProc());
   const transactions = (count) => bytes(table([{ '': count }]), tds.done());
@@ -153,9 +155,12 @@ describe("on replies built from Microsoft's documentation", () => {
       const text = textIn(request.body);
       if (request.type === 0x12) return tds.PRELOGIN;
       if (request.type === 0x10) return tds.LOGIN;
-      if (text.includes('set ansi_nulls') && !request.reset) return tds.done();
+      if (request.reset) resets.push(text);
+      if (text.includes('set ansi_nulls')) return tds.done();
       if (text.includes('@@SPID'))
         return bytes(table([{ session: 51, babelfish: 0, exact: 2n ** 63n - 1n }]), tds.done());
+      if (isOtherClosed && text.includes('[Other Db]'))
+        return bytes(tds.error(916, 'No access.'), doneProc(2));
       const view = Object.keys(CATALOG).find((word) => text.includes(word));
       if (view) return (catalogRequests.push(text), bytes(table(CATALOG[view]), OK));
       requests.push(request);
@@ -163,7 +168,7 @@ describe("on replies built from Microsoft's documentation", () => {
     }, 9);
     on = await serveMap({ map: MAP, url: peer.url, env: { POOL: '1' } });
   });
-  beforeEach(() => void ([replies, requests] = [[], []]));
+  beforeEach(() => void ([replies, requests, resets] = [[], [], []]));
   afterAll(async () => {
     await on.close();
     await peer.close();
@@ -390,7 +395,10 @@ describe("on replies built from Microsoft's documentation", () => {
     expect(await writeOutOfTime()).toMatchObject({ codes: [], data: { write: { returnValue: 4 } } });
   });
 
-  it.each([1205, 40_613])('asks a read again after error %i, and never a mutation', async (number) => {
+  it.each([
+    1204, 1205, 1222, 40_143, 40_540, 40_613, 41_301, 41_302, 41_305, 41_325, 41_823, 41_839, 41_840, 42_108,
+    42_109,
+  ])('asks a read again after error %i, and never a mutation', async (number) => {
     const failure = [bytes(tds.error(number, 'Try again.'), doneProc(2)), transactions(0)];
     replies = [...failure, bytes(returned(1), doneProc()), ...failure];
     expect(await on.data('{ items { returnValue } }')).toEqual({ items: { returnValue: 1 } });
@@ -404,11 +412,96 @@ describe("on replies built from Microsoft's documentation", () => {
       url: peer.url,
     });
     onTestFinished(() => tidy.close());
-    replies = [OK, tds.done()];
+    replies = [OK];
     await tidy.data('{ items { returnValue } }');
-    expect([requests[1].reset, textIn(requests[1].body)]).toEqual([
-      true,
-      expect.stringContaining('set textsize'),
+    expect(resets).toEqual([expect.stringContaining('set textsize')]);
+  });
+
+  it('resets after a failure, and not after an ordinary call', async () => {
+    replies = [OK, bytes(tds.error(50_001, 'No stock.'), doneProc(2)), transactions(0)];
+    await on.data('mutation { write { returnValue } }');
+    expect([requests.length, resets.length]).toEqual([1, 0]);
+    expect((await on.ask('mutation { write { returnValue } }')).codes).toEqual(['PROCEDURE_ERROR']);
+    expect(resets).toHaveLength(1);
+  });
+
+  it('counts the rows of a write and not those of a SELECT', async () => {
+    replies = [bytes(tds.doneInProc(9), 'ff 1100 c500 0200000000000000', OK)];
+    expect((await on.data('mutation { write { rowsAffected } }')).write.rowsAffected).toEqual([2]);
+  });
+
+  it('finds a column that was described without a name, whatever its branch calls it', async () => {
+    replies = [bytes(table([{ ItemID: 1, 'Unit Price': 1n, Either: 'x' }]), OK)];
+    expect((await on.data('{ items { recordset { column3 } } }')).items.recordset).toEqual([
+      { column3: 'x' },
+    ]);
+  });
+
+  it('reads sort order 210 as code page 1252, and guesses no other', async () => {
+    const text = (sort, hexText) =>
+      bytes(tds.columns([['A', `a7 0a00 0904d000${sort}`]]), tds.row('0100', hexText), tds.doneInProc(1), OK);
+    replies = [text('d2', 'e9'), text('fa', '61'), text('fa', 'e9')];
+    const read = () => on.ask('{ viaTemp { recordset } }');
+    expect([(await read()).data.viaTemp.recordset, (await read()).data.viaTemp.recordset]).toEqual([
+      [{ a: 'é' }],
+      [{ a: 'a' }],
+    ]);
+    expect(await read()).toMatchObject({
+      codes: ['RESULT_MISMATCH'],
+      message: expect.stringContaining('code page'),
+    });
+  });
+
+  it.each([
+    [15_665, 50_000, 'procql: wrong session context', []],
+    [2812, 195, "'SESSION_CONTEXT' is not a recognized built-in function name.", ['INTERNAL_SERVER_ERROR']],
+  ])('runs no procedure where setting its context fails with %i', async (number, guard, said, codes) => {
+    const tenants = await serveMap({
+      map: `auth: { secret: ${SECRET}, sessionContext: { tenant: sub } }\n${MAP}`,
+      url: peer.url,
+    });
+    onTestFinished(() => tenants.close());
+    replies = [
+      bytes(tds.error(number, 'No.'), doneProc(2), tds.error(guard, said), doneProc(2), OK),
+      transactions(0),
+      bytes(OK, table([{ 'procql:return': 0 }]), OK, OK),
+    ];
+    expect(
+      (await tenants.ask('mutation { write { returnValue } }', {}, { claims: { sub: 'a' } })).codes,
+    ).toEqual(codes);
+    expect(textIn(requests[0].body)).toMatch(
+      /IF CAST\(SESSION_CONTEXT.* THROW 50000.* EXEC @v1 = \[dbo\].\[Write\]/,
+    );
+  });
+
+  it('runs a packed call again whose context a neighbour has changed', async () => {
+    const tenants = await serveMap({
+      map: `auth: { secret: ${SECRET}, sessionContext: { tenant: sub } }\n${MAP}`,
+      url: peer.url,
+      env: { POOL: '1' },
+    });
+    onTestFinished(() => tenants.close());
+    const gave = (value) => bytes(table([{ 'procql:return': value }]), OK);
+    replies = [
+      bytes(OK, gave(1), tds.error(50_000, 'procql: wrong session context'), doneProc(2), OK),
+      transactions(0),
+      bytes(OK, gave(2), OK),
+    ];
+    expect(
+      await tenants.data(
+        '{ a: items(price: 1) { returnValue } b: items(price: 2) { returnValue } }',
+        {},
+        { claims: { sub: 'a' } },
+      ),
+    ).toEqual({ a: { returnValue: 1 }, b: { returnValue: 2 } });
+  });
+
+  it('blames only the synonym whose database cannot be read', async () => {
+    isOtherClosed = true;
+    onTestFinished(() => void (isOtherClosed = false));
+    const { problems } = await serveMap({ map: MAP, url: peer.url }).catch((error) => error);
+    expect(problems.map(({ message }) => message)).toEqual([
+      expect.stringMatching(/^mutations.remote.* cannot read the catalog of the database Other Db/),
     ]);
   });
 

@@ -9,6 +9,7 @@ import { descriptionOf, parameterComments } from '../../src/tsql/comments.ts';
 import { pagingOf } from '../../src/tsql/paging.ts';
 import { questionFor } from '../../src/tsql/questions.ts';
 import { sendsOf } from '../../src/tsql/sends.ts';
+import { sessionUseOf } from '../../src/tsql/session-state.ts';
 import { factsOf } from '../../src/tsql/set-facts.ts';
 import { procedureOf } from '../support/bodies.ts';
 
@@ -157,3 +158,20 @@ it.each(['${HOME} and $${X:-y}', 'a: [ b ], #c\nd', "'", 'null', '\u2028 \u0007'
     });
   },
 );
+
+it.each([
+  ['SELECT 1 SET NOCOUNT ON CREATE TABLE #t (a int) DECLARE c CURSOR LOCAL FOR SELECT 1', [false, false]],
+  ["EXEC sp_getapplock 'a', 'Exclusive'", [false, false]],
+  ['DECLARE c CURSOR FOR SELECT 1 OPEN c CLOSE c DEALLOCATE c', [true, false]],
+  ['DECLARE c CURSOR FOR SELECT 1 IF @p = 1 RETURN DEALLOCATE c', [true, true]],
+  ['DECLARE c CURSOR FOR SELECT 1 IF @p = 1 DEALLOCATE c', [true, true]],
+  [
+    "BEGIN TRY EXEC sp_getapplock 'a', 'Exclusive', 'Session' EXEC sp_releaseapplock 'a', 'Session' END TRY BEGIN CATCH END CATCH",
+    [true, true],
+  ],
+  ["EXEC ('SET CONTEXT_INFO ' + @s)", [true, true]],
+  ['SELECT a INTO ##all FROM t', [true, true]],
+])('tells what %s holds and leaves in its session', (statements, expected) => {
+  const { body, library } = procedureOf(statements);
+  expect(Object.values(sessionUseOf(body!, library))).toEqual(expected);
+});

@@ -2,7 +2,7 @@ import pg from 'pg';
 import { connectionLost, DatabaseError, RAISED } from '../database-error.js';
 import { isStale } from './prepared.js';
 
-const CONFLICTS = new Set(['23503', '23505', '23514', '23P01', '23001']);
+const CONFLICTS = new Set(['23502', '23503', '23505', '23514', '23P01', '23001']);
 const TRANSIENT = new Set(['40001', '40P01']);
 export const CANCELLED = '57014';
 

@@ -20,6 +20,11 @@ const CONNECT_MS = 15_000;
 // Shorter than the idle time after which firewalls forget a connection. The system's own is two hours.
 const KEEP_ALIVE_MS = 30_000;
 
+// Each row of the catalog has the transaction that wrote it.
+const STAMP = `SELECT ${['pg_proc', 'pg_attribute', 'pg_enum', 'pg_type', 'pg_rewrite', 'pg_description']
+  .map((table) => `(SELECT sum(xmin::text::numeric)::text FROM ${table}) AS ${table}`)
+  .join(', ')}`;
+
 function addressOf(url: string): Address {
   try {
     const { host, port, database } = new pg.Client({ connectionString: url });
@@ -84,6 +89,9 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
   const withCatalog = <T>(read: (query: Query) => Promise<T>): Promise<T> =>
     sessions.useForTooling(({ link }, interrupt) => read(queryOn(link, interrupt)));
 
+  const runScript = (script: string): Promise<void> =>
+    sessions.useForTooling(({ link }, interrupt) => execute(link, interrupt, new Statement(script)));
+
   const studySource: StudySource = {
     width: Math.min(size, 4),
     read: withCatalog,
@@ -100,8 +108,15 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     readProcedures: (names) =>
       withCatalog(async (query) => readProcedures(query, (types = await TypeRegistry.read(query)), names)),
     study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
-    runScript: (script) =>
-      sessions.useForTooling(({ link }, interrupt) => execute(link, interrupt, new Statement(script))),
+    stamp: () => withCatalog(async (query) => JSON.stringify(await query(STAMP))),
+    trials: async () =>
+      (await import('./trials.js')).trialsFor({
+        ...studySource,
+        runScript,
+        types: () => types!,
+        canCancel: !embedded,
+      }),
+    runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
     ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),

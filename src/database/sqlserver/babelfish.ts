@@ -88,6 +88,14 @@ const COLUMN_NAME = `COALESCE((
   SELECT SUBSTRING(CAST(array_to_string(a.attoptions, '') AS nvarchar(200)), 19, 128) FROM pg_catalog.pg_attribute a
   WHERE a.attrelid = c.object_id AND a.attnum = c.column_id), c.name)`;
 
+// Its objects have no date of change, but each row of the catalog beneath has the transaction that wrote it.
+const STAMP = `SELECT ${['pg_catalog.pg_proc', 'pg_catalog.pg_attribute']
+  .map(
+    (table, at) =>
+      `(SELECT SUM(CAST(CAST(CAST(xmin AS text) AS varchar(20)) AS decimal(28, 0))) FROM ${table}) AS [changes${at}]`,
+  )
+  .join(', ')}`;
+
 async function originalNames(query: Query, withTables: boolean): Promise<Map<number, string>> {
   const rows = await query<{ id: number; name: string }>(
     withTables ? `${ROUTINE_NAMES} UNION ALL ${TABLE_NAMES}` : ROUTINE_NAMES,
@@ -99,9 +107,11 @@ export const BABELFISH: Dialect = {
   hasFullCatalog: false,
   originalNames,
   columnName: COLUMN_NAME,
+  stamp: STAMP,
   maxTimeScale: 6,
   xml: (text) => text,
   sendsDefaults: false,
+  guardsContext: false,
   needsScript: (type, value, isOutput) =>
     (isOutput && needsVariable(type)) || detourOf(type, value) !== undefined,
   detourOf,
@@ -109,4 +119,5 @@ export const BABELFISH: Dialect = {
   announcesTransactions: false,
   resetsWholly: false,
   stopsOnClose: false,
+  sleep: 'EXEC pg_sleep 5',
 };

@@ -56,13 +56,22 @@ SELECT o.object_id AS [id], o.name AS [name], ${PLACE}, CAST(NULL AS sysname) AS
   CAST(CASE WHEN o.type IN ('P', 'PC') THEN 0 ELSE 1 END AS bit) AS [isFunction]
 FROM sys.objects o WHERE o.type IN ('P', 'PC', 'FN', 'IF', 'TF', 'FS', 'FT') AND o.is_ms_shipped = 0`;
 
+// Looking into a database that the login cannot open, or into another server, would fail the whole query.
+const targetOf = (type: string): string =>
+  `CASE WHEN o.reachable = 1 THEN OBJECT_ID(o.base_object_name, '${type}') END`;
+const firstTarget = (...types: string[]): string => `COALESCE(${types.map(targetOf).join(', ')})`;
+
 const SYNONYMS = `
-SELECT OBJECT_ID(o.base_object_name) AS [id], o.name AS [name], ${PLACE},
-  NULLIF(PARSENAME(o.base_object_name, 3), DB_NAME()) AS [database],
-  CAST(CASE WHEN COALESCE(OBJECT_ID(o.base_object_name, 'P'), OBJECT_ID(o.base_object_name, 'PC')) IS NULL
-    THEN 1 ELSE 0 END AS bit) AS [isFunction]
-FROM sys.synonyms o
-WHERE COALESCE(${['P', 'PC', 'FN', 'IF', 'TF', 'FS', 'FT'].map((type) => `OBJECT_ID(o.base_object_name, '${type}')`).join(', ')}) IS NOT NULL`;
+SELECT * FROM (
+  SELECT ${firstTarget('P', 'PC', 'FN', 'IF', 'TF', 'FS', 'FT')} AS [id], o.name AS [name], ${PLACE},
+    NULLIF(PARSENAME(o.base_object_name, 3), DB_NAME()) AS [database],
+    CAST(CASE WHEN ${firstTarget('P', 'PC')} IS NULL THEN 1 ELSE 0 END AS bit) AS [isFunction]
+  FROM (
+    SELECT name, schema_id, base_object_name, CASE WHEN PARSENAME(base_object_name, 4) IS NOT NULL THEN 0
+      WHEN ISNULL(PARSENAME(base_object_name, 3), DB_NAME()) = DB_NAME() THEN 1
+      ELSE HAS_DBACCESS(PARSENAME(base_object_name, 3)) END AS reachable
+    FROM sys.synonyms) o) s
+WHERE s.[id] IS NOT NULL`;
 
 const TYPES = `
 SELECT user_type_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], is_user_defined AS [isAlias],

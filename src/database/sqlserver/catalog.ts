@@ -1,9 +1,13 @@
+import { Body } from '../../tsql/body.js';
 import { type HeaderParameter, readHeader } from '../../tsql/header.js';
+import { Library } from '../../tsql/library.js';
+import { sessionUseOf } from '../../tsql/session-state.js';
 import { Source } from '../../tsql/source.js';
 import { adaptValue } from '../../values/check.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../../values/sql-type.js';
 import type { Column, LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
+import { DatabaseError } from '../database-error.js';
 import { bracket } from '../quoted-name.js';
 import {
   type CatalogRows,
@@ -14,6 +18,7 @@ import {
   type TypeUse,
 } from './catalog-queries.js';
 import type { Dialect } from './dialect.js';
+import { readRoutines } from './library.js';
 import type { Collation } from './tds/collation.js';
 import { typeOf } from './types.js';
 
@@ -21,6 +26,7 @@ export interface CatalogSource {
   readonly query: Query;
   readonly dialect: Dialect;
   readonly collation: Collation;
+  readonly isEncrypted: boolean;
 }
 
 interface Entry extends ProcedureName {
@@ -62,6 +68,7 @@ class Assembler {
   constructor(
     rows: CatalogRows,
     private readonly source: CatalogSource,
+    private readonly callable: Library,
   ) {
     this.#types = new Map(rows.types.map((type) => [type.id, type]));
     this.#parameters = groupBy(rows.parameters, (row) => row.owner);
@@ -169,8 +176,14 @@ class Assembler {
       const resultSets = value
         ? [[{ name: 'value', type: this.#scalar(value) }]]
         : this.#resultSets(listed.id);
+      const state =
+        header && !listed.isFunction
+          ? sessionUseOf(new Body(source, header, name.schema), this.callable)
+          : undefined;
       procedure = {
         ...base,
+        leavesState: state?.leaves || undefined,
+        holdsState: state?.holds || undefined,
         returns: listed.isFunction ? (value ? 'value' : 'rows') : undefined,
         parameters,
         resultSets,
@@ -197,17 +210,42 @@ export async function listProcedures({ query, dialect }: CatalogSource): Promise
   }));
 }
 
+async function assemblerFor(
+  source: CatalogSource,
+  database: string | null,
+  entries: readonly Entry[],
+): Promise<Assembler> {
+  const query: Query = (sql) => source.query(sql, database);
+  const rows = await readRows(
+    query,
+    source.dialect,
+    entries.map(({ listed }) => listed),
+  );
+  // What a procedure leaves in its session depends on those that it calls.
+  const hasCalls = rows.definitions.some(({ text }) => /\bexec(?:ute)?\b(?!\s+as\b)/i.test(text ?? ''));
+  return new Assembler(rows, source, hasCalls ? await readRoutines(query) : new Library([]));
+}
+
 export async function readProcedures(
   source: CatalogSource,
   names: readonly ProcedureName[],
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
-  const assemblers = new Map<string | null, Assembler>();
+  const read = new Map<Entry, LiveEntry>();
   // A synonym may lead into another database, which has a catalog of its own.
   for (const [database, group] of groupBy(entries, ({ listed }) => listed.database)) {
-    const query: Query = (sql) => source.query(sql, database);
-    const routines = group.map(({ listed }) => listed);
-    assemblers.set(database, new Assembler(await readRows(query, source.dialect, routines), source));
+    try {
+      const assembler = await assemblerFor(source, database, group);
+      for (const entry of group) read.set(entry, assembler.procedure(entry));
+    } catch (error) {
+      if (database === null || !(error instanceof DatabaseError) || error.failure === 'unavailable')
+        throw error;
+      const problem = `this login cannot read the catalog of the database ${database}: ${error.message}`;
+      for (const entry of group) {
+        const { listed, ...name } = entry;
+        read.set(entry, { listed, body: undefined, procedure: { ...name, parameters: [], problem } });
+      }
+    }
   }
-  return entries.map((entry) => assemblers.get(entry.listed.database)!.procedure(entry));
+  return entries.map((entry) => read.get(entry)!);
 }

@@ -18,6 +18,8 @@ export interface Dialect {
   originalNames(query: Query, withTables: boolean): Promise<ReadonlyMap<number, string>>;
   /** The name of the column `c` of sys.columns. */
   readonly columnName: string;
+  /** A query whose one row changes with any definition or description. */
+  readonly stamp: string;
   /** The digits of a second that a time keeps. */
   readonly maxTimeScale: number;
 
@@ -27,6 +29,11 @@ export interface Dialect {
   readonly sendsDefaults: boolean;
   /** True where a parameter cannot travel in a plain RPC. */
   needsScript(type: ScalarType, value: Value, isOutput: boolean): boolean;
+  /**
+   * Any call can go into a script that checks its session context. Otherwise, setting a key must fail only
+   * where it always does, or where clearing it has failed before.
+   */
+  readonly guardsContext: boolean;
   /** Another type and value in which a script's parameter must travel, to be cast on the server. */
   detourOf(type: ScalarType, value: Value): readonly [ScalarType, Value] | undefined;
   /** Absent where a table can travel on the wire. */
@@ -38,18 +45,25 @@ export interface Dialect {
   readonly resetsWholly: boolean;
   /** A call stops when its connection closes. Otherwise it must be killed. */
   readonly stopsOnClose: boolean;
+  /** A statement that takes five seconds. */
+  readonly sleep: string;
 }
 
 export const SQL_SERVER: Dialect = {
   hasFullCatalog: true,
   originalNames: () => Promise.resolve(new Map()),
   columnName: 'c.name',
+  stamp: `SELECT COUNT(*) AS [objects], CHECKSUM_AGG(CHECKSUM(object_id, name, modify_date)) AS [changes],
+  (SELECT CHECKSUM_AGG(BINARY_CHECKSUM(major_id, CAST(value AS nvarchar(4000)))) FROM sys.extended_properties) AS [texts]
+FROM sys.objects`,
   maxTimeScale: 7,
   xml: markedXml,
   sendsDefaults: true,
+  guardsContext: true,
   needsScript: ({ kind }, _value, isOutput) => isOutput && kind === 'json',
   detourOf: ({ kind }, value) => (kind === 'json' ? [NVARCHAR_MAX, value] : undefined),
   announcesTransactions: true,
   resetsWholly: true,
   stopsOnClose: true,
+  sleep: "WAITFOR DELAY '00:00:05'",
 };

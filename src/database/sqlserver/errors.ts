@@ -6,11 +6,18 @@ const UNMAPPED = 33_557_097;
 export const TRANSACTION_COUNT_CHANGED = 266;
 
 const FAILURES: ReadonlyArray<readonly [Failure, readonly number[]]> = [
-  ['conflict', [547, 2601, 2627]],
-  // A deadlock, a snapshot conflict, and the errors that Azure SQL documents as transient.
+  ['conflict', [515, 547, 2601, 2627]],
+  // A deadlock, a lock that was not to be had, and a snapshot conflict.
+  ['transient', [1204, 1205, 1222, 3960]],
+  // Conflicts and limits of memory-optimised tables.
+  ['transient', [41_301, 41_302, 41_305, 41_325, 41_823, 41_839, 41_840]],
+  // What Azure SQL documents as passing.
   [
     'transient',
-    [1205, 3960, 615, 926, 4060, 4221, 10_928, 10_929, 40_197, 40_501, 40_613, 49_918, 49_919, 49_920],
+    [
+      615, 926, 4060, 4221, 10_928, 10_929, 40_143, 40_197, 40_501, 40_540, 40_613, 42_108, 42_109, 49_918,
+      49_919, 49_920,
+    ],
   ],
   // The session was killed, or the server is stopping.
   ['unavailable', [596, 6005]],
@@ -19,7 +26,7 @@ const FAILURES: ReadonlyArray<readonly [Failure, readonly number[]]> = [
 /** From this severity on, the server has ended the session. */
 const FATAL = 20;
 /** A failover can strike before or after a commit. */
-const FAILOVER = [40_197, 40_613];
+const FAILOVER = [40_143, 40_197, 40_540, 40_613];
 
 /** For the log. */
 const MEANINGS: Readonly<Record<number, string>> = {
@@ -42,9 +49,22 @@ const MEANINGS: Readonly<Record<number, string>> = {
   [UNMAPPED]: "see the server's log",
 };
 
-export function classify({ number, severity, message, line }: ServerError): DatabaseError {
-  const details = { number, line, said: message };
-  if (number >= 50_000 && number !== UNMAPPED) return new DatabaseError('raised', RAISED, details);
+function isRaised(number: number): boolean {
+  return number >= 50_000 && number !== UNMAPPED;
+}
+
+/** The first error decides. Where the author has raised any beside it, all of the author's go along. */
+export function classifyAll(errors: readonly ServerError[]): DatabaseError {
+  const hasMore = errors.slice(1).some(({ number }) => isRaised(number));
+  return classify(errors[0]!, hasMore ? errors.filter(({ number }) => isRaised(number)) : undefined);
+}
+
+export function classify(
+  { number, severity, message, line }: ServerError,
+  raised?: readonly ServerError[],
+): DatabaseError {
+  const details = { number, line, said: message, raised };
+  if (isRaised(number)) return new DatabaseError('raised', RAISED, details);
   if (number === UNMAPPED && message.startsWith('terminating connection')) {
     return new DatabaseError('unavailable', 'the server ended the session', {
       ...details,

@@ -22,6 +22,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
     database: config.database,
   };
   const pool = poolFor(config, size + 1);
+  const provenKeys = new Set<string>();
   let closed = false;
 
   async function borrow(): Promise<SqlServerSession> {
@@ -39,7 +40,13 @@ export function openSqlServer(options: DatabaseOptions): Database {
       dialect.stopsOnClose || connection.closed
         ? close()
         : void runAlone(config, `KILL ${session}`).then(close, close);
-    return new SqlServerSession(link, { dialect, resetAlways: options.resetAlways, drop, giveBack });
+    return new SqlServerSession(link, {
+      dialect,
+      provenKeys,
+      resetAlways: options.resetAlways,
+      drop,
+      giveBack,
+    });
   }
 
   const sessions = new SessionPool({ size, queue: options.queue, hasSpare: true }, () =>
@@ -51,6 +58,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
         query: (sql, database) => session.query(sql, interrupt, database),
         dialect: session.server.dialect,
         collation: session.link.collation,
+        isEncrypted: session.link.isEncrypted,
       }),
     );
 
@@ -70,6 +78,8 @@ export function openSqlServer(options: DatabaseOptions): Database {
     listProcedures: () => withCatalog(listProcedures),
     readProcedures: (names) => withCatalog((source) => readProcedures(source, names)),
     study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
+    stamp: () => withCatalog(async ({ query, dialect }) => JSON.stringify(await query(dialect.stamp))),
+    trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, studySource)),
     errorOf: (number, message) => classify({ number, message, severity: 16 }),
     async runScript(script) {
       const { database } = config;
@@ -94,6 +104,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
     async close() {
       closed = true;
       sessions.stopTooling();
+      pool.closing.abort();
       // mssql refuses to close a pool that is still connecting.
       if (pool.connecting) await pool.connect().catch(() => undefined);
       await pool.close();

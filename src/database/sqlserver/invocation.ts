@@ -4,6 +4,7 @@ import type { Parameter, Procedure } from '../catalog.js';
 import type { Argument, Call, CallResult } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { bracket } from '../quoted-name.js';
+import type { Context } from './context.js';
 import type { Dialect } from './dialect.js';
 import { functionRpc, isTrailer, needsScript, scriptRpc } from './script.js';
 import type { Answer } from './tds/reply.js';
@@ -17,9 +18,18 @@ function startOf({ type, initial }: Parameter): Argument {
   return initial === true ? undefined : adaptValue(type as ScalarType, initial);
 }
 
-export function rpcOf({ procedure, values }: Call, dialect: Dialect): Rpc {
+/** Only a plain RPC can ask for the default of an OUTPUT parameter. */
+export function canBeGuarded({ procedure, values }: Call): boolean {
+  return procedure.parameters.every(({ initial }, index) => initial !== true || values[index] !== undefined);
+}
+
+/** A call with a context runs only where the session has that. */
+export function rpcOf({ procedure, values }: Call, dialect: Dialect, context: Context = []): Rpc {
   let name = names.get(procedure);
-  if (!name) names.set(procedure, (name = bracket(procedure.schema, procedure.name)));
+  if (!name) {
+    name = procedure.schema ? bracket(procedure.schema, procedure.name) : procedure.name;
+    names.set(procedure, name);
+  }
   const parameters: RpcParameter[] = [];
   procedure.parameters.forEach((parameter, index) => {
     const output = parameter.direction !== 'in';
@@ -32,8 +42,8 @@ export function rpcOf({ procedure, values }: Call, dialect: Dialect): Rpc {
       parameters.push({ name: parameter.name, type, value, output });
   });
   const rpc = { procedure: name, parameters };
-  if (procedure.returns) return functionRpc(rpc, procedure.returns === 'value', dialect);
-  const scripted = needsScript(rpc, dialect);
+  if (procedure.returns) return functionRpc(rpc, procedure.returns === 'value', dialect, context);
+  const scripted = context.length > 0 || needsScript(rpc, dialect);
   // Only SQL Server's own RPC can ask for an OUTPUT's default, and NULL in its place would be a wrong value.
   const unread =
     scripted || !dialect.sendsDefaults ? parameters.find(({ value }) => value === undefined) : undefined;
@@ -44,7 +54,7 @@ export function rpcOf({ procedure, values }: Call, dialect: Dialect): Rpc {
       { progress: 'unsent' },
     );
   }
-  return scripted ? scriptRpc(rpc, dialect) : rpc;
+  return scripted ? scriptRpc(rpc, dialect, context) : rpc;
 }
 
 export function resultOf({ procedure }: Call, { result, outputs }: Answer): CallResult {

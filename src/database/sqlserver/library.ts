@@ -44,6 +44,23 @@ type ColumnRow = Numbers<'id' | 'position' | 'maxLength' | 'precision' | 'scale'
   readonly isIdentity: boolean;
 };
 
+/** Only the routines and their text. */
+export async function readRoutines(query: Query): Promise<Library> {
+  const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
+  const definitions = new Map(
+    (await query<{ id: number; text: string | null }>(MODULES)).map(({ id, text }) => [
+      id,
+      text ?? undefined,
+    ]),
+  );
+  const empty = { kind: 'procedure', columns: [], keys: [], foreignKeys: [] } as const;
+  return new Library(
+    listed.flatMap(({ id, schema, name, type }) =>
+      type === 'P' ? [{ ...empty, schema, name, definition: definitions.get(id) }] : [],
+    ),
+  );
+}
+
 export interface ReadLibrary {
   readonly library: Library;
   readonly byId: ReadonlyMap<number, DatabaseObject>;

@@ -8,6 +8,7 @@ import {
 } from '../../values/sql-type.js';
 import type { ResultSet, TableRow } from '../database.js';
 import { bracket } from '../quoted-name.js';
+import { type Context, contextGuard } from './context.js';
 import type { Dialect } from './dialect.js';
 import { EXECUTE_SQL, type Rpc, type RpcParameter } from './tds/rpc.js';
 import { declarationOf, NVARCHAR_MAX } from './types.js';
@@ -45,7 +46,12 @@ class Script {
   readonly parameters: RpcParameter[] = [];
   #variables = 0;
 
-  constructor(private readonly dialect: Dialect) {}
+  constructor(
+    private readonly dialect: Dialect,
+    context: Context,
+  ) {
+    this.statements.push(...contextGuard(context, (type, value) => this.pass(type, value)));
+  }
 
   pass(type: RpcParameter['type'], value: RpcParameter['value']): string {
     const name = `p${this.parameters.length + 1}`;
@@ -146,14 +152,14 @@ class Script {
   }
 }
 
-export function scriptRpc({ procedure, parameters }: Rpc, dialect: Dialect): Rpc {
-  const script = new Script(dialect);
+export function scriptRpc({ procedure, parameters }: Rpc, dialect: Dialect, context: Context): Rpc {
+  const script = new Script(dialect, context);
   const returned = script.declare('int');
   const outputs: string[] = [];
   const assignments = parameters.map((parameter) => {
     const argument = script.argument(parameter);
     if (parameter.output) outputs.push(argument);
-    return `@${parameter.name} = ${argument}${parameter.output ? ' OUTPUT' : ''}`;
+    return `${parameter.name && `@${parameter.name} = `}${argument}${parameter.output ? ' OUTPUT' : ''}`;
   });
   return script.rpc([
     'SET NOCOUNT ON;',
@@ -167,8 +173,13 @@ export function scriptRpc({ procedure, parameters }: Rpc, dialect: Dialect): Rpc
 }
 
 /** A function takes all of its arguments, by position. */
-export function functionRpc({ procedure, parameters }: Rpc, isScalar: boolean, dialect: Dialect): Rpc {
-  const script = new Script(dialect);
+export function functionRpc(
+  { procedure, parameters }: Rpc,
+  isScalar: boolean,
+  dialect: Dialect,
+  context: Context,
+): Rpc {
+  const script = new Script(dialect, context);
   const values = parameters.map((parameter) =>
     parameter.value === undefined ? 'DEFAULT' : script.argument(parameter),
   );

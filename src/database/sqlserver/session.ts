@@ -1,45 +1,46 @@
-import type { ScalarType, Value } from '../../values/sql-type.js';
+import type { Value } from '../../values/sql-type.js';
 import type { Column } from '../catalog.js';
 import { type Call, type Outcome, readRows, type RunOptions } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { CLEAN_UP_MS, type Session } from '../session.js';
+import { type Context, contextError, isRefusal, setContext } from './context.js';
 import type { Dialect } from './dialect.js';
-import { classify, isXmlError, TRANSACTION_COUNT_CHANGED } from './errors.js';
-import { resultOf, rpcOf } from './invocation.js';
+import { TRANSACTION_COUNT_CHANGED } from './errors.js';
+import { canBeGuarded, rpcOf } from './invocation.js';
 import type { ExchangeOptions, Link, Reply } from './link.js';
+import { outcomeOf, problemOf } from './outcome.js';
 import { isTrailer } from './script.js';
-import { type Answer, NO_TRANSACTION } from './tds/reply.js';
-import { EXECUTE_SQL, type Rpc } from './tds/rpc.js';
+import { type Answer, NO_TRANSACTION, type ServerError } from './tds/reply.js';
+import { EXECUTE_SQL } from './tds/rpc.js';
 import { askFate, BEGIN, BEGIN_WITH_ID, COMMIT, endedByProcedure, fateIn } from './transaction.js';
 import { NVARCHAR_MAX } from './types.js';
 
 export interface Server {
   readonly dialect: Dialect;
   readonly resetAlways: boolean;
+  /** The keys of the session context that this login has been seen to set. */
+  readonly provenKeys: Set<string>;
   /** Ends the connection, and whatever it was running. */
   readonly drop: () => void;
   readonly giveBack: () => void;
 }
 
-const KEY: ScalarType = { ...NVARCHAR_MAX, length: 128 };
-const VALUE: ScalarType = { ...NVARCHAR_MAX, length: 4000 };
+/** What came back for some calls. */
+interface Sent {
+  readonly reply: Reply;
+  /** One for each call that was answered, even in part. */
+  readonly answers: readonly Answer[];
+  /** How many more RPCs ended than were sent. Unless it is 0, no answer can be told from its neighbour's. */
+  readonly surplus: number;
+  /** Why the session context could not be set. */
+  readonly refused: ServerError | undefined;
+}
+
 const ROLL_BACK = 'SELECT @@TRANCOUNT; IF @@TRANCOUNT > 0 ROLLBACK;';
-
-function setContext(key: string, value: string | null): Rpc {
-  const parameters = [
-    { name: 'key', type: KEY, value: key },
-    { name: 'value', type: VALUE, value },
-  ];
-  return { procedure: 'sys.sp_set_session_context', parameters };
-}
-
-/** The first problem in the reply to one of the gateway's own statements. */
-function problemOf({ answers, rest, stop }: Reply): DatabaseError | undefined {
-  const [error] = [...answers, rest].flatMap(({ errors }) => errors);
-  return stop ?? (error && classify(error));
-}
+// 195 is a server that has no SESSION_CONTEXT, and so cannot compile the guard.
+const NO_SUCH_FUNCTION = 195;
 
 export function rowsOf(reply: Reply): Record<string, Value>[] {
   const problem = problemOf(reply);
@@ -53,6 +54,11 @@ export function rowsOf(reply: Reply): Record<string, Value>[] {
 /** `ours` is the position of the first RPC after the calls, from where on the rows are the gateway's own. */
 function receiverFor({ interrupt, meter, stream }: RunOptions, ours: number): ExchangeOptions {
   let wait: Promise<void> | undefined;
+  const takeWait = (): Promise<void> | undefined => {
+    const pending = wait;
+    wait = undefined;
+    return pending;
+  };
   return {
     interrupt,
     meter,
@@ -63,7 +69,7 @@ function receiverFor({ interrupt, meter, stream }: RunOptions, ours: number): Ex
       else if (stream?.takes(result, result.sets.length - 1)) wait = stream.write(block) ?? wait;
       else set.blocks.push(block);
     },
-    pressure: stream && (() => [wait, (wait = undefined)][0]),
+    pressure: stream && takeWait,
   };
 }
 
@@ -73,6 +79,8 @@ export class SqlServerSession implements Session {
   #context: readonly string[] = [];
   /** Babelfish does not announce the end of a transaction, so it is asked by this id. */
   #transactionId: Value = null;
+  /** A procedure may have left something of its own in the session. */
+  #isSoiled = false;
 
   constructor(
     readonly link: Link,
@@ -113,57 +121,108 @@ export class SqlServerSession implements Session {
     if (this.#inTransaction && this.link.transaction.ended)
       return calls.map(() => endedByProcedure(this.link.transaction.ended));
 
-    // The context is set and cleared in the calls' own message, so it costs no round trip and never lingers.
-    const context = [...(options.sessionContext ?? [])];
-    const before = context.flatMap(([key, value]) => (value === null ? [] : [setContext(key, value)]));
-    const after = context.map(([key]) => setContext(key, null));
-    if (this.#transactionId !== null) after.push(askFate(this.#transactionId));
-    const rpcs = [...before, ...calls.map((call) => rpcOf(call, this.server.dialect)), ...after];
-    const reply = await this.link.rpcs(rpcs, receiverFor(options, before.length + calls.length));
-    const { stop } = reply;
-    if (stop?.progress === 'unsent') return calls.map(() => stop);
+    const sent = await this.#send(calls, options);
+    if (sent instanceof DatabaseError) return calls.map(() => sent);
+    const isTroubled = this.#noteTrouble(calls, sent);
+    const leaked = !this.#inTransaction && (await this.#clean(isTroubled));
+    if (sent.refused) this.link.broken ||= !this.#inTransaction;
+    const outcomes = this.#judge(calls, sent);
+    const trusted = this.#trusted(calls, sent, leaked);
+    if (trusted === calls.length) return outcomes;
+    return [...outcomes.slice(0, trusted), ...(await this.#runEachAlone(calls.slice(trusted), options))];
+  }
 
-    const whole = reply.answers.length === rpcs.length;
-    const cleared =
-      whole &&
-      !stop &&
-      reply.answers.slice(rpcs.length - after.length).every(({ errors }) => errors.length === 0);
-    if (whole && this.#transactionId !== null) this.link.transaction.ended = fateIn(reply.answers.at(-1)!);
-    if (!cleared) this.#context = context.map(([key]) => key);
-    const answers = [...reply.answers, reply.rest].slice(before.length, before.length + calls.length);
-    const troubled = !whole || stop || answers.some(({ errors }) => errors.length > 0);
-    const leaked = !this.#inTransaction && (await this.#clean(Boolean(troubled)));
-
-    const refused = [...reply.answers, reply.rest].slice(0, before.length).flatMap(({ errors }) => errors)[0];
-    if (refused) {
+  /** Sets the context in a round trip of its own. Gives the error where that fails. */
+  async #setAhead(context: Context, interrupt: Interrupt): Promise<DatabaseError | undefined> {
+    const reply = await this.link.rpcs(
+      context.map(([key, value]) => setContext(key, value)),
+      { interrupt },
+    );
+    if (problemOf(reply)) {
       this.link.broken = true;
-      return calls.map(
-        () =>
-          new DatabaseError('system', 'the session context could not be set', {
-            number: refused.number,
-            said: refused.message,
-            progress: 'unknown',
-          }),
+      return (
+        reply.stop?.withProgress('unsent') ?? contextError(reply.answers.flatMap(({ errors }) => errors)[0])
       );
     }
-    // Without one end for each call, no answer can be told from its neighbour's.
-    if (!whole && !stop && calls.length > 1) return this.#runEachAlone(calls, options);
-    if (reply.answers.length > rpcs.length) {
-      return calls.map(() => new DatabaseError('system', 'the server answered more calls than were sent'));
-    }
-    const outcomes = calls.map((call, index) => this.#outcome(call, answers[index], reply));
-    if (this.#inTransaction || stop) return outcomes;
+    for (const [key, value] of context) if (value !== null) this.server.provenKeys.add(key);
+    return undefined;
+  }
 
-    // Calls after one that left a transaction open ran inside it, so they run again.
-    const culprit = answers.findIndex(
-      ({ errors, inTransaction }) =>
-        inTransaction || errors.some(({ number }) => leaked || number === TRANSACTION_COUNT_CHANGED),
+  /** Gives an error where no call was sent. */
+  async #send(calls: readonly Call[], options: RunOptions): Promise<Sent | DatabaseError> {
+    const { dialect, provenKeys } = this.server;
+    const context: Context = [...(options.sessionContext ?? [])];
+    const isGuarded = context.length > 0 && dialect.guardsContext && calls.every(canBeGuarded);
+    const isProven =
+      !dialect.guardsContext &&
+      this.#context.length === 0 &&
+      context.every(([key, value]) => value === null || provenKeys.has(key));
+    const isAhead = context.length > 0 && !isGuarded && !isProven;
+    const own = calls.map((call) => rpcOf(call, dialect, isGuarded ? context : []));
+    this.#context = context.map(([key]) => key);
+    const failure = isAhead ? await this.#setAhead(context, options.interrupt) : undefined;
+    if (failure) return failure;
+    const before = isAhead
+      ? []
+      : context.flatMap(([key, value]) => (value === null ? [] : [setContext(key, value)]));
+    const after = context.map(([key]) => setContext(key, null));
+    if (this.#transactionId !== null) after.push(askFate(this.#transactionId));
+    const rpcs = [...before, ...own, ...after];
+    const reply = await this.link.rpcs(rpcs, receiverFor(options, before.length + calls.length));
+    if (reply.stop?.progress === 'unsent') {
+      this.link.broken ||= isAhead;
+      return reply.stop;
+    }
+
+    const all = [...reply.answers, reply.rest];
+    const surplus = reply.answers.length - rpcs.length;
+    const isCleared =
+      surplus === 0 &&
+      !reply.stop &&
+      all.slice(rpcs.length - after.length).every(({ errors }) => errors.length === 0);
+    if (isCleared) this.#context = [];
+    if (surplus === 0 && this.#transactionId !== null)
+      this.link.transaction.ended = fateIn(reply.answers.at(-1)!);
+    const [refused] = all.slice(0, before.length).flatMap(({ errors }) => errors);
+    return { reply, answers: all.slice(before.length, before.length + calls.length), surplus, refused };
+  }
+
+  /** True where a call failed or was cut off. */
+  #noteTrouble(calls: readonly Call[], { reply, answers, surplus }: Sent): boolean {
+    const isTroubled =
+      surplus !== 0 || reply.stop !== undefined || answers.some(({ errors }) => errors.length > 0);
+    // Where a reset is whole it is cheap, and covers what no body shows, such as a trigger's cursor.
+    this.#isSoiled ||= isTroubled && this.server.dialect.resetsWholly;
+    this.#isSoiled ||= calls.some(
+      ({ procedure }) => procedure.leavesState || (isTroubled && procedure.holdsState),
     );
-    if (culprit < 0 || culprit === calls.length - 1) return outcomes;
-    return [
-      ...outcomes.slice(0, culprit + 1),
-      ...(await this.#runEachAlone(calls.slice(culprit + 1), options)),
-    ];
+    return isTroubled;
+  }
+
+  #judge(calls: readonly Call[], { reply, answers, surplus, refused }: Sent): Outcome[] {
+    return calls.map((call, index) => {
+      if (surplus > 0) return new DatabaseError('system', 'the server answered more calls than were sent');
+      const error = answers[index]?.errors[0];
+      if (isRefusal(error) || (refused && error?.number === NO_SUCH_FUNCTION)) return contextError(refused);
+      if (refused && !this.server.dialect.guardsContext)
+        return new DatabaseError('system', 'the session context could not be set', { progress: 'unknown' });
+      return outcomeOf(call, answers[index], reply, this.#inTransaction ? this.link.transaction : undefined);
+    });
+  }
+
+  /** How many of the first outcomes stand. The other calls were disturbed by a neighbour, and run again. */
+  #trusted(calls: readonly Call[], { reply, answers, surplus, refused }: Sent, leaked: boolean): number {
+    if (calls.length === 1 || reply.stop || refused) return calls.length;
+    if (surplus !== 0) return 0;
+    const changed = answers.findIndex(({ errors }) => isRefusal(errors[0]));
+    // Calls after one that left a transaction open ran inside it.
+    const culprit = this.#inTransaction
+      ? -1
+      : answers.findIndex(
+          ({ errors, inTransaction }) =>
+            inTransaction || errors.some(({ number }) => leaked || number === TRANSACTION_COUNT_CHANGED),
+        );
+    return Math.min(changed > 0 ? changed : calls.length, culprit < 0 ? calls.length : culprit + 1);
   }
 
   async #runEachAlone(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
@@ -172,35 +231,12 @@ export class SqlServerSession implements Session {
     return outcomes;
   }
 
-  #outcome(call: Call, answer: Answer | undefined, { rest, stop }: Reply): Outcome {
-    const error = answer?.errors[0];
-    const finished = answer?.returned && answer !== rest && !error;
-    if (stop && !finished && (!error || answer === rest)) return stop;
-    if (this.#inTransaction) {
-      const { ended } = this.link.transaction;
-      const unbalanced = error?.number === TRANSACTION_COUNT_CHANGED;
-      if (ended === 'committed' || unbalanced || (ended && !error)) return endedByProcedure(ended);
-    }
-    if (error && isXmlError(error) && call.procedure.parameters.some(({ type }) => type.name === 'xml')) {
-      return new DatabaseError('input', 'an xml argument is not well-formed', { number: error.number });
-    }
-    if (error) return classify(error);
-    if (!answer || !finished)
-      return new DatabaseError('system', 'the server ended the call without an answer');
-    if (answer.inTransaction && !this.#inTransaction) {
-      return new DatabaseError(
-        'system',
-        'the procedure left a transaction open, and its work was rolled back',
-      );
-    }
-    return resultOf(call, answer);
-  }
-
   /** Leaves nothing for the next caller, or else drops the connection. True where a transaction was open. */
   async #clean(troubled: boolean): Promise<boolean> {
     const { link } = this;
     const rollBack = troubled || link.inTransaction;
-    if (!rollBack && this.#context.length === 0 && !this.server.resetAlways) return false;
+    const resets = this.#isSoiled || this.server.resetAlways;
+    if (!rollBack && this.#context.length === 0 && !resets) return false;
     try {
       return await promptly(CLEAN_UP_MS, async (interrupt) => {
         const open =
@@ -209,8 +245,9 @@ export class SqlServerSession implements Session {
         const keys = this.#context.map((key) => setContext(key, null));
         if (keys.length > 0) rowsOf(await link.rpcs(keys, { interrupt }));
         this.#context = [];
-        if (this.server.resetAlways && !this.server.dialect.resetsWholly) link.close();
-        else if (this.server.resetAlways) rowsOf(await link.reset({ interrupt }));
+        if (resets && !this.server.dialect.resetsWholly) link.close();
+        else if (resets) rowsOf(await link.reset({ interrupt }));
+        this.#isSoiled = false;
         return open;
       });
     } catch {

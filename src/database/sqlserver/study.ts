@@ -150,7 +150,9 @@ export async function study(
 ): Promise<Study[]> {
   const entries = procedures as readonly LiveEntry[];
   const studies = new Map<LiveEntry, Study>();
-  for (const [database, group] of groupBy(entries, ({ listed }) => listed.database)) {
+  for (const [database, group] of groupBy(entries, ({ listed, procedure }) =>
+    procedure.problem ? null : listed.database,
+  )) {
     const { library, byId } = await source.library(database);
     const answers = new Map<string, ReturnType<Probe>>();
     const probe: Probe = (sql) => {
@@ -159,7 +161,10 @@ export async function study(
     };
     const student = new Student(library, probe, options);
     await inTurns(group, source.width, async (entry) =>
-      studies.set(entry, await student.study(entry.procedure, byId.get(entry.listed.id))),
+      studies.set(
+        entry,
+        await student.study(entry.procedure, entry.procedure.problem ? undefined : byId.get(entry.listed.id)),
+      ),
     );
   }
   return entries.map((entry) => studies.get(entry)!);

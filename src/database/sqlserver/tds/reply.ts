@@ -177,7 +177,9 @@ export class ReplyReader {
     if (token !== TOKEN.doneProc) {
       // A status that more statements follow was a nested procedure's.
       current.returned = false;
-      if (status & DONE.count) current.result.rowsAffected.push(cursor.bytes.readUIntLE(at + 4, 6));
+      // As in ADO.NET, the rows that a SELECT gives or assigns from are not affected.
+      if (status & DONE.count && cursor.bytes.readUInt16LE(at + 2) !== DONE.select)
+        current.result.rowsAffected.push(cursor.bytes.readUIntLE(at + 4, 6));
       return;
     }
     if (status & DONE.error && current.errors.length === 0) current.returned = false;
