@@ -43,13 +43,24 @@ export function mayConvert(from: Shape, to: Shape): boolean {
   return from.list === to.list && (Boolean(to.boolean) || carries(from) === carries(to));
 }
 
+/** SQL Server describes a column without a name where branches name it differently, so `column2` is any second column. */
+export function findColumn(
+  source: string,
+  names: readonly string[],
+  generated: readonly string[],
+): number | Miss {
+  const found = matchName(source, names, generated, 'column');
+  const position = Number(/^column([1-9]\d*)$/.exec(source)?.[1]) - 1;
+  return isMiss(found) && position < names.length ? position : found;
+}
+
 export function matchColumn(source: string, columns: readonly Column[]): number | Miss {
   const names = columns.map(({ name }) => name);
-  return matchName(source, names, generatedNames(names), 'column');
+  return findColumn(source, names, generatedNames(names));
 }
 
 export function hasColumns(columns: readonly Column[], sources: readonly string[]): boolean {
   const names = columns.map(({ name }) => name);
   const generated = generatedNames(names);
-  return sources.every((source) => !isMiss(matchName(source, names, generated, 'column')));
+  return sources.every((source) => !isMiss(findColumn(source, names, generated)));
 }

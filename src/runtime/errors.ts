@@ -1,5 +1,5 @@
 import { GraphQLError } from 'graphql';
-import type { DatabaseError } from '../database/database-error.js';
+import { DatabaseError, RAISED } from '../database/database-error.js';
 import type { Operation } from '../plan/plan.js';
 
 export type ErrorCode =
@@ -43,6 +43,7 @@ export function hasCode(error: unknown, code: ErrorCode): boolean {
 
 // PostgreSQL's messages have no bound, and one may be listed for each of many rows.
 const MAX_MESSAGE = 10_000;
+const MAX_RAISED = 100;
 
 export const MASKED = 'Unexpected error.';
 
@@ -87,6 +88,17 @@ function describe(error: DatabaseError, { name, errors, masksUnlisted }: Failing
   }
 }
 
+/** A procedure that checks its arguments may raise an error for each fault. */
+function withRaised(shown: GraphQLError, { raised = [] }: DatabaseError, operation: Failing): GraphQLError {
+  const errors = raised.slice(0, MAX_RAISED).flatMap(({ number, message: said }) => {
+    const own = describe(new DatabaseError('raised', RAISED, { number, said }), operation);
+    return own ? [{ message: own.message, ...own.extensions }] : [];
+  });
+  return errors.length > 0
+    ? new GraphQLError(shown.message, { extensions: { ...shown.extensions, errors } })
+    : shown;
+}
+
 const OUTCOMES = {
   unsent: ['not_run', 'Nothing was written.'],
   stopped: ['stopped', 'It was stopped; whatever it had already committed is kept.'],
@@ -107,13 +119,21 @@ function withOutcome(
  * call could have left something behind.
  */
 export function explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError | undefined {
-  const shown = describe(error, operation);
+  const first = describe(error, operation);
+  const shown = first && withRaised(first, error, operation);
   const cutOff = ['interrupted', 'unavailable', 'transient', 'queue'].includes(error.failure);
   return shown && writes && cutOff ? withOutcome(shown, error.progress) : shown;
 }
 
 /** Marks an error that came after its mutation had succeeded, so that no client sends that again. */
-export function afterWrite(error: unknown): unknown {
-  if (!(error instanceof GraphQLError)) return error;
-  return withOutcome(error, 'finished');
+export function afterWrite(error: GraphQLError): GraphQLError {
+  const { message, extensions, nodes, path = [], originalError } = error;
+  if (extensions.outcome) return error;
+  const [outcome, sentence] = OUTCOMES.finished;
+  return new GraphQLError(path.length > 1 ? message : `${message} ${sentence}`, {
+    nodes,
+    path: error.path,
+    originalError,
+    extensions: { ...extensions, outcome },
+  });
 }

@@ -43,6 +43,8 @@ export class RequestScope {
   caller: Caller = ANONYMOUS;
   /** The mutation that ran last. */
   lastWrite: Payload | undefined;
+  /** How many mutations have succeeded outside a transaction. */
+  writesDone = 0;
   /** The cached queries that a transaction outdates once it ends. */
   readonly outdated = new Set<string>();
   /** By operation; for a set procedure, by its batch. */
@@ -162,6 +164,9 @@ export class RequestScope {
     const call = { procedure: operation.procedure, values: bound.values };
     const outcome =
       this.dispatcher.admit(1) ?? (await this.dispatcher.send(operation, [call], { stream }))[0]!;
+    const isDone =
+      operation.kind === 'mutation' && !this.dispatcher.transaction && !(outcome instanceof DatabaseError);
+    if (isDone) this.writesDone++;
     return this.#payload(operation, bound, outcome);
   }
 

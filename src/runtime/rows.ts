@@ -1,7 +1,8 @@
 import type { GraphQLError } from 'graphql';
 import type { Column } from '../database/catalog.js';
 import { type RowBlock, sliceBlock } from '../database/database.js';
-import { fold, isMiss, matchName } from '../plan/matching.js';
+import { fold, isMiss } from '../plan/matching.js';
+import { findColumn } from '../plan/shapes.js';
 import type { Form, Operation, Result, RowType } from '../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../values/convert.js';
 import { generatedNames } from '../values/names.js';
@@ -110,7 +111,7 @@ class LayoutMaker {
 
   ofType({ columns }: RowType): Layout {
     const fields = columns.map(({ name, source, shape, nullable }) => {
-      const position = matchName(source, this.#names, this.#generated, 'column');
+      const position = findColumn(source, this.#names, this.#generated);
       if (!isMiss(position)) return this.#field(name, position, shape, nullable);
       throw mismatch(
         this.prefix + source,

@@ -1,5 +1,5 @@
 import { createSecretKey } from 'node:crypto';
-import { createRemoteJWKSet, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
+import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey } from 'jose';
 import { ALGORITHMS, type AuthMap } from '../map/schema.js';
 import type { Claims } from '../runtime/access.js';
 import { gatewayError } from '../runtime/errors.js';
@@ -43,6 +43,13 @@ function remoteKeys(url: string, log: Logger): JWTVerifyGetKey {
   };
 }
 
+/** Cognito's access tokens name their application in `client_id`, and have no `aud`. */
+function checkAudience(claims: JWTPayload, audience: AuthMap['audience']): void {
+  const named = [claims.aud ?? claims.client_id].flat();
+  if (audience && !audience.some((one) => named.includes(one)))
+    throw new errors.JWTClaimValidationFailed('not accepted', claims, 'aud');
+}
+
 function reasonOf(error: unknown): string {
   if (error instanceof errors.JWTExpired) return 'it has expired';
   if (error instanceof errors.JWTClaimValidationFailed)
@@ -61,7 +68,6 @@ export function tokenVerifier(
   const key: JWTVerifyGetKey = shared ? () => shared : remoteKeys(jwks!, log);
   const options = {
     issuer,
-    audience,
     algorithms: algorithms ?? (shared ? ALGORITHMS.secret : ALGORITHMS.jwks),
     requiredClaims: ['exp'],
     clockTolerance: CLOCK_TOLERANCE_S,
@@ -69,7 +75,7 @@ export function tokenVerifier(
   return async (header) => {
     const token = /^Bearer +(\S+)$/i.exec(header)?.[1] ?? '';
     try {
-      await jwtVerify(token, key, options);
+      checkAudience((await jwtVerify(token, key, options)).payload, audience);
     } catch (error) {
       if (error instanceof KeysUnavailable) {
         throw gatewayError('UNAVAILABLE', "The identity provider's keys cannot be fetched.", {

@@ -42,7 +42,7 @@ function digitsOf(input: unknown): Digits {
   const match = numeric ? DECIMAL.exec(String(input)) : null;
   const [, sign, before = '', after = '', exponent = '0'] = match ?? [];
   const all = before + after;
-  if (all === '') throw new ValueError('expected a number, such as "12" or "19.99"');
+  if (all === '') throw new ValueError('expected a number, such as "12"');
   const written = Math.max(0, after.length - Number(exponent));
   const first = all.search(/[1-9]/);
   if (first < 0) return { sign: '', digits: '', point: 0, written };

@@ -9,9 +9,17 @@ const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 // Windows gives the five unassigned bytes of code page 1252 the control characters of the same number.
 const SPARE_1252 = [0x81, 0x8d, 0x8f, 0x90, 0x9d];
 
+/** Every code page of SQL Server's holds ASCII, and nothing more is assumed of this one. */
+export const UNKNOWN_CODE_PAGE = 'unknown';
+
+function known(encoding: string): string {
+  if (iconv.encodingExists(encoding)) return encoding;
+  throw new ValueError('has text beyond ASCII in a code page that procql does not know; use nvarchar');
+}
+
 export function encodeText(text: string, encoding: string): Buffer {
   if (encoding === 'utf-8' || !NOT_ASCII.test(text)) return Buffer.from(text);
-  const bytes = iconv.encode(text, encoding);
+  const bytes = iconv.encode(text, known(encoding));
   if (encoding === 'cp1252' && bytes.length === text.length) {
     for (let index = 0; index < text.length; index++) {
       if (SPARE_1252.includes(text.charCodeAt(index))) bytes[index] = text.charCodeAt(index);
@@ -24,7 +32,7 @@ export function decodeText(bytes: Buffer, encoding: string, start = 0, end = byt
   if (encoding === 'utf-8') return bytes.toString('utf8', start, end);
   const latin = bytes.toString('latin1', start, end);
   if (!NOT_ASCII.test(latin)) return latin;
-  const text = iconv.decode(bytes.subarray(start, end), encoding);
+  const text = iconv.decode(bytes.subarray(start, end), known(encoding));
   return encoding === 'cp1252' ? text.replace(/\ufffd/g, (_, index: number) => latin.charAt(index)) : text;
 }
 

@@ -17,7 +17,7 @@ import { ValueError } from './value-error.js';
 
 const DATE = /^(\d{4,6})-(\d\d)-(\d\d)$/;
 const TIME = /^(\d\d):(\d\d)(?::(\d\d)(?:\.(\d+))?)?$/;
-const DATE_TIME = /^([\d-]+)[Tt ]([\d:.]+)([Zz]|[+-]\d\d(?::?\d\d)?)?$/;
+const DATE_TIME = /^(\d{4,6}-\d\d-\d\d)(?:[Tt ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)([Zz]|[+-]\d\d(?::?\d\d)?)?)?$/;
 const LAST_DAY = 3_652_058;
 export const DAY_OF_1900 = 693_595;
 
@@ -45,9 +45,15 @@ export function parseTime(text: unknown): number {
 }
 
 /** The moment is as written; `offset` is in minutes, and absent where the text has no zone. */
-export function parseMoment(text: unknown): Moment & { readonly offset: number | undefined } {
+export function parseMoment(
+  text: unknown,
+  isZoned = false,
+): Moment & { readonly offset: number | undefined } {
   const match = typeof text === 'string' ? DATE_TIME.exec(text) : null;
-  if (!match) throw new ValueError('expected a date and time, such as "2024-03-10T02:30:00"');
+  if (!match)
+    throw new ValueError(`expected a date and time, such as "2024-03-10T02:30:00${isZoned ? 'Z' : ''}"`);
+  // A date alone is its midnight, and where a zone is needed, that of UTC.
+  if (match[2] === undefined) return { days: parseDate(match[1]), nanos: 0, offset: isZoned ? 0 : undefined };
   return { days: parseDate(match[1]), nanos: parseTime(match[2]), offset: parseOffset(match[3]) };
 }
 
@@ -78,11 +84,15 @@ function checkRange(type: ScalarType, days: number): number {
 }
 
 function checkMoment(type: ScalarType, input: unknown): string {
-  const { offset, ...written } = parseMoment(input);
   const zoned = type.kind === 'datetimeoffset';
-  if ((zoned || type.utc) && offset === undefined)
-    throw new ValueError('expected an offset, such as Z or +02:00');
-  if (!zoned && !type.utc && offset !== undefined) throw new ValueError(`${type.name} cannot hold an offset`);
+  const needsZone = zoned || Boolean(type.utc);
+  const { offset, ...written } = parseMoment(input, needsZone);
+  if (needsZone && offset === undefined)
+    throw new ValueError('expected an offset, such as "2024-03-10T02:30:00Z"');
+  if (!needsZone && offset !== undefined)
+    throw new ValueError(
+      `${type.name} cannot hold an offset; leave it out, or set database.utc in the map if the database keeps UTC`,
+    );
 
   const kept = type.utc ? 0 : (offset ?? 0);
   const local = shift(written, (kept - (offset ?? 0)) * MINUTE);

@@ -189,9 +189,9 @@ onEngines(fixture, (on) => {
     expect(await noted(0)).toBe(0);
   });
 
-  it("clears a procedure's session state only under database.reset: always", async () => {
+  it("clears a procedure's session state, with and without database.reset: always", async () => {
     const twice = 'mutation { a: litter { value } b: litter { value } }';
-    expect(await on.data(twice)).toEqual({ a: { value: null }, b: { value: 'left' } });
+    expect(await on.data(twice)).toEqual({ a: { value: null }, b: { value: null } });
     const tidy = await on.serve(HEAD.replace('setup:', 'reset: always, setup:') + fixture.map, {
       env: { POOL: '1' },
     });

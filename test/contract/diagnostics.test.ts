@@ -81,7 +81,7 @@ onEngines({ postgres, only: ['postgres'] }, (on) => {
     ['queries: { a: team_one, A: team_one }', /already has a type named APayload/],
     [
       `types: { Team: { columns: { team_id: Integer } } }\nqueries: { ${team} }`,
-      /expected a scalar, found Integer/,
+      /expected a scalar or a type, found Integer/,
     ],
     [relation('{ query: others, with: {} }'), /expected a query, found others\n {2}did you mean other/],
     [relation('{ query: other, with: { team_id: squad } }'), /expected a column of Team, found squad/],

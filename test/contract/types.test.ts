@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { onEngines } from '../support/engines.ts';
+import { SECRET } from '../support/gateway.ts';
 
 // Each type lists values as a client sees them, and the SQL literal of each where the two differ.
 // The server compares what it received with those literals, so a fault in both directions cannot hide.
@@ -168,6 +169,21 @@ queries:${typesOf(engine)
   .join('')}`;
 
 onEngines({ tsql, postgres, map, recording: 'types' }, (on) => {
+  if (on.dialect === 'tsql')
+    it('keeps every type exact under a session context', async () => {
+      const guarded = await on.serve(
+        `auth: { secret: ${SECRET}, sessionContext: { tenant: sub } }${map(on)}`,
+      );
+      for (const [n, [type, scalar, values]] of typesOf(on).entries()) {
+        for (const [seen, cell] of values.entries()) {
+          const query = `query ($v: ${scalar}) { echo: echo${n}(given: $v, both: $v) { row { cell seen } output { both copy } } }`;
+          expect(await guarded.data(query, { v: cell }, { claims: { sub: 'a' } }), type).toEqual({
+            echo: { row: { cell, seen }, output: { both: cell, copy: cell } },
+          });
+        }
+      }
+    });
+
   typesOf(on).forEach(([type, scalar, values], n) => {
     const cases = [...values.map((cell, seen) => ({ cell, seen })), { cell: null, seen: null }];
 

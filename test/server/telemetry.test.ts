@@ -2,6 +2,7 @@ import { context, propagation, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { afterAll, expect, it } from 'vitest';
 import { readable } from '../../src/runtime/telemetry/log.ts';
+import { startCallSpan } from '../../src/runtime/telemetry/tracing.ts';
 import { onEngines } from '../support/engines.ts';
 import { AUTH, SECRET, sign } from '../support/gateway.ts';
 
@@ -88,4 +89,14 @@ it('writes a log line for a terminal', () => {
   const line =
     '{"level":"info","time":"2024-03-10T02:30:00.000Z","operation":"a\\nb","ms":1.5,"msg":"request"}';
   expect(readable(line)).toBe('02:30:00 INFO  request operation="a\\nb" ms=1.5\n');
+});
+
+it("puts a named instance into a span's namespace, and not into its address", () => {
+  spans.reset();
+  const database = { engine: 'sqlserver', address: { host: 'db\\SALES', database: 'Shop' } };
+  startCallSpan(context.active(), database as any, { schema: 'dbo', name: 'p', parameters: [] }, 1)([]);
+  expect(spans.getFinishedSpans()[0].attributes).toMatchObject({
+    'db.namespace': 'SALES|Shop',
+    'server.address': 'db',
+  });
 });

@@ -24,6 +24,12 @@ onEngines({ postgres, map: AUTH + QUERIES, only: [ANY] }, (on) => {
     ['a future start', () => sign({ nbf: 4_102_444_000 }), 'claim nbf'],
     ['another issuer', () => sign({ iss: 'other' }), 'claim iss'],
     ['another audience', () => sign({ aud: 'other' }), 'claim aud'],
+    ['another client', () => sign({ aud: undefined, token_use: 'access', client_id: 'other' }), 'claim aud'],
+    [
+      'another audience for this client',
+      () => sign({ aud: 'other', token_use: 'access', client_id: 'procql' }),
+      'claim aud',
+    ],
     ['no form', () => 'nonsense', 'form'],
   ])('refuses a token with %s', async (_, token, reason) => {
     const answer = await present(on, token());
@@ -34,6 +40,12 @@ onEngines({ postgres, map: AUTH + QUERIES, only: [ANY] }, (on) => {
       message: expect.stringContaining(reason),
     });
     expect(answer.headers.get('www-authenticate')).toContain('Bearer');
+  });
+
+  it("accepts Cognito's access token, which has a client_id and no aud", async () => {
+    expect(
+      (await present(on, sign({ sub: 'a', aud: undefined, token_use: 'access', client_id: 'procql' }))).data,
+    ).toEqual({ me: { id: 'a' } });
   });
 
   it('accepts only the listed algorithms', async () => {

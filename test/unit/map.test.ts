@@ -69,7 +69,7 @@ it.each([
     /:3:3: database.url: the variable DATABASE_URL is not set/,
   ],
   ['version: 1\ndatabase: { url: ${URL} }', /:2:\d+: invalid YAML.*\n.*put quotes around/],
-  ['version: 3\ndatabase: { url: embedded }', /:1:1: version: expected 1.*found 2/],
+  ['version: 3\ndatabase: { url: embedded }', /:1:1: version: expected 1 or 2.*found 3/],
   ['version: 1', /database: expected a section of keys, found nothing\n {2}add the key database/],
   ['', /expected a section of keys, found nothing/],
   [

@@ -1,14 +1,21 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { serveMap } from '../support/gateway.ts';
-import { store } from '../support/store.ts';
 import { startReplay } from '../support/tds-peer.ts';
 
 it('fails a request that differs from the recording', async () => {
-  const peer = await startReplay('store');
+  const peer = await startReplay('habits');
   onTestFinished(() => peer.close());
-  const served = await serveMap({ ...store, url: peer.url, env: { POOL: '1' } });
+  const procedures = [
+    {
+      schema: 'dbo',
+      name: 'Since',
+      parameters: [{ name: 'From', direction: 'in', type: { kind: 'datetime', name: 'datetime' } }],
+    },
+  ];
+  const files = { 'procql.lock.json': JSON.stringify({ version: 2, engine: 'sqlserver', procedures }) };
+  const served = await serveMap({ map: 'queries: { since: Since }', files, url: peer.url });
   onTestFinished(() => served.close());
-  expect((await served.ask('{ product(productId: 6) { returnValue } }')).codes).toEqual([]);
-  expect((await served.ask('{ product(productId: 606) { returnValue } }')).codes).toEqual(['UNAVAILABLE']);
-  expect(peer.unexpected[0]).toContain('GetProduct');
+  expect((await served.ask('{ since(from: "2024-03-04") { returnValue } }')).codes).toEqual([]);
+  expect((await served.ask('{ since(from: "2024-03-05") { returnValue } }')).codes).toEqual(['UNAVAILABLE']);
+  expect(peer.unexpected.join()).toContain('[Since]');
 });

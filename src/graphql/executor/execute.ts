@@ -36,11 +36,19 @@ class Run {
   nullified = false;
 
   async answer(field: Selected): Promise<Answer> {
+    const { execution } = this;
+    const [errors, writes] = [execution.errors.length, execution.scope.writesDone];
+    const answer = await this.#answer(field, errors);
+    if (execution.scope.writesDone > writes)
+      execution.errors = execution.errors.map((error, at) => (at < errors ? error : afterWrite(error)));
+    return answer;
+  }
+
+  /** `errors` is how many there were before it. */
+  async #answer(field: Selected, errors: number): Promise<Answer> {
     if (field.constant !== undefined) return field.constant;
     const { execution } = this;
     const path = { up: undefined, key: field.key };
-    const errors = execution.errors.length;
-    const earlierWrite = execution.scope.lastWrite;
     try {
       if (isIntrospection(field)) return writeIntrospection(execution, this.args.schema, field);
       if (field.role?.kind !== 'call' || !isWritable(field)) return await this.#byResolvers(field);
@@ -50,13 +58,8 @@ class Run {
       execution.errors = execution.errors.filter(
         (earlier, at) => at < errors || earlier.path?.[0] !== field.key,
       );
-      const { lastWrite, dispatcher } = execution.scope;
       if (!field.nullable) this.nullified = true;
-      execution.fail(
-        lastWrite === earlierWrite || dispatcher.transaction ? error : afterWrite(error),
-        field,
-        path,
-      );
+      execution.fail(error, field, path);
       return null;
     }
   }

@@ -50,13 +50,15 @@ export function startCallSpan(
   const name = fullName(procedure);
   const verb = engine === 'sqlserver' ? 'EXECUTE' : procedure.returns ? 'SELECT' : 'CALL';
   const operation = calls > 1 ? `BATCH ${verb}` : verb;
+  const [host, instance] = address.host.split('\\');
   const attributes = {
     'db.system.name': SYSTEMS[engine],
-    'db.namespace': address.database,
+    'db.namespace':
+      instance && address.database ? `${instance}|${address.database}` : (instance ?? address.database),
     'db.operation.name': operation,
     'db.operation.batch.size': calls > 1 ? calls : undefined,
     'db.stored_procedure.name': name,
-    'server.address': address.host,
+    'server.address': host,
     'server.port': address.port,
   };
   const span = trace
