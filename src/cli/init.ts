@@ -9,8 +9,9 @@ import type { Database } from '../database/database.js';
 import { openDatabase } from '../database/open.js';
 import type { Study } from '../database/study.js';
 import { bindingNames } from '../draft/binding-names.js';
-import { type Candidate, draftMap } from '../draft/draft.js';
-import { MapError } from '../map/diagnostics.js';
+import { type Candidate, type Draft, draftMap } from '../draft/draft.js';
+import { withoutFaults } from '../draft/faults.js';
+import { type Diagnostic, MapError } from '../map/diagnostics.js';
 import { addEntries } from '../map/entries.js';
 import { formatLock, type Lock, lockPathOf, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
@@ -152,23 +153,28 @@ function draftInto(
     },
   );
   const draft = draftMap([...bound, ...fresh], file?.map, before?.plan);
-  const updated = draft.additions.reduce(
-    (current, { path, entries }) => addEntries(current, config, path, entries),
-    text,
-  );
   const added = new Map(draft.added.map(({ procedure }) => [identityOf(procedure), procedure]));
   const lock = {
     ...kept,
     procedures: [...kept.procedures.filter((one) => !added.has(identityOf(one))), ...added.values()],
   };
 
-  // Whatever is written must serve.
-  const drafted = readMap(config, { env: environmentFor(config), needs: 'nothing', text: updated });
   const known = new Set(before?.errors.map(({ message }) => message));
-  const errors = [
-    ...drafted.diagnostics,
-    ...makePlan(drafted.map, findInLock(lock), drafted.skipped).errors,
-  ].filter(({ message }) => !known.has(message));
+  const attempt = (
+    additions: Draft['additions'],
+  ): { updated: string; drafted: MapFile; errors: Diagnostic[] } => {
+    const updated = additions.reduce(
+      (current, { path, entries }) => addEntries(current, config, path, entries),
+      text,
+    );
+    const drafted = readMap(config, { env: environmentFor(config), needs: 'nothing', text: updated });
+    const all = [...drafted.diagnostics, ...makePlan(drafted.map, findInLock(lock), drafted.skipped).errors];
+    return { updated, drafted, errors: all.filter(({ message }) => !known.has(message)) };
+  };
+  // Whatever is written must serve.
+  const first = attempt(draft.additions);
+  const { updated, drafted, errors } =
+    first.errors.length > 0 ? attempt(withoutFaults(draft.additions, first.errors)) : first;
   if (errors.length > 0)
     throw new Error(
       `Nothing was written, since the draft would not serve. --exclude leaves a procedure out.\n${new MapError(errors.map(drafted.locate)).message}`,

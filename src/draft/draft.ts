@@ -127,7 +127,7 @@ function grouped(routines: readonly Routine[], shared: ReadonlySet<string>, hasS
   const headingOf = ({ procedure, insight, sets, isQuery }: Routine): string => {
     const read = sets.find(({ table }) => table)?.table ?? sets[0]?.facts.filters[0]?.origin.use.table;
     const table = isQuery ? (read ?? insight.subject) : (insight.subject ?? read);
-    return `${hasSchemas ? `${procedure.schema}: ` : ''}${(table && typeOfTable(table.name)) || '~'}`;
+    return `${hasSchemas ? `${procedure.schema} / ` : ''}${(table && typeOfTable(table.name)) || '~'}`;
   };
   return [...groupBy(routines, headingOf)]
     .sort(([a], [b]) => (a.toLowerCase() < b.toLowerCase() ? -1 : 1))

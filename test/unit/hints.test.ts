@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { argumentRun as postgresRun } from '../../src/database/postgres/injection.ts';
+import { withoutFaults } from '../../src/draft/faults.ts';
 import { isSecret } from '../../src/draft/secrets.ts';
 import { addEntries } from '../../src/map/entries.ts';
 import { readMap } from '../../src/map/read-map.ts';
@@ -174,4 +175,22 @@ it.each([
 ])('tells what %s holds and leaves in its session', (statements, expected) => {
   const { body, library } = procedureOf(statements);
   expect(Object.values(sessionUseOf(body!, library))).toEqual(expected);
+});
+
+it('comments out a relation that the plan refuses, and never a hidden column', () => {
+  const entries = [
+    {
+      key: 'A',
+      entries: ['columns', 'relations'].map((key) => ({ key, entries: [{ key: 'b', value: {} }] })),
+    },
+  ];
+  const errors = ['columns', 'relations'].map((key) => ({
+    path: ['types', 'A', key, 'b', 'with'],
+    message: 'no',
+    hint: '',
+  }));
+  const [{ path, entries: mended }] = withoutFaults([{ path: ['types'], entries }], errors);
+  expect(addEntries('version: 2', 'map', path, mended)).toBe(
+    'version: 2\n\ntypes:\n  A:\n    columns:\n      b: {}\n    # relations:\n    #   b: {} # no\n',
+  );
 });
