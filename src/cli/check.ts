@@ -56,7 +56,19 @@ async function inspect(
   const drift = lock ? await driftOf(lock, database, true) : [];
   if (lock?.procedures.some(({ learnt }) => learnt)) return { drift, notes: [] };
   const { find } = await learnProject(file, database, { sampled: lock });
-  return { drift, notes: makePlan(file.map, find, file.skipped).notes };
+  const { plan, notes } = makePlan(file.map, find, file.skipped);
+  const unseen = [...plan.queries, ...plan.mutations].flatMap(({ name, kind, results }): Diagnostic[] => {
+    const section = kind === 'query' ? 'queries' : 'mutations';
+    if (results.length < 2 || file.map[section][name]!.results) return [];
+    return [
+      {
+        path: [section, name],
+        message: `the procedure can send ${results.length} result sets, and only the first is known`,
+        hint: 'run "procql pull"',
+      },
+    ];
+  });
+  return { drift, notes: [...notes, ...unseen] };
 }
 
 export async function check({ config, against, offline, strict, all = false }: CheckOptions): Promise<void> {

@@ -33,6 +33,7 @@ onEngines(fixture, (on) => {
 
   it('finds drift under SELECT *, and probes again only what depends on the change', async () => {
     const here = projectOf(`${HEAD_2}queries: { star: star, two: two }`);
+    expect((await here.run(['check'])).output).toContain('2 result sets, and only the first is known');
     expect((await here.run(['pull'])).output).toMatch(/Learning results: 2 of 2[^]*2 probed/);
     expect((await here.run(['pull'])).output).toContain('0 probed');
     await on.database.sql('ALTER TABLE grown ADD more int');
