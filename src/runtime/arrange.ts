@@ -3,7 +3,7 @@ import { DatabaseError } from '../database/database-error.js';
 import type { KnownSet, Operation, Result, SetBatch } from '../plan/plan.js';
 import { hasColumns } from '../plan/shapes.js';
 import { ValueError } from '../values/value-error.js';
-import { fitted } from './fitting.js';
+import { fitted, hasDeclaredColumns } from './fitting.js';
 import { type Placement, placeSets, recognise } from './placement.js';
 
 // From here on, a call's sets are in the order of its results.
@@ -67,8 +67,19 @@ export function arranged(
   return { ...call, sets };
 }
 
+/** Most calls give one set, with the columns of their one result. */
+function isPlain({ results, sets: known }: Operation, { sets }: CallResult): boolean {
+  const [result] = results;
+  if (sets.length > 1 || results.length > 1 || result?.form !== 'rows' || !sets[0]) return false;
+  return (
+    (known === undefined || (known.length === 1 && !known[0]!.set.format)) &&
+    hasDeclaredColumns(result, sets[0].columns)
+  );
+}
+
 export function arrange(database: Database, operation: Operation, outcome: Outcome): Outcome {
-  if (outcome instanceof DatabaseError || outcome.sets.length === 0) return outcome;
+  if (outcome instanceof DatabaseError || outcome.sets.length === 0 || isPlain(operation, outcome))
+    return outcome;
   const placement = placeSets(operation, outcome.sets);
   return caughtError(database, outcome.sets, placement.known) ?? arranged(operation, outcome, placement);
 }
