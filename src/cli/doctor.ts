@@ -53,9 +53,10 @@ class Report {
     console.log(`${mark.padEnd(5)}${name.padEnd(17)}${text}`);
   }
 
-  fail(name: string, error: unknown, cure?: string): void {
+  fail(name: string, error: unknown, cure?: string): undefined {
     const text = withoutNames(messageOf(error), this.address);
     this.line('FAIL', name, cure && !text.endsWith(')') ? `${text} (${cure})` : text);
+    return undefined;
   }
 
   /** False where it failed. */
@@ -109,9 +110,9 @@ async function logIn(database: Database, report: Report): Promise<Trials | undef
     const [stage, , cure] = STAGES.find(([, cause]) => cause.test(said))!;
     for (const passed of LOGIN_STEPS.slice(0, Math.max(0, LOGIN_STEPS.indexOf(stage))))
       report.line('ok', passed, 'as far as the connection string asks');
-    return void report.fail(stage, error, cure);
+    return report.fail(stage, error, cure);
   }
-  const trials = await database.trials().catch((error: unknown) => void report.fail('rights', error));
+  const trials = await database.trials().catch((error: unknown) => report.fail('rights', error));
   if (!trials) return undefined;
   const { isEncrypted, version, rights } = trials;
   report.line(

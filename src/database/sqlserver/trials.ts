@@ -105,7 +105,7 @@ async function tableCall(source: CatalogSource): Promise<Call | undefined> {
   return type && callOf('SELECT COUNT(*) FROM @t', [[{ name: 't', type, direction: 'in' }, rows]]);
 }
 
-export async function trialsFor(source: CatalogSource, { probe }: StudySource): Promise<Trials> {
+export async function trialsFor(source: CatalogSource, prober: StudySource): Promise<Trials> {
   const [server] = await source.query<{ version: string; routines: number; readable: number }>(SERVER);
   const table = await tableCall(source);
   const read = (key: string): Call =>
@@ -137,7 +137,7 @@ export async function trialsFor(source: CatalogSource, { probe }: StudySource): 
     probe() {
       const library = new Library([]);
       const asked = questionFor(sendsOf(readBody(PROBED, 'dbo')!, library)[0]!, library);
-      return 'probe' in asked ? probe(asked.probe, null) : Promise.resolve(asked.reason);
+      return 'probe' in asked ? prober.probe(asked.probe, null) : Promise.resolve(asked.reason);
     },
   };
 }
