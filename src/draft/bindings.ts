@@ -150,7 +150,7 @@ function batchOf({ sets: [first], procedure }: Routine): Entry[] {
             : [];
       return item && rest.length === 0 && shapeOf(item).scalar === shapeOf(key.parameter.type).scalar;
     });
-    const stem = fold(key.parameter.name).replace(/id$/, '');
+    const stem = fold(column.key).replace(/id$/, '');
     const isAboutKey = list && [list.name, routine.name].some((name) => fold(name).includes(stem));
     if (
       isAboutKey &&

@@ -13,7 +13,7 @@ import { bindingEntry } from './bindings.js';
 import type { Decision, DraftType, Routine } from './model.js';
 import { typeOfTable } from './nouns.js';
 import { draftRelations } from './relations.js';
-import { isSecret } from './secrets.js';
+import { isSecret, soundsSecret } from './secrets.js';
 import { draftSets } from './sets.js';
 import { sharedParameters } from './shared-parameters.js';
 import { draftTypes } from './types.js';
@@ -53,7 +53,11 @@ function dangerOf({ insight, procedure, sets }: Routine): string | undefined {
   const isNamedSo = sets.some(
     ({ scalar, learnt }) => scalar && isSecret({ ...learnt.columns![0]!, name: procedure.name }),
   );
-  const secret = output ?? bare?.learnt.columns![0];
+  const documents = sets.filter(({ scalar, learnt }) => scalar && learnt.format);
+  const held = documents
+    .flatMap(({ facts }) => [...facts.origins.values()])
+    .find(({ column }) => soundsSecret(column));
+  const secret = output ?? (held && { name: held.column }) ?? bare?.learnt.columns![0];
   return secret || isNamedSo ? `it gives ${secret?.name || 'a value'}, which looks like a secret` : undefined;
 }
 

@@ -22,10 +22,11 @@ import { columnIn } from './types.js';
 
 const UNSURE = 'not every procedure of this type shows where it takes the column from';
 
-/** The plainest query first: no other condition, the most columns, the shortest name. */
+/** The plainest query first: no other condition or set, the most columns, the shortest name. */
 function byMerit({ set: a }: Lookup, { set: b }: Lookup): number {
   return (
     Number(b.facts.isPlain) - Number(a.facts.isPlain) ||
+    a.routine.sets.length - b.routine.sets.length ||
     b.columns.length - a.columns.length ||
     a.routine.name.length - b.routine.name.length
   );

@@ -5,7 +5,7 @@ import { shapeOf } from '../values/sql-type.js';
 const SECRET =
   /(?:^| )(?:pass ?word|passwd|pwd|pass ?phrase|secret|salt|pass ?hash|security stamp|(?:api|private|secret|access|encryption|signing) ?key|token|connection string|credentials?)s?(?: (?:hash(?:ed)?|salt|answer|key|text|encrypted|digest|value|token|code|\d+))?$/;
 
-function soundsSecret(name: string): boolean {
+export function soundsSecret(name: string): boolean {
   return SECRET.test(wordsOf(name).join(' '));
 }
 

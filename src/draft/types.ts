@@ -1,6 +1,7 @@
 import type { LearntColumn } from '../database/learnt.js';
 import { fold } from '../plan/matching.js';
 import type { RowType } from '../plan/plan.js';
+import { RESERVED } from '../plan/planner.js';
 import { groupBy } from '../values/group-by.js';
 import { claimName, generatedNames, upperFirst, wordsOf } from '../values/names.js';
 import { isScalarType, shapeOf } from '../values/sql-type.js';
@@ -102,7 +103,12 @@ function nameTypes(types: readonly DraftType[], taken: Set<string>): void {
     type.name = claimName(name, taken);
     return true;
   };
-  const unnamed = types.toSorted((a, b) => rank(b) - rank(a)).filter((type) => !take(type, tableName(type)));
+  const unnamed = types
+    .toSorted((a, b) => rank(b) - rank(a))
+    .filter((type) => {
+      const name = tableName(type);
+      return !take(type, name && RESERVED.includes(name) ? `${name}Record` : name);
+    });
   for (const type of unnamed) {
     const names = type.uses
       .map(({ routine }) => upperFirst(singular(subjectOf(routine.name))))

@@ -39,15 +39,14 @@ export class Hidden {
       const set = sets?.find((one) => one.result === result.index)?.set;
       const columns: readonly LearntColumn[] = set?.columns ?? procedure.resultSets?.[result.index] ?? [];
       if (result.form === 'untyped') {
-        const harmless = new Set(
-          columns
-            .filter((column) => !set?.unknown && !this.#holds(column))
-            .map((column) => fold(column.name)),
-        );
-        const hidden = [...this.#names, ...columns.map((column) => fold(column.name))].filter(
-          (one) => !harmless.has(one) && (this.#names.has(one) || !set?.unknown),
-        );
-        Object.assign(result, { hidden } satisfies Partial<Result>);
+        // Only a set that was learnt can show that a column of a hidden name is another one.
+        const hidden = new Set(this.#names);
+        for (const column of set?.unknown ? [] : columns) {
+          if (this.#holds(column)) hidden.add(fold(column.name));
+          else if (!columns.some((other) => fold(other.name) === fold(column.name) && this.#holds(other)))
+            hidden.delete(fold(column.name));
+        }
+        Object.assign(result, { hidden: [...hidden] } satisfies Partial<Result>);
       } else if (result.form === 'values' && columns[0] && this.#holds(columns[0])) {
         const path = [kind === 'query' ? 'queries' : 'mutations', name, 'results', result.name];
         planner.error(
@@ -55,6 +54,13 @@ export class Hidden {
           'this result would give a column that is hidden',
           'give it a type, or leave it out',
         );
+      } else if (
+        result.form === 'values' &&
+        result.shape.scalar === 'JSON' &&
+        !columns[0]?.json &&
+        !columns[0]?.from
+      ) {
+        Object.assign(result, { shape: { ...result.shape, hidden: [...this.#names] } });
       }
     }
   }

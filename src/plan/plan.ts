@@ -62,6 +62,8 @@ export interface Form extends Shape {
   readonly nested?: RowType;
   /** The key that wraps its JSON. */
   readonly root?: string;
+  /** The folded names of the keys that its JSON loses, at any depth. */
+  readonly hidden?: readonly string[];
 }
 
 /** What turns a client's value into a parameter's. */

@@ -8,6 +8,7 @@ import { type Converter, converterFor, mayRefuse } from '../values/convert.js';
 import { generatedNames } from '../values/names.js';
 import { inUtc, shapeOf, type SqlType, type Value } from '../values/sql-type.js';
 import { ValueError } from '../values/value-error.js';
+import { withoutKeys } from './documents.js';
 import { gatewayError } from './errors.js';
 import { nestedColumns, nestedConverter } from './nested.js';
 
@@ -66,6 +67,12 @@ export function keyCellOf(field: Field, cell: Value): Value {
   return field.isRenamed ? cell : cellOf(field, cell);
 }
 
+function plainConverter(type: SqlType, form: Form, utc: boolean): Converter | undefined {
+  const convert = converterFor(type, form, utc);
+  const { hidden } = form;
+  return hidden ? (value) => withoutKeys(convert ? convert(value) : value, hidden) : convert;
+}
+
 /** A value of a type, in a form. */
 export function fieldFor(
   type: SqlType,
@@ -75,7 +82,7 @@ export function fieldFor(
 ): Omit<Field, 'name' | 'position' | 'nullable'> {
   const { nested } = form;
   const isRenamed = Boolean(form.enum ?? form.boolean);
-  if (!nested) return { label, isRenamed, convert: converterFor(type, form, utc), inner: undefined };
+  if (!nested) return { label, isRenamed, convert: plainConverter(type, form, utc), inner: undefined };
   let layout: Layout | undefined;
   const inner = (): Layout =>
     (layout ??= new LayoutMaker(nestedColumns(type, nested), `${label}.`, utc).ofType(nested));

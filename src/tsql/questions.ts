@@ -24,6 +24,8 @@ export interface JsonQuestion extends Question {
 export interface SetQuestion extends Question {
   readonly format: 'json' | 'xml' | undefined;
   readonly document: JsonQuestion | undefined;
+  /** The columns that go into a document whose shape cannot be asked for. */
+  readonly contents?: Pick<Question, 'tracer' | 'traced'>;
   /** The positions of the columns that tell of the error that a CATCH block caught. */
   readonly failure: { readonly number?: number; readonly message?: number } | undefined;
 }
@@ -170,7 +172,7 @@ export function questionFor(send: Send, library: Library): Asked {
       };
     const format = frame.body.source.key(query.format.from + 1) === 'JSON' ? 'json' : 'xml';
     const document = format === 'json' ? asker.document(query, []) : undefined;
-    return { ...PLAIN, probe, ...asker.trace(undefined), format, document };
+    return { ...PLAIN, probe, ...asker.trace(undefined), format, document, contents: asker.trace(query) };
   });
 }
 

@@ -70,6 +70,8 @@ const fixture = {
   only: ['postgres', 'tsql'],
   tsql: `${TABLES}\nGO\n${write.tsql(ROUTINES)}
     GO
+    CREATE PROCEDURE AsXml AS SELECT Title, ApiKey FROM tblBands FOR XML RAW
+    GO
     CREATE PROCEDURE RunIt @Sort varchar(50) AS BEGIN DECLARE @s varchar(99) = 'SELECT 1 ORDER BY '; SET @s += @Sort; EXEC (@s) END`,
   postgres: `${snake(TABLES)}${write.postgres(ROUTINES)}
     CREATE PROCEDURE run_it(sort text) LANGUAGE plpgsql AS $$ DECLARE s text := 'SELECT 1 ORDER BY ' || sort; BEGIN EXECUTE s; END $$;`,
@@ -112,11 +114,12 @@ onEngines(fixture, (on) => {
       [],
     ]);
     expect(text).toMatch(/# runIt: \S+ # it runs its argument sort as SQL/i);
+    expect(text.includes('AsXml # it gives ApiKey')).toBe(on.dialect === 'tsql');
     expect(text).toMatch(/# tenant_?id: \{ claim: tenantId \} # 3 procedures/i);
     expect(text).toMatch(/ paging: \{ offset: skip, limit: take \}\n/i);
     expect(text).toMatch(/# paging: \{ page: page_?index, size: page_?size, firstPage: 0 \}/i);
     expect(output).toMatch(
-      /12 queries and 0 mutations[^]*5 types, 2 keys, 5 relations[^]*dangerous \(1\)[^]*Band.api_?key[^]*"procql serve"/i,
+      /12 queries and 0 mutations[^]*5 types, 2 keys, 5 relations[^]*dangerous \(\d\)[^]*Band.api_?key[^]*"procql serve"/i,
     );
 
     const served = await serve();

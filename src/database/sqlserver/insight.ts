@@ -54,7 +54,7 @@ export class Insights {
     return commonFacts(
       members.map(({ send, question, columns }) => {
         if (!question) return NO_FACTS;
-        const { tracer, traced } = question.document ?? question;
+        const { tracer, traced } = question.document ?? question.contents ?? question;
         const facts = isStatement(send)
           ? factsOf(send, this.library, tracer, traced)
           : tracedFacts(tracer, traced, (name) => body.parameters.has(name));
