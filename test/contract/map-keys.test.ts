@@ -20,7 +20,7 @@ const fixture = {
     GO
     CREATE PROCEDURE Renamed AS SELECT Pin AS Word, Id FROM Member WHERE Id = 1
     GO
-    CREATE PROCEDURE Dump AS SELECT N'[{"id":1,"in":{"PIN":"hush"}}]'
+    CREATE PROCEDURE Spill AS SELECT N'[{"id":1,"in":{"PIN":"hush"}}]'
     GO
     CREATE PROCEDURE Paged @Page int, @Size int, @Total int OUTPUT AS BEGIN
       SELECT @Total = COUNT(*) FROM Member
@@ -32,7 +32,7 @@ const fixture = {
     CREATE FUNCTION one(id int) RETURNS SETOF member LANGUAGE sql STABLE AS 'SELECT * FROM member WHERE id = $1';
     CREATE FUNCTION some_of(club int, active text = 'N') RETURNS SETOF member LANGUAGE sql STABLE AS 'SELECT * FROM member WHERE club = $1 AND active = $2 ORDER BY id';
     CREATE FUNCTION renamed() RETURNS TABLE (word varchar, id int) LANGUAGE sql STABLE AS 'SELECT pin, id FROM member WHERE id = 1';
-    CREATE FUNCTION dump() RETURNS json LANGUAGE sql STABLE AS $$ SELECT json_agg(json_build_object('id', id, 'in', json_build_object('PIN', pin))) FROM member WHERE id = 1 $$;
+    CREATE FUNCTION spill() RETURNS json LANGUAGE sql STABLE AS $$ SELECT json_agg(json_build_object('id', id, 'in', json_build_object('PIN', pin))) FROM member WHERE id = 1 $$;
     CREATE PROCEDURE paged(page int, size int, OUT r refcursor, OUT total int) LANGUAGE plpgsql AS $$ BEGIN
       SELECT count(*) INTO total FROM member; size := least(size, 5);
       OPEN r FOR SELECT * FROM member ORDER BY id OFFSET (page - 1) * size LIMIT size;
@@ -51,7 +51,7 @@ queries:
   some: { procedure: Some_Of, parameters: { Active: { boolean: [Y, N] } }, results: { rows: [Member] } }
   anyClub: { procedure: Some_Of, parameters: { Club: {} }, results: { rows: [JSON] } }
   renamed: Renamed
-  dump: { procedure: Dump, results: { value: JSON } }
+  dump: { procedure: Spill, results: { value: JSON } }
   counted: { procedure: Paged, results: { rows: [Member] }, paging: { page: Page, size: Size, firstPage: 1, total: Total, max: 5 } }
   uncounted: { procedure: Paged, results: { rows: [Member] }, paging: { page: Page, size: Size, firstPage: 1, max: 4 } }
 `,
