@@ -122,7 +122,9 @@ async function logIn(database: Database, report: Report): Promise<Trials | undef
   );
   report.line('ok', 'login', version);
   report.line('ok', 'database', 'open');
-  if (rights.routines === 0)
+  if (rights.routines === 0 && rights.seesAll)
+    report.line('skip', 'rights', 'the database has no procedure yet');
+  else if (rights.routines === 0)
     report.line(
       'FAIL',
       'rights',

@@ -6,8 +6,8 @@ import type { Call } from './database.js';
 export interface Trials {
   readonly version: string;
   readonly isEncrypted: boolean;
-  /** What the login may do: how many routines it sees, and the definitions of how many. */
-  readonly rights: { readonly routines: number; readonly readable: number };
+  /** What the login may do: how many routines it sees, and the definitions of how many. `seesAll` says that there are no others. */
+  readonly rights: { readonly routines: number; readonly readable: number; readonly seesAll: boolean };
   /** Each type, with its extremes. The first is the integer. */
   readonly types: readonly (readonly [type: ScalarType, values: readonly Value[]])[];
   /** Text without a limit. */

@@ -167,3 +167,12 @@ onEngines(
     });
   },
 );
+
+onEngines({ tsql: 'SELECT 1', postgres: 'SELECT 1', only: ['tsql', 'postgres'] }, (on) => {
+  it('doctor does not blame the login for an empty database', async () => {
+    expect(await project({}).run(['doctor', '--url', on.database.url])).toMatchObject({
+      code: 0,
+      output: expect.stringMatching(/skip rights .*no procedure yet/),
+    });
+  });
+});

@@ -63,13 +63,11 @@ export async function readTables(query: Query, all: readonly TableColumnRow[]): 
   }
   for (const { table, columns: own, target, references } of [...keys.values()].flat()) {
     if (references && tables.has(target))
-      tables
-        .get(table)
-        ?.foreignKeys.push({
-          columns: namesOf(table, own),
-          table: tables.get(target)!,
-          references: namesOf(target, references),
-        });
+      tables.get(table)?.foreignKeys.push({
+        columns: namesOf(table, own),
+        table: tables.get(target)!,
+        references: namesOf(target, references),
+      });
   }
   return new Library([...tables.values()]);
 }

@@ -18,8 +18,9 @@ const SERVER = `
 SELECT 'PostgreSQL ' || current_setting('server_version') AS version,
   COALESCE((SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()), false) AS "isEncrypted",
   has_database_privilege(current_database(), 'TEMP') AND NOT current_setting('transaction_read_only')::boolean AS "hasTemp",
-  (SELECT count(*) FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace WHERE n.nspname !~ '^pg_|^information_schema$'
-    AND has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE')) AS routines`;
+  count(*) FILTER (WHERE has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE')) AS routines,
+  count(*) AS total
+FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace WHERE n.nspname !~ '^pg_|^information_schema$'`;
 
 const SET_UP = `
 CREATE TYPE pg_temp.pair AS (n int, t text);
@@ -62,9 +63,11 @@ function callOf(
 
 export async function trialsFor(source: TrialSource): Promise<Trials> {
   const [server] = await source.read((query) =>
-    query<{ version: string; isEncrypted: boolean; hasTemp: boolean; routines: number }>(SERVER),
+    query<{ version: string; isEncrypted: boolean; hasTemp: boolean; routines: number; total: number }>(
+      SERVER,
+    ),
   );
-  const { version, isEncrypted, hasTemp, routines } = server!;
+  const { version, isEncrypted, hasTemp, routines, total } = server!;
   if (hasTemp) await source.runScript(SET_UP);
   const typeOf = (id: number): ScalarType => source.types().typeOf(id) as ScalarType;
   const [text, flag, int] = [typeOf(25), typeOf(16), typeOf(23)];
@@ -82,7 +85,7 @@ export async function trialsFor(source: TrialSource): Promise<Trials> {
   return {
     version,
     isEncrypted,
-    rights: { routines, readable: routines },
+    rights: { routines, readable: routines, seesAll: routines === total },
     types: VALUES.map(([id, values]) => [typeOf(id), values]),
     text,
     obstacle: hasTemp ? undefined : 'this login may not make temporary functions here',

@@ -14,7 +14,9 @@ import { declarationOf, NVARCHAR_MAX, typeOf } from './types.js';
 // sp_executesql takes parameters and gives outputs as any procedure does, and needs no right.
 
 const SERVER = `
-SELECT @@VERSION AS [version], (SELECT COUNT(*) FROM sys.procedures) AS [routines],
+SELECT @@VERSION AS [version],
+  CAST(CASE WHEN IS_MEMBER('db_owner') = 1 OR USER_NAME() = 'dbo' THEN 1 ELSE 0 END AS bit) AS [seesAll],
+  (SELECT COUNT(*) FROM sys.procedures) AS [routines],
   (SELECT COUNT(*) FROM sys.sql_modules WHERE definition IS NOT NULL AND object_id IN (SELECT object_id FROM sys.procedures)) AS [readable]`;
 const WITH_TABLE = `SELECT TOP 1 object_id AS [id] FROM sys.all_parameters WHERE user_type_id IN (SELECT user_type_id FROM sys.table_types) ORDER BY object_id`;
 const PROBED =
@@ -106,7 +108,7 @@ async function tableCall(source: CatalogSource): Promise<Call | undefined> {
 }
 
 export async function trialsFor(source: CatalogSource, prober: StudySource): Promise<Trials> {
-  const [server] = await source.query<{ version: string; routines: number; readable: number }>(SERVER);
+  const [server] = await source.query<Trials['rights'] & { version: string }>(SERVER);
   const table = await tableCall(source);
   const read = (key: string): Call =>
     callOf('SELECT CAST(SESSION_CONTEXT(@key) AS nvarchar(20))', [
