@@ -1,3 +1,5 @@
+import { endOfComment } from '../values/sql-comment.js';
+
 export interface Token {
   readonly kind: 'word' | 'variable' | 'name' | 'string' | 'number' | 'symbol';
   /** Without quotes, and a variable without its `@`. */
@@ -18,17 +20,6 @@ const CLOSERS: Readonly<Record<string, string>> = { "'": "'", '"': '"', '[': ']'
 function matchAt(pattern: RegExp, sql: string, at: number): string | undefined {
   pattern.lastIndex = at;
   return pattern.exec(sql)?.[0];
-}
-
-/** T-SQL's block comments nest. */
-function endOfComment(sql: string, start: number): number {
-  let at = start + 2;
-  for (let depth = 1; depth > 0 && at < sql.length;) {
-    const step = sql.startsWith('/*', at) ? 1 : sql.startsWith('*/', at) ? -1 : 0;
-    depth += step;
-    at += step === 0 ? 1 : 2;
-  }
-  return at;
 }
 
 function endOfQuote(sql: string, start: number, closer: string): number {

@@ -1,3 +1,5 @@
+import { endOfComment } from '../../values/sql-comment.js';
+
 export interface Token {
   readonly kind: 'word' | 'name' | 'string' | 'parameter' | 'symbol';
   /** Without quotes, and a word in lower case. */
@@ -8,16 +10,6 @@ export interface Token {
 
 const SIMPLE =
   /\s+|--.*|(?<word>[\p{L}_][\p{L}\p{N}_$]*)|(?<parameter>\$\d+)|(?<tag>\$[\p{L}\p{N}_]*\$)|(?<symbol>:=|::|[^])/uy;
-
-function endOfComment(sql: string, start: number): number {
-  const mark = /\/\*|\*\//g;
-  mark.lastIndex = start;
-  for (let depth = 0, match = mark.exec(sql); match; match = mark.exec(sql)) {
-    depth += match[0] === '/*' ? 1 : -1;
-    if (depth === 0) return mark.lastIndex;
-  }
-  return sql.length;
-}
 
 function endOfQuote(sql: string, start: number, hasEscapes: boolean): number {
   for (let at = start + 1; at < sql.length; at++) {
