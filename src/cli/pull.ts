@@ -8,7 +8,7 @@ import { firstFew, progressOf } from './report.js';
 import { runSamples } from './samples.js';
 
 /** A damaged lock file is written anew, and one of another engine says nothing. */
-export function earlierLock(config: string, engine: Engine): Lock | undefined {
+function earlierLock(config: string, engine: Engine): Lock | undefined {
   try {
     const lock = readLock(config);
     return lock?.engine === engine ? lock : undefined;
