@@ -5,6 +5,7 @@ import { openDatabase } from '../../src/database/open.ts';
 import { Interrupt } from '../../src/database/interrupt.ts';
 import { project } from '../support/cli.ts';
 import * as tds from '../support/documented-replies.ts';
+import { savedFile } from '../support/gateway.ts';
 import { certificate, startSecurePeer } from '../support/secure-peer.ts';
 
 const USER = 'User Id=app;Password=pw';
@@ -115,6 +116,25 @@ it.each([
     expect(peer.seen.messages[1].text).toContain('token of 0A1B-2C');
   },
 );
+
+it('signs in as the workload identity that the string names', async () => {
+  vi.stubEnv('AZURE_FEDERATED_TOKEN_FILE', savedFile('token', 'assertion'));
+  vi.stubEnv('AZURE_TENANT_ID', '0A1B-2C');
+  const { ClientAssertionCredential } = await import('@azure/identity');
+  const spy = vi.spyOn(ClientAssertionCredential.prototype, 'getToken');
+  spy.mockImplementation(async function (this: any, scopes) {
+    const token = `${await this.getAssertion()} of ${this.tenantId} for ${scopes}`;
+    return { token, expiresOnTimestamp: Infinity };
+  });
+  onTestFinished(() => void (spy.mockRestore(), vi.unstubAllEnvs()));
+  const info = tds.fedAuthInfo('https://login.example.test/0A1B-2C', 'https://database.example.test/');
+  const peer = await startSecurePeer({
+    setting: 'required',
+    answer: ({ type }) => (type === 0x10 ? tds.bytes(info, tds.done()) : undefined),
+  });
+  await connect(peer, `User Id=client;${TRUST};Authentication=Active Directory Workload Identity`);
+  expect(peer.seen.messages[1].text).toContain('assertion of 0A1B-2C for https://database.example.test/');
+});
 
 it('waits for a paused database for as long as the string allows', async () => {
   let refusals = 3;

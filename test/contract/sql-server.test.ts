@@ -474,6 +474,27 @@ describe("on replies built from Microsoft's documentation", () => {
     );
   });
 
+  it("gives a guarded call its own counts and its author's error", async () => {
+    const tenants = await serveMap({
+      map: `auth: { secret: ${SECRET}, sessionContext: { tenant: sub } }\n${MAP}`,
+      url: peer.url,
+    });
+    onTestFinished(() => tenants.close());
+    // The guard's IF and the nested EXEC end without a count, and a THROW ends the whole RPC.
+    const [guard, update, exec] = ['0100 c000 00', '1100 c500 03', '0100 e000 00'].map((done) =>
+      bytes('ff', done, '00000000000000'),
+    );
+    replies = [
+      bytes(OK, guard, update, exec, table([{ 'procql:return': 7 }]), OK, OK),
+      bytes(OK, guard, tds.error(50_001, 'Sold out.'), doneProc(2), OK),
+      transactions(0),
+    ];
+    const write = () =>
+      tenants.ask('mutation { write { rowsAffected returnValue } }', {}, { claims: { sub: 'a' } });
+    expect((await write()).data.write).toEqual({ rowsAffected: [3], returnValue: 7 });
+    expect(await write()).toMatchObject({ codes: ['PROCEDURE_ERROR'], message: 'Sold out.' });
+  });
+
   it('runs a packed call again whose context a neighbour has changed', async () => {
     const tenants = await serveMap({
       map: `auth: { secret: ${SECRET}, sessionContext: { tenant: sub } }\n${MAP}`,
