@@ -13,8 +13,9 @@ export async function runTsql(url, database, script) {
   const pool = await new mssql.ConnectionPool(config).connect();
   try {
     let rows;
+    // SQL Server keeps the blank lines before a CREATE in its definition, which would shift line numbers.
     for (const batch of script.split(/^\s*GO\s*$/m))
-      if (batch.trim()) rows = (await pool.batch(batch)).recordset;
+      if (batch.trim()) rows = (await pool.batch(batch.trim())).recordset;
     return rows;
   } finally {
     await pool.close();
