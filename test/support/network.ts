@@ -20,10 +20,12 @@ export async function freePort() {
 
 // PostgreSQL's goodbye, which has no answer.
 const TERMINATE = Buffer.from('X\0\0\0\x04');
+// The TDS packet that also carries the TLS handshake, which SQL Server makes even with Encrypt=false.
+const PRELOGIN = 0x12;
 
 /**
  * Stands between the gateway and a server, to count round trips and to break the connection. The first
- * `login` round trips of each connection are not counted.
+ * `login` round trips of each connection are not counted, nor is a TDS login's TLS handshake.
  */
 export async function startProxy(host, port, login = 0) {
   const sockets = new Map<net.Socket, net.Socket>();
@@ -80,7 +82,8 @@ export async function startProxy(host, port, login = 0) {
     sockets.set(client, upstream);
     client.on('data', (chunk) => {
       if (frozen.has(client)) proxy.swallowed += chunk.length;
-      if (answered && !chunk.equals(TERMINATE) && ++trips > login) proxy.roundTrips++;
+      const isHandshake = trips > 0 && trips < login && chunk[0] === PRELOGIN;
+      if (answered && !isHandshake && !chunk.equals(TERMINATE) && ++trips > login) proxy.roundTrips++;
       answered = false;
       doomed ||= Boolean(proxy.loseAnswerTo?.(chunk));
     });
