@@ -172,6 +172,8 @@ export function withDescription(
   if (!own?.columns)
     return learnt.toSpliced(Math.max(0, at), own ? 1 : 0, { columns: first, unknown: undefined });
   if (own.columns.length !== first.length || own.format) return learnt;
+  // After a write, the first set may be a trigger's.
+  if (own.last && signatureOf(own.columns) !== signatureOf(first)) return learnt;
   const columns = own.columns.map((column, position) => {
     const { name, type, nullable } = first[position]!;
     return {
