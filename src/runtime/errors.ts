@@ -29,6 +29,10 @@ export function gatewayError(
   return error;
 }
 
+export function badRequest(message: string, status = 400): GraphQLError {
+  return gatewayError('BAD_REQUEST', message, { http: { status } });
+}
+
 export function limitExceeded(
   limit: string,
   message: string,

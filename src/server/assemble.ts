@@ -57,8 +57,8 @@ async function openShared(
   const cached = queries.filter(({ cache }) => cache).map(({ name }) => name);
   if (!map.redis?.url) return cached.length > 0 ? { cache: new CallCache(memoryStore(map.cache.size)) } : {};
   const { connectRedis } = await import('../runtime/cache/redis.js');
-  const redis = await connectRedis(map.redis.url, log);
-  return { redis, cache: new CallCache(redisStore(redis, map.redis.prefix, cached)) };
+  const redis = await connectRedis(map.redis.url, map.redis.prefix, log);
+  return { redis, cache: new CallCache(redisStore(redis, cached)) };
 }
 
 /** Puts a server around a plan. Closing it leaves `database` open, for whoever opened it. */

@@ -1,5 +1,5 @@
 import type { Plugin } from 'graphql-yoga';
-import { gatewayError } from '../runtime/errors.js';
+import { badRequest, gatewayError } from '../runtime/errors.js';
 
 // Of several types with commas between them, a browser goes by the last.
 const JSON_BODY = /^application\/(?:graphql\+)?json\s*(?:;[^,]*)?$/i;
@@ -8,11 +8,8 @@ const JSON_BODY = /^application\/(?:graphql\+)?json\s*(?:;[^,]*)?$/i;
 export function useCsrfGuard(origins: readonly string[]): Plugin {
   return {
     onRequestParse({ request: { method, headers } }) {
-      if (method === 'POST' && !JSON_BODY.test(headers.get('content-type') ?? '')) {
-        throw gatewayError('BAD_REQUEST', 'A POST needs Content-Type: application/json.', {
-          http: { status: 415 },
-        });
-      }
+      if (method === 'POST' && !JSON_BODY.test(headers.get('content-type') ?? ''))
+        throw badRequest('A POST needs Content-Type: application/json.', 415);
       if (method !== 'GET' || !/^(?:cross|same)-site$/.test(headers.get('sec-fetch-site') ?? '')) return;
       const origin = headers.get('origin');
       if (origin !== null && (origins.includes(origin) || origins.includes('*'))) return;

@@ -1,15 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import type { GraphQLError } from 'graphql';
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
-import { gatewayError } from '../runtime/errors.js';
+import { badRequest } from '../runtime/errors.js';
 import { type JsonSurvey, parseJson, surveyJson } from '../values/json.js';
 import { ValueError } from '../values/value-error.js';
 import { readBody } from './request-body.js';
 import type { Scopes } from './scopes.js';
-
-function badRequest(message: string): GraphQLError {
-  return gatewayError('BAD_REQUEST', message, { http: { status: 400 } });
-}
 
 // About what a value takes once it is parsed and coerced.
 const VALUE_BYTES = 100;
@@ -41,13 +36,14 @@ export function useJsonBody(scopes: Scopes): Plugin {
     return parse(text, 'The body', survey);
   }
 
-  function parseGet(request: Request): GraphQLParams {
+  function parseGet(request: Request): GraphQLParams & Record<string, unknown> {
     const { searchParams } = new URL(request.url);
     const text = (name: string): string | undefined => searchParams.get(name) || undefined;
     const json = (name: string): object | undefined =>
       text(name) && text(name) !== 'null' ? parse(text(name)!, name) : undefined;
     return {
       query: text('query'),
+      documentId: text('documentId') ?? text('doc_id'),
       operationName: text('operationName'),
       variables: json('variables'),
       extensions: json('extensions'),

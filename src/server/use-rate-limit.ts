@@ -27,9 +27,12 @@ export function useRateLimit(
   { requests, per, proxies }: Rate,
   scopes: Scopes,
   redis: SharedRedis | undefined,
-  prefix: string,
 ): Plugin {
-  const options = { points: requests, duration: Math.ceil(per / 1000), keyPrefix: `${prefix}:rate` };
+  const options = {
+    points: requests,
+    duration: Math.ceil(per / 1000),
+    keyPrefix: `${redis?.prefix ?? ''}:rate`,
+  };
   const local = new RateLimiterMemory(options);
   const shared =
     redis && new RateLimiterRedis({ ...options, storeClient: redis.client, rejectIfRedisNotReady: true });

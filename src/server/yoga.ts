@@ -18,6 +18,7 @@ import { useDelivery } from './use-delivery.js';
 import { useDocumentLimits } from './use-document-limits.js';
 import { useExecutor } from './use-executor.js';
 import { useJsonBody } from './use-json-body.js';
+import { usePersisted } from './use-persisted.js';
 import { useProbes } from './use-probes.js';
 import { useTelemetry } from './use-telemetry.js';
 
@@ -72,7 +73,7 @@ export async function makeYoga({
   production,
   plugins,
 }: YogaParts): Promise<YogaServerInstance<object, object>> {
-  const { server, limits, telemetry, redis: shared } = file.map;
+  const { server, limits, telemetry } = file.map;
   const { auth, metrics } = scopes.runtime;
   const origins = server.cors ?? [];
   return createYoga<object, object>({
@@ -106,10 +107,9 @@ export async function makeYoga({
       useTelemetry(scopes),
       useCsrfGuard(origins),
       auth && (await import('./use-auth.js')).useAuth(auth, scopes),
-      limits.rate &&
-        (await import('./use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis, shared?.prefix ?? ''),
+      limits.rate && (await import('./use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis),
       useJsonBody(scopes),
-      server.persisted && (await import('./use-persisted.js')).usePersisted(file, server.persisted),
+      usePersisted(file, redis),
       useDocumentLimits(limits, server.introspection ?? !production),
       useExecutor(scopes),
       ...plugins,

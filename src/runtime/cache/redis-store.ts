@@ -4,8 +4,8 @@ import type { SharedRedis } from './redis.js';
 
 const VERSION_OUTLIVES_ENTRIES_MS = 3_600_000;
 
-export function redisStore(shared: SharedRedis, prefix: string, cached: readonly string[]): CacheStore {
-  const redis = shared.client;
+export function redisStore(shared: SharedRedis, cached: readonly string[]): CacheStore {
+  const { client: redis, prefix } = shared;
   const versionKey = (query: string): string => `${prefix}:version:${query}`;
   // A Cluster places a key by what is in its braces, so a query's entries share the slot of its version.
   const entryKey = (query: string, key: string): string => `${prefix}:call:{${versionKey(query)}}:${key}`;

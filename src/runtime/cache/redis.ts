@@ -6,6 +6,8 @@ import { redisGroupOf } from './redis-address.js';
 /** The Redis that replicas share. */
 export interface SharedRedis {
   readonly client: Redis | Cluster;
+  /** What each key starts with. */
+  readonly prefix: string;
   /** Logs a command that failed while Redis is up. `what` is the part of the gateway that goes without it. */
   report(what: string, error: unknown): void;
 }
@@ -61,7 +63,7 @@ function causeOf(error: unknown): string {
   return cause === 'MOVED' ? 'MOVED: this is a Cluster, so start redis.url with redis+cluster://' : cause;
 }
 
-export async function connectRedis(url: string, log: Logger): Promise<SharedRedis> {
+export async function connectRedis(url: string, prefix: string, log: Logger): Promise<SharedRedis> {
   const client = clientFor(url);
   let up = true;
   const down = (error?: unknown): void => {
@@ -79,6 +81,7 @@ export async function connectRedis(url: string, log: Logger): Promise<SharedRedi
   const reportedAt = new Map<string, number>();
   return {
     client,
+    prefix,
     report(what, error) {
       const cause = causeOf(error);
       if (!up || Date.now() - (reportedAt.get(what + cause) ?? 0) < REPORT_EVERY_MS) return;
