@@ -247,6 +247,7 @@ export const mapSchema = section({
     tokens: count.default(20_000),
     depth: count.default(15),
     aliases: count.default(1000),
+    batch: count.default(100).describe('The operations in one request'),
     calls: count.default(10_000),
     rows: count.default(250_000),
     bytes: size.prefault('100MB'),

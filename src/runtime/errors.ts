@@ -1,4 +1,4 @@
-import { GraphQLError } from 'graphql';
+import { GraphQLError, type GraphQLFormattedError } from 'graphql';
 import { DatabaseError, RAISED } from '../database/database-error.js';
 import type { Operation } from '../plan/plan.js';
 
@@ -43,6 +43,12 @@ export function limitExceeded(
 
 export function hasCode(error: unknown, code: ErrorCode): boolean {
   return error instanceof GraphQLError && error.extensions.code === code;
+}
+
+/** An error as it is sent, without what is meant for Yoga. */
+export function formatError(error: GraphQLError): GraphQLFormattedError {
+  const { http: _http, unexpected: _unexpected, ...extensions } = error.extensions;
+  return { ...error.toJSON(), extensions };
 }
 
 // PostgreSQL's messages have no bound, and one may be listed for each of many rows.

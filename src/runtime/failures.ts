@@ -8,6 +8,7 @@ const MAX_LOGGED = 20;
 /** What one request's client, and the log, are told of its failures. */
 export class Failures {
   readonly #explained = new WeakMap<DatabaseError, GraphQLError>();
+  readonly #presented = new WeakMap<GraphQLError, GraphQLError>();
   #logged = 0;
 
   constructor(
@@ -35,6 +36,23 @@ export class Failures {
   mask(error: unknown): GraphQLError {
     this.#log({ cause: kindOf(error), stack: framesOf(error) });
     return gatewayError('INTERNAL_SERVER_ERROR', MASKED, { requestId: this.id });
+  }
+
+  /** Gives every error a code, and hides those that were not written for the client. */
+  present(error: GraphQLError): GraphQLError {
+    let cause: unknown = error;
+    while (cause instanceof GraphQLError && cause.originalError) cause = cause.originalError;
+    const isHidden = !(cause instanceof GraphQLError) || error.extensions.unexpected === true;
+    if (!isHidden && error.extensions.code !== undefined) return error;
+    const known = this.#presented.get(error);
+    if (known) return known;
+    const { message, extensions } = isHidden ? this.mask(cause) : error;
+    const own = isHidden
+      ? { ...extensions, unexpected: true }
+      : { ...extensions, code: error.path ? 'INTERNAL_SERVER_ERROR' : 'BAD_REQUEST' };
+    const shown = new GraphQLError(message, { nodes: error.nodes, path: error.path, extensions: own });
+    this.#presented.set(error, shown).set(shown, shown);
+    return shown;
   }
 
   #log(fields: object): void {

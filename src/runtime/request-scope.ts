@@ -41,6 +41,8 @@ export class RequestScope {
   /** What is written to the client, which repeats can make far more than what was received. */
   readonly written: Budget;
   caller: Caller = ANONYMOUS;
+  /** How many operations came as a list. They share this scope, so none can stream or start over. */
+  batchSize = 0;
   /** The mutation that ran last. */
   lastWrite: Payload | undefined;
   /** How many mutations have succeeded outside a transaction. */

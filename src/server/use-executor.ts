@@ -5,6 +5,7 @@ import { execute } from '../graphql/executor/execute.js';
 import { Operations } from '../graphql/executor/operations.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import type { Scopes } from './scopes.js';
+import { Slot } from './slot.js';
 
 type Context = YogaInitialContext & { readonly res?: ServerResponse };
 
@@ -19,13 +20,16 @@ export function useExecutor(scopes: Scopes): Plugin {
   // A plugin may swap the schema, and a compiled operation belongs to one.
   const bySchema = new WeakMap<GraphQLSchema, Operations>();
 
+  const watched = new Slot<boolean>();
+
   function executeFn(args: ExecutionArgs): ReturnType<typeof execute> {
     const context = args.contextValue as Context;
     const scope = scopes.of(context.request);
     let operations = bySchema.get(args.schema);
     if (!operations)
       bySchema.set(args.schema, (operations = new Operations(args.schema, scopes.runtime.limits.tokens)));
-    watchForHangUp(context, scope);
+    if (!watched.get(scope)) watchForHangUp(context, scope);
+    watched.set(scope, true);
     return execute(operations, scope, args, () =>
       /multipart\/mixed|text\/event-stream/.test(context.request.headers.get('accept') ?? ''),
     );

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
-import { badRequest } from '../runtime/errors.js';
+import { badRequest, limitExceeded } from '../runtime/errors.js';
 import { type JsonSurvey, parseJson, surveyJson } from '../values/json.js';
 import { ValueError } from '../values/value-error.js';
 import { readBody } from './request-body.js';
@@ -33,7 +33,17 @@ export function useJsonBody(scopes: Scopes): Plugin {
     const survey = orRefuse('The body', () => surveyJson(text));
     const room = scope.makeRoom(2 * bytes.length + survey.values * VALUE_BYTES);
     if (room) await room;
-    return parse(text, 'The body', survey);
+    return counted(request, parse(text, 'The body', survey));
+  }
+
+  function counted(request: Request, body: GraphQLParams): GraphQLParams {
+    if (!Array.isArray(body)) return body;
+    const { batch } = scopes.runtime.limits;
+    if (body.length === 0) throw badRequest('A batch needs at least one operation.');
+    if (body.length > batch)
+      throw limitExceeded('batch', `A batch holds at most ${batch} operations`, { http: { status: 413 } });
+    scopes.of(request).batchSize = body.length;
+    return body;
   }
 
   function parseGet(request: Request): GraphQLParams & Record<string, unknown> {
@@ -56,7 +66,7 @@ export function useJsonBody(scopes: Scopes): Plugin {
       const { readableEnded, body } =
         (serverContext as { req?: { readableEnded: boolean; body?: GraphQLParams } }).req ?? {};
       const parsed = readableEnded && typeof body === 'object' && !Buffer.isBuffer(body) ? body : undefined;
-      if (request.method === 'POST') setRequestParser(parsed ? () => parsed : parsePost);
+      if (request.method === 'POST') setRequestParser(parsed ? () => counted(request, parsed) : parsePost);
       if (request.method === 'GET') setRequestParser(parseGet);
     },
   };

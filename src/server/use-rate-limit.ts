@@ -36,37 +36,46 @@ export function useRateLimit(
   const local = new RateLimiterMemory(options);
   const shared =
     redis && new RateLimiterRedis({ ...options, storeClient: redis.client, rejectIfRedisNotReady: true });
-  const consume = (key: string): Promise<unknown> =>
-    shared?.consume(key).catch((error: unknown) => {
+  const consume = (key: string, points: number): Promise<unknown> =>
+    shared?.consume(key, points).catch((error: unknown) => {
       if (error instanceof RateLimiterRes) throw error;
       redis?.report('the rate limit', error);
-      return local.consume(key);
-    }) ?? local.consume(key);
+      return local.consume(key, points);
+    }) ?? local.consume(key, points);
+
+  async function count(key: string, points: number): Promise<void> {
+    try {
+      await consume(key, points);
+    } catch (error) {
+      if (!(error instanceof RateLimiterRes)) throw error;
+      const http = {
+        status: 429,
+        headers: { 'retry-after': String(Math.max(1, Math.ceil(error.msBeforeNext / 1000))) },
+      };
+      throw gatewayError(
+        'RATE_LIMITED',
+        `A caller makes at most ${requests} requests in ${options.duration} s (limits.rate).`,
+        { limit: 'rate', http },
+      );
+    }
+  }
+
   return {
     async onRequestParse({ request, serverContext }) {
-      const { claims } = scopes.of(request).caller;
+      const scope = scopes.of(request);
+      const { claims } = scope.caller;
       const caller =
         claims?.sub === undefined
           ? addressOf(request, (serverContext as { req?: IncomingMessage }).req, proxies)
           : [claims.iss, claims.sub];
-      try {
-        await consume(
-          createHash('sha256')
-            .update(stringifyJson([caller]))
-            .digest('base64url'),
-        );
-      } catch (error) {
-        if (!(error instanceof RateLimiterRes)) throw error;
-        const http = {
-          status: 429,
-          headers: { 'retry-after': String(Math.max(1, Math.ceil(error.msBeforeNext / 1000))) },
-        };
-        throw gatewayError(
-          'RATE_LIMITED',
-          `A caller makes at most ${requests} requests in ${options.duration} s (limits.rate).`,
-          { limit: 'rate', http },
-        );
-      }
+      const key = createHash('sha256')
+        .update(stringifyJson([caller]))
+        .digest('base64url');
+      await count(key, 1);
+      // Each operation of a batch counts as a request.
+      return {
+        onRequestParseDone: () => (scope.batchSize > 1 ? count(key, scope.batchSize - 1) : undefined),
+      };
     },
   };
 }

@@ -68,7 +68,7 @@ export function useTelemetry(scopes: Scopes): Plugin {
       const trail = trails.get(request);
       if (!trail) return;
       if (Symbol.asyncIterator in result) event.setResult(noting(trail, result));
-      else note(trail, result as Part);
+      else for (const one of Array.isArray(result) ? result : [result]) note(trail, one as Part);
     },
     onResponse({ request, response }) {
       const trail = trails.get(request);

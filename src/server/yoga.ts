@@ -13,6 +13,7 @@ import type { SharedRedis } from '../runtime/cache/redis.js';
 import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
 import { useAnswer } from './use-answer.js';
+import { useBatches } from './use-batches.js';
 import { useCsrfGuard } from './use-csrf-guard.js';
 import { useDelivery } from './use-delivery.js';
 import { useDocumentLimits } from './use-document-limits.js';
@@ -83,7 +84,8 @@ export async function makeYoga({
     landingPage: false,
     logging: false,
     multipart: false,
-    // These two are done by useAnswer and useJsonBody.
+    // These three are done by useBatches, useAnswer and useJsonBody.
+    batching: { limit: Infinity },
     maskedErrors: false,
     maxRequestBodySize: false,
     parserAndValidationCache: {
@@ -112,6 +114,7 @@ export async function makeYoga({
       usePersisted(file, redis),
       useDocumentLimits(limits, server.introspection ?? !production),
       useExecutor(scopes),
+      useBatches(scopes),
       ...plugins,
       useAnswer(scopes),
     ].filter((plugin) => plugin !== undefined),

@@ -149,7 +149,8 @@ export async function execute(
     new Run(new Execution(scope, variables.values), args, operation, facts, variables.given);
   try {
     const { fields } = operations.selectionOf(facts, operation, root, variables.values);
-    if (operation.operation !== OperationTypeNode.QUERY) return await newRun().whole(fields);
+    if (operation.operation !== OperationTypeNode.QUERY || scope.batchSize > 0)
+      return await newRun().whole(fields);
     const run = newRun();
     const stream =
       facts.streams && mayStream()

@@ -53,11 +53,11 @@ export async function inTransaction(
   try {
     for (const field of fields) {
       answers.push(await answer(field));
-      if (execution.errors.length === 0 && !scope.lastWrite?.reportsFailure && !dispatcher.interrupt.reason)
-        continue;
+      const isRefused = field.constant === undefined && scope.lastWrite?.reportsFailure;
+      if (execution.errors.length === 0 && !isRefused && !dispatcher.interrupt.reason) continue;
 
       const undone = await transaction.rollback();
-      if (execution.errors.length === 0 && !scope.lastWrite?.reportsFailure)
+      if (execution.errors.length === 0 && !isRefused)
         execution.fail(dispatcher.interrupt.reason, field, { up: undefined, key: field.key });
       // What the failed field answered describes rows that are gone, unless it is the status that says why.
       if (execution.errors.length > 0) answers[answers.length - 1] = null;
