@@ -8,9 +8,14 @@ export interface Defaults {
   readonly richTypes: boolean;
   /** PostgreSQL's INOUT parameters are arguments. */
   readonly inoutArguments: boolean;
+  /** The schema's description of `@defer`, which works alike in both. */
+  readonly aboutDefer: string;
 }
 
 export function defaultsOf({ version }: GatewayMap): Defaults {
   const isNew = Number(version) >= 2;
-  return { everySet: isNew, richTypes: isNew, inoutArguments: isNew };
+  const aboutDefer = isNew
+    ? 'Sends these fields in a later part, so that the others need not wait for them.'
+    : 'Sends these fields of a payload after its streamed rows.';
+  return { everySet: isNew, richTypes: isNew, inoutArguments: isNew, aboutDefer };
 }

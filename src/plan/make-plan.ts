@@ -1,5 +1,6 @@
 import type { Diagnostic, Path } from '../map/diagnostics.js';
 import type { Binding, GatewayMap } from '../map/schema.js';
+import { defaultsOf } from '../map/versions.js';
 import { upperFirst } from '../values/names.js';
 import { planPaging } from './paging.js';
 import { parametersNamed, planParameters } from './parameters.js';
@@ -158,6 +159,7 @@ export function makePlan(map: GatewayMap, find: FindProcedure, skipped: Iterable
       typeNames: planner.typeNames,
       federation: map.federation,
       node: map.node && types.some(({ entity }) => entity),
+      aboutDefer: defaultsOf(map).aboutDefer,
     }),
     errors: planner.errors,
     warnings: planner.warnings,

@@ -14,6 +14,7 @@ export interface Plan {
   readonly federation: boolean;
   /** Types with a key have a global id. */
   readonly node: boolean;
+  readonly aboutDefer: string;
 }
 
 export interface Operation {

@@ -32,6 +32,11 @@ export class Budget {
     if (error) throw error;
   }
 
+  /** Says that so many rows are about to be counted a second time. */
+  recount(rows: number): void {
+    this.#rows -= rows;
+  }
+
   reset(): void {
     this.exceeded = undefined;
     this.#rows = 0;

@@ -45,6 +45,8 @@ export class RequestScope {
   batchSize = 0;
   /** The mutation that ran last. */
   lastWrite: Payload | undefined;
+  /** The mutations are over. A deferred fragment that passes the last one again only gets its payload. */
+  hasWritten = false;
   /** How many mutations have succeeded outside a transaction. */
   writesDone = 0;
   /** The cached queries that a transaction outdates once it ends. */
@@ -148,6 +150,7 @@ export class RequestScope {
   /** Runs a root field. Throws at once where access or an argument is refused. */
   call(operation: Operation, args: Arguments): Promise<Payload> {
     if (operation.kind === 'query') return this.#read(operation, false, this.#bind(operation, args));
+    if (this.hasWritten) return Promise.resolve(this.lastWrite!);
     const bound = attempt(() => this.#bind(operation, args));
     // A mutation whose answer could not be given is not run.
     const refusal = bound instanceof Error ? bound : this.written.exceeded;

@@ -20,6 +20,7 @@ export class RowChannel {
   payload!: Promise<Payload>;
   #blocks: RowBlock[] = [];
   #ended = false;
+  #isDiscarded = false;
   #wake: (() => void) | undefined;
   #resume: (() => void)[] = [];
 
@@ -41,6 +42,7 @@ export class RowChannel {
         return settled.get(position)!;
       },
       write: (block) => {
+        if (this.#isDiscarded) return undefined;
         this.#blocks.push(block);
         this.#wake?.();
         return this.#blocks.length < HIGH_WATER
@@ -55,6 +57,12 @@ export class RowChannel {
       this.#wake?.();
     };
     this.payload.then(end, () => end());
+  }
+
+  /** Lets the call run to its end, for a reader that wants no more. */
+  discard(): void {
+    this.#isDiscarded = true;
+    for (const resume of this.#resume.splice(0)) resume();
   }
 
   /** All that has arrived, after waiting for some. Empty at the end; rejects where the call failed. */

@@ -1,6 +1,6 @@
 import { getOperationAST } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
-import type { Part } from '../graphql/executor/stream.js';
+import type { Part } from '../graphql/executor/parts.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
 import { failSpan, type RequestSpan, startRequestSpan } from '../runtime/telemetry/tracing.js';
 import type { Scopes } from './scopes.js';
@@ -15,8 +15,11 @@ interface Trail {
 
 const REQUEST_ID = /^[\w.:-]{1,128}$/;
 
-function note(trail: Trail, { errors = [], incremental = [] }: Part): void {
-  for (const { extensions } of [...errors, ...incremental.flatMap((one) => one.errors ?? [])])
+function note(trail: Trail, { errors = [], incremental = [], completed = [] }: Part): void {
+  for (const { extensions } of [
+    ...errors,
+    ...[...incremental, ...completed].flatMap((one) => one.errors ?? []),
+  ])
     (trail.codes ??= new Set()).add((extensions.code as string | undefined) ?? 'INTERNAL_SERVER_ERROR');
 }
 

@@ -24,12 +24,17 @@ export function pathToArray(path: Path | undefined): (string | number)[] {
 /** The state of one operation while it is answered. */
 export class Execution {
   errors: GraphQLError[] = [];
-  #reported = 0;
 
   constructor(
     readonly scope: RequestScope,
     readonly variables: Variables,
+    private readonly tally = { reported: 0 },
   ) {}
+
+  /** One with a list of errors of its own, under the same limit. */
+  fork(): Execution {
+    return new Execution(this.scope, this.variables, this.tally);
+  }
 
   argumentsOf({ definition, nodes }: Selected): Arguments {
     if (definition!.args.length === 0) return {};
@@ -42,7 +47,7 @@ export class Execution {
     }
   }
 
-  #shown(error: unknown, { key }: Selected): GraphQLError {
+  shown(error: unknown, key = ''): GraphQLError {
     if (error instanceof GraphQLError) return error;
     // Cells are decoded as they are written, and one may turn out not to fit.
     if (error instanceof ValueError) return mismatch(`${key}: a value`, error.message);
@@ -53,19 +58,19 @@ export class Execution {
   fail(error: unknown, field: Selected, path: Path): void {
     if (path.up && hasCode(error, 'LIMIT_EXCEEDED')) throw error;
     const locate = (): GraphQLError =>
-      locatedError(this.#shown(error, field), field.nodes.slice(0, MAX_LOCATIONS), pathToArray(path));
+      locatedError(this.shown(error, field.key), field.nodes.slice(0, MAX_LOCATIONS), pathToArray(path));
     if (path.up) this.report(locate);
     else this.errors.push(locate());
   }
 
   /** Adds an error of a nested field, while there is room. */
   report(make: () => GraphQLError): void {
-    if (this.#reported < MAX_ERRORS) this.errors.push(make());
-    else if (this.#reported === MAX_ERRORS) {
+    if (this.tally.reported < MAX_ERRORS) this.errors.push(make());
+    else if (this.tally.reported === MAX_ERRORS) {
       const message = `A response lists at most ${MAX_ERRORS} errors. More fields failed, and are null.`;
       this.errors.push(gatewayError('LIMIT_EXCEEDED', message));
     }
-    this.#reported++;
+    this.tally.reported++;
   }
 
   takeErrors(): GraphQLError[] {

@@ -8,6 +8,7 @@ import {
   visit,
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
+import type { Limits } from '../../map/schema.js';
 import { DEFER, STREAM } from '../schema/directives.js';
 import { Compiler, type Selection, type Variables } from './selection.js';
 
@@ -16,7 +17,7 @@ export interface Facts {
   readonly fragments: ReadonlyMap<string, FragmentDefinitionNode>;
   /** The variables that decide which fields are selected. */
   readonly switches: readonly string[];
-  readonly streams: boolean;
+  readonly asksForParts: boolean;
 }
 
 /** Counted in fields. */
@@ -30,19 +31,20 @@ export class Operations {
 
   constructor(
     readonly schema: GraphQLSchema,
-    private readonly maxFields: number,
+    readonly limits: Pick<Limits, 'tokens' | 'bytes'>,
   ) {}
 
   factsOf(document: DocumentNode): Facts {
     let facts = this.#facts.get(document);
     if (facts) return facts;
     const switches = new Set<string>();
-    let streams = false;
+    let asksForParts = false;
     visit(document, {
       Directive({ name, arguments: args }) {
-        if (name.value === STREAM.name) streams = true;
-        if (name.value === STREAM.name || name.value === DEFER.name) return;
-        for (const { value } of args ?? []) if (value.kind === Kind.VARIABLE) switches.add(value.name.value);
+        if (name.value === STREAM.name || name.value === DEFER.name) asksForParts = true;
+        else
+          for (const { value } of args ?? [])
+            if (value.kind === Kind.VARIABLE) switches.add(value.name.value);
       },
     });
     const fragments = new Map(
@@ -52,13 +54,13 @@ export class Operations {
     );
     this.#facts.set(
       document,
-      (facts = { id: this.#documents++, fragments, switches: [...switches], streams }),
+      (facts = { id: this.#documents++, fragments, switches: [...switches], asksForParts }),
     );
     return facts;
   }
 
   compiler({ fragments }: Facts, variables: Variables): Compiler {
-    return new Compiler(this.schema, fragments, variables, this.maxFields);
+    return new Compiler(this.schema, fragments, variables, this.limits.tokens);
   }
 
   selectionOf(

@@ -19,6 +19,7 @@ import {
   TypeMetaFieldDef,
 } from 'graphql';
 import { limitExceeded } from '../../runtime/errors.js';
+import { DEFER } from '../schema/directives.js';
 import { type Role, roleOf } from '../schema/roles.js';
 
 export type Variables = Readonly<Record<string, unknown>>;
@@ -109,6 +110,20 @@ export class Compiler {
     };
     sets.forEach(visit);
     return fields;
+  }
+
+  /** The same, with the deferred fragments apart. */
+  collectEager(
+    type: GraphQLObjectType,
+    sets: readonly SelectionSetNode[],
+  ): { fields: Map<string, FieldNode[]>; later: { label: unknown; set: SelectionSetNode }[] } {
+    const later: { label: unknown; set: SelectionSetNode }[] = [];
+    const fields = this.collect(type, sets, (fragment, set) => {
+      const defer = directiveOn(fragment, DEFER, this.variables);
+      if (defer?.if) later.push({ label: defer.label, set });
+      return Boolean(defer?.if);
+    });
+    return { fields, later };
   }
 
   compile(type: GraphQLObjectType, collected: ReadonlyMap<string, readonly FieldNode[]>): Selection {

@@ -1,237 +1,127 @@
-import {
-  type ExecutionResult,
-  getNamedType,
-  type GraphQLError,
-  type GraphQLObjectType,
-  type SelectionSetNode,
-} from 'graphql';
-import { type CallResult, emptyResult, type RowBlock } from '../../database/database.js';
-import type { Operation, Result } from '../../plan/plan.js';
-import { gatewayError } from '../../runtime/errors.js';
+import { emptyResult, type RowBlock } from '../../database/database.js';
 import { Payload } from '../../runtime/payload.js';
 import { RowChannel } from '../../runtime/row-channel.js';
 import { rowsOf } from '../../runtime/rows.js';
-import { DEFER, STREAM } from '../schema/directives.js';
 import { type Execution, type Path, pathToArray } from './execution.js';
+import type { Place, Sequel, Step, Update } from './parts.js';
 import { writePayload } from './payload-writer.js';
 import { loadRelations, RowSource } from './row-source.js';
 import { RowWriter } from './row-writer.js';
-import {
-  type Compiler,
-  directiveOn,
-  isWritable,
-  type Selected,
-  type Selection,
-  setsOf,
-} from './selection.js';
-import type { Answer } from './transaction.js';
-import { withText, Written } from './written.js';
+import type { StreamPlan } from './stream-plan.js';
+import { type Answer, Written } from './written.js';
 
-interface Increment {
-  readonly path?: readonly (string | number)[];
-  readonly label?: unknown;
-  readonly errors?: readonly GraphQLError[];
-}
+/** One list whose rows go out as they arrive. */
+export class Stream {
+  readonly #channel: RowChannel;
+  readonly #rootPath: Path;
+  readonly #listPath: Path;
+  readonly #list: Place;
+  /** Those of the payload's deferred fragments. */
+  readonly #fragments: readonly Place[];
+  #sent: number;
 
-/** One message of an answer in parts, in the format of Yoga 5 and its clients. */
-export type Part = ExecutionResult & { readonly incremental?: readonly Increment[]; hasNext?: boolean };
-
-export interface StreamPlan {
-  readonly root: Selected;
-  readonly operation: Operation;
-  readonly list: Selected;
-  readonly result: Result;
-  readonly label: unknown;
-  readonly initialCount: number;
-  /** The payload's fields that go in the first part. */
-  readonly eager: Selection;
-  readonly deferred: readonly { readonly label: unknown; readonly selection: Selection }[];
-}
-
-function planField(execution: Execution, root: Selected, compiler: Compiler): StreamPlan | undefined {
-  if (root.role?.kind !== 'call' || !isWritable(root) || root.role.operation.paging) return undefined;
-  const { variables } = execution;
-  const type = getNamedType(root.definition!.type) as GraphQLObjectType;
-  const later: [unknown, SelectionSetNode][] = [];
-  const eager = compiler.compile(
-    type,
-    compiler.collect(type, setsOf(root.nodes), (fragment, set) => {
-      const defer = directiveOn(fragment, DEFER, variables);
-      return Boolean(defer?.if && later.push([defer.label, set]));
-    }),
-  );
-  const list = eager.fields.find(({ nodes }) => directiveOn(nodes[0]!, STREAM, variables)?.if);
-  if (list?.role?.kind !== 'result' || !list.role.result.many) return undefined;
-  const { result } = list.role;
-  const { label, initialCount } = directiveOn(list.nodes[0]!, STREAM, variables)!;
-  if (Number(initialCount) < 0)
-    throw gatewayError('BAD_USER_INPUT', '@stream(initialCount): cannot be negative');
-  const deferred = later.map(([own, set]) => ({
-    label: own,
-    selection: compiler.compile(type, compiler.collect(type, [set])),
-  }));
-
-  // The first part can only hold what the server sends before the rows, and the rows go out once.
-  const early = ({ constant, role }: Selected): boolean =>
-    constant !== undefined || (role?.kind === 'result' && role.result.index < result.index);
-  const again = ({ role }: Selected): boolean => role?.kind === 'result' && role.result === result;
-  if (
-    !eager.fields.every((field) => field === list || early(field)) ||
-    deferred.some(({ selection }) => selection.fields.some(again))
-  )
-    return undefined;
-  return {
-    root,
-    operation: root.role.operation,
-    list,
-    result,
-    label,
-    initialCount: Number(initialCount),
-    eager,
-    deferred,
-  };
-}
-
-/** The first root field that can be streamed. The directives are requests, and elsewhere the answer comes whole. */
-export function planStream(
-  execution: Execution,
-  fields: readonly Selected[],
-  compiler: Compiler,
-): StreamPlan | undefined {
-  for (const field of fields) {
-    const plan = planField(execution, field, compiler);
-    if (!plan) continue;
-    // A stream holds its connection, so the relations of its rows need another one.
-    const { size } = execution.scope.dispatcher.databaseFor(plan.operation).pool();
-    const relates = plan.eager.fields.some(({ selection }) =>
-      selection?.fields.some(({ role }) => role?.kind === 'relation'),
-    );
-    return relates && size === 1 ? undefined : plan;
+  /** `isAlone` says that no deferred fragment still needs the request's earlier reads. */
+  constructor(
+    private readonly execution: Execution,
+    private readonly plan: StreamPlan,
+    private readonly isAlone: () => boolean,
+  ) {
+    this.#channel = new RowChannel(plan.operation, plan.result);
+    this.#rootPath = { up: undefined, key: plan.root.key };
+    this.#listPath = { up: this.#rootPath, key: plan.list.key };
+    this.#list = { path: pathToArray(this.#listPath), label: plan.label };
+    this.#fragments = plan.deferred.map(({ label }) => ({ path: [plan.root.key], label }));
+    this.#sent = plan.initialCount;
   }
-  return undefined;
-}
 
-function increment(
-  execution: Execution,
-  key: 'data' | 'items',
-  text: Written | null,
-  path: Path,
-  label: unknown,
-): Increment {
-  const errors = execution.takeErrors();
-  const rest = {
-    path: pathToArray(path),
-    ...(label !== undefined && { label }),
-    ...(errors.length > 0 && { errors }),
-  };
-  return withText(rest, key, text ?? new Written('null'));
-}
+  /** Starts the call, and gives its field's answer in the first part, with what is to follow. */
+  async start(): Promise<{ first: Answer; sequel: Sequel }> {
+    const first = await this.#first().catch((error: unknown) => {
+      this.execution.fail(error, this.plan.root, this.#rootPath);
+      return null;
+    });
+    if (first)
+      return { first, sequel: { places: [this.#list, ...this.#fragments], producers: [this.#steps()] } };
+    this.#channel.discard();
+    return { first, sequel: { places: [], producers: [] } };
+  }
 
-async function writeItems(
-  execution: Execution,
-  plan: StreamPlan,
-  soFar: CallResult,
-  blocks: readonly RowBlock[],
-  path: Path,
-  shift: number,
-): Promise<Written | null> {
-  const { operation, result, list } = plan;
-  const source = new RowSource(
-    result,
-    rowsOf(operation, result, soFar.sets[result.index]?.columns, blocks),
-    list,
-  );
-  await loadRelations(execution, [source]);
-  // Otherwise the loaders would keep the relations of every row that has gone out.
-  execution.scope.forgetReads();
-  const items = new RowWriter(execution).whole(source, path, shift);
-  return items === null ? null : new Written(items);
-}
-
-async function* parts(
-  execution: Execution,
-  plan: StreamPlan,
-  channel: RowChannel,
-  firstPart: (answer: Answer) => ExecutionResult,
-): AsyncGenerator<Part> {
-  const { root, operation, list, result, eager, deferred, initialCount } = plan;
-  const rootPath = { up: undefined, key: root.key };
-  const listPath = { up: rootPath, key: list.key };
-  let sent = initialCount;
-  let first: Answer = null;
-  try {
+  async #first(): Promise<Written | null> {
+    const { execution } = this;
+    const { root, operation, result, eager, initialCount } = this.plan;
+    const channel = this.#channel;
     channel.fill((stream) => execution.scope.stream(operation, execution.argumentsOf(root), stream));
     const blocks = await channel.takeExactly(initialCount);
     const sets = channel.soFar.sets
       .slice(0, result.index + 1)
       .map((set, index) => (set && index === result.index ? { ...set, blocks } : set));
-    first = await writePayload(
-      execution,
-      eager,
-      new Payload(operation, { ...emptyResult(), sets }),
-      rootPath,
-    );
-  } catch (error) {
-    execution.fail(error, root, rootPath);
+    return writePayload(execution, eager, new Payload(operation, { ...emptyResult(), sets }), this.#rootPath);
   }
-  yield Object.assign(firstPart(first), { hasNext: first !== null });
-  if (first === null) return;
 
-  const { lease, dispatcher } = execution.scope;
-  let kept = lease.used - dispatcher.streamed;
-  let failure: unknown;
-  try {
-    for (let blocks = await channel.take(); blocks.length > 0; blocks = await channel.take()) {
-      const items = await writeItems(execution, plan, channel.soFar, blocks, listPath, sent);
-      // After a null in a list of non-null rows, nothing more of this field can follow.
-      yield {
-        incremental: [increment(execution, 'items', items, { up: listPath, key: sent }, plan.label)],
-        hasNext: items !== null,
-      };
-      if (items === null) return;
-      for (const { count, bytes = 0 } of blocks) {
-        sent += count;
-        kept -= bytes;
+  async #items(blocks: readonly RowBlock[]): Promise<string | null> {
+    const { execution } = this;
+    const { operation, result, list } = this.plan;
+    const columns = this.#channel.soFar.sets[result.index]?.columns;
+    const source = new RowSource(result, rowsOf(operation, result, columns, blocks), list);
+    await loadRelations(execution, [source]);
+    // Otherwise the loaders would keep the relations of every row that has gone out.
+    if (this.isAlone()) execution.scope.forgetReads();
+    return new RowWriter(execution).whole(source, this.#listPath, this.#sent);
+  }
+
+  async #ending(): Promise<Step> {
+    const { execution } = this;
+    const payload = await this.#channel.payload;
+    const updates: Update[] = [{ kind: 'end', place: this.#list, errors: [] }];
+    for (const [at, { selection }] of this.plan.deferred.entries()) {
+      const text = await writePayload(execution, selection, payload, this.#rootPath);
+      updates.push({ kind: 'data', place: this.#fragments[at]!, text, errors: execution.takeErrors() });
+    }
+    return { updates, isLast: true };
+  }
+
+  /** The rows that went out cannot be taken back, so the stream ends with the error that says they are not all. */
+  #failure(): Step {
+    this.#channel.discard();
+    const errors = this.execution.takeErrors();
+    const lost = this.#fragments.map((place): Update => ({
+      kind: 'data',
+      place,
+      text: null,
+      errors: errors.slice(-1),
+    }));
+    return {
+      updates: [{ kind: 'items', place: this.#list, text: null, at: this.#sent, errors }, ...lost],
+      isLast: true,
+    };
+  }
+
+  async *#steps(): AsyncGenerator<Step, void> {
+    const { execution } = this;
+    const { lease, dispatcher } = execution.scope;
+    let kept = lease.used - dispatcher.streamed;
+    try {
+      for (let blocks = await this.#channel.take(); blocks.length > 0; blocks = await this.#channel.take()) {
+        const items = await this.#items(blocks);
+        // After a null in a list of non-null rows, nothing more of this field can follow.
+        if (items === null) return yield this.#failure();
+        const text = new Written(items);
+        const errors = execution.takeErrors();
+        yield {
+          updates: [{ kind: 'items', place: this.#list, text, at: this.#sent, errors }],
+          isLast: false,
+        };
+        for (const { count, bytes = 0 } of blocks) {
+          this.#sent += count;
+          kept -= bytes;
+        }
+        // What has gone out no longer counts.
+        if (this.isAlone()) lease.setUsed(kept + dispatcher.streamed);
       }
-      // What has gone out no longer counts.
-      lease.setUsed(kept + dispatcher.streamed);
+      yield await this.#ending();
+    } catch (error) {
+      execution.fail(error, this.plan.root, this.#rootPath);
+      yield this.#failure();
     }
-    const payload = await channel.payload;
-    const last: Increment[] = [];
-    for (const { label, selection } of deferred) {
-      last.push(
-        increment(
-          execution,
-          'data',
-          await writePayload(execution, selection, payload, rootPath),
-          rootPath,
-          label,
-        ),
-      );
-    }
-    return yield { ...(last.length > 0 && { incremental: last }), hasNext: false };
-  } catch (error) {
-    failure = error;
-  }
-  // The rows that went out cannot be taken back, so the stream ends with the error that says they are not all.
-  execution.fail(failure, root, rootPath);
-  yield {
-    incremental: [increment(execution, 'items', null, { up: listPath, key: sent }, plan.label)],
-    hasNext: false,
-  };
-}
-
-/** Answers a query in parts. `firstPart` puts the streamed field's first answer among its siblings. */
-export async function* streamField(
-  execution: Execution,
-  plan: StreamPlan,
-  firstPart: (answer: Answer) => ExecutionResult,
-): AsyncGenerator<Part> {
-  const channel = new RowChannel(plan.operation, plan.result);
-  try {
-    yield* parts(execution, plan, channel, firstPart);
-  } finally {
-    // Where the parts ended early, this cancels the call.
-    execution.scope.hangUp();
   }
 }

@@ -5,9 +5,7 @@ import { patienceWithin, timedOut } from '../../runtime/dispatcher.js';
 import { gatewayError, hasCode } from '../../runtime/errors.js';
 import type { Execution } from './execution.js';
 import type { Selected } from './selection.js';
-import type { Written } from './written.js';
-
-export type Answer = Written | string | null;
+import type { Answer } from './written.js';
 
 const TRANSACTION = { name: '@transaction', errors: {}, masksUnlisted: true };
 

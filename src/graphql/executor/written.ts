@@ -35,6 +35,9 @@ export class Written {
   }
 }
 
+/** A field's JSON text, or null where it failed. */
+export type Answer = Written | string | null;
+
 const SLOT = Symbol('text or value');
 
 interface Holder {

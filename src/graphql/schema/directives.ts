@@ -26,7 +26,6 @@ export const STREAM = new GraphQLDirective({
 
 export const DEFER = new GraphQLDirective({
   name: 'defer',
-  description: 'Sends these fields of a payload after its streamed rows.',
   locations: [DirectiveLocation.FRAGMENT_SPREAD, DirectiveLocation.INLINE_FRAGMENT],
   args: { if: condition, label },
 });

@@ -1,4 +1,4 @@
-import { type GraphQLSchema, specifiedDirectives } from 'graphql';
+import { GraphQLDirective, type GraphQLSchema, specifiedDirectives } from 'graphql';
 import {
   type ArgumentInput,
   argumentsOf,
@@ -210,7 +210,8 @@ export function buildSchema(plan: Plan, scopeOf: ScopeOf): GraphQLSchema {
   };
   builder.object('Query', Object.keys(queries).length > 0 ? queries : { _empty: placeholder });
   if (plan.mutations.length > 0) builder.object('Mutation', rootFields(plan.mutations));
+  const defer = new GraphQLDirective({ ...DEFER.toConfig(), description: plan.aboutDefer });
   // A federation gateway answers @defer itself, and composition refuses directives that only one subgraph has.
-  const directives = [...specifiedDirectives, TRANSACTION, ...(plan.federation ? [] : [DEFER, STREAM])];
+  const directives = [...specifiedDirectives, TRANSACTION, ...(plan.federation ? [] : [defer, STREAM])];
   return builder.pothos.toSchema({ directives, sortSchema: false });
 }
