@@ -240,6 +240,7 @@ export const mapSchema = section({
     graphiql: flag.optional(),
     introspection: flag.optional(),
     examples: text.optional().describe('A file of operations with which GraphiQL opens'),
+    compression: flag.default(true),
     persisted: section({ manifest: text, only: flag.default(false) }).optional(),
   }).prefault({}),
   limits: section({

@@ -14,6 +14,7 @@ import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
 import { useAnswer } from './use-answer.js';
 import { useBatches } from './use-batches.js';
+import { useCompression } from './use-compression.js';
 import { useCsrfGuard } from './use-csrf-guard.js';
 import { useDelivery } from './use-delivery.js';
 import { useDocumentLimits } from './use-document-limits.js';
@@ -117,6 +118,7 @@ export async function makeYoga({
       useBatches(scopes),
       ...plugins,
       useAnswer(scopes),
+      server.compression ? useCompression(scopes) : undefined,
     ].filter((plugin) => plugin !== undefined),
   });
 }

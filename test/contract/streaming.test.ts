@@ -81,7 +81,7 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
     const response = await on.post(
       '{ many(count: 1000, width: 100000) { rows @stream { pad } } }',
       {},
-      { headers: MULTIPART, signal: client.signal },
+      { headers: { ...MULTIPART, 'accept-encoding': 'identity' }, signal: client.signal },
     );
     await response.body.getReader().read();
     for (let seen = -1; seen !== on.proxy.bytesDown; await sleep(200)) seen = on.proxy.bytesDown;
