@@ -156,12 +156,13 @@ const query = section({
     max: count.optional(),
   }).optional(),
   cache: duration.optional(),
+  live: duration.optional().describe('Adds a subscription of this name, which looks this often'),
 });
 
 const mutation = section({
   ...common,
   batch: z.literal(false).optional(),
-  invalidates: z.array(name).optional().describe('The cached queries that this mutation outdates'),
+  invalidates: z.array(name).optional().describe('The cached or live queries that this mutation outdates'),
 });
 
 export const ALGORITHMS = {
@@ -257,6 +258,7 @@ export const mapSchema = section({
     timeout: duration.prefault('30s'),
     transaction: duration.optional().describe('A whole @transaction; twice its longest timeout by default'),
     queue: count.default(1000),
+    subscriptions: count.default(5000).describe('Open subscriptions, and open WebSockets'),
     rate: section({ requests: count, per: duration, proxies: count.optional() }).optional(),
   }).prefault({}),
   cache: section({ size: size.prefault('64MB') }).prefault({}),

@@ -69,6 +69,12 @@ function planOperation(
     if (!Object.hasOwn(map.queries, query))
       planner.unknown([...path, 'invalidates', index], 'a query', query, Object.keys(map.queries));
   });
+  if (binding.live && binding.internal)
+    planner.error(
+      [...path, 'live'],
+      'an internal query has no field to subscribe to',
+      'take out live or internal',
+    );
   const procedure = planner.procedure([...path, 'procedure'], binding.procedure);
   if (!procedure) return void planner.broken.add(name);
 
@@ -104,7 +110,9 @@ function planOperation(
       !procedure.leavesState,
     set: planSet(planner, path, binding, procedure, inputs, results[0]),
     cache: binding.cache,
-    invalidates: binding.invalidates?.filter((query) => map.queries[query]?.cache) ?? [],
+    live: binding.live,
+    invalidates:
+      binding.invalidates?.filter((query) => map.queries[query]?.cache ?? map.queries[query]?.live) ?? [],
     sample: planSample(planner, path, binding, procedure, inputs),
   };
   checkNames(planner, path, operation);

@@ -43,8 +43,9 @@ export interface Operation {
   /** Concurrent calls may share a round trip. */
   readonly packs: boolean;
   readonly set: SetBatch | undefined;
-  /** In milliseconds. */
+  /** Both in milliseconds. */
   readonly cache: number | undefined;
+  readonly live: number | undefined;
   readonly invalidates: readonly string[];
   readonly sample: readonly Argument[] | undefined;
 }

@@ -41,8 +41,8 @@ export class Dispatcher {
   /** One request never takes more than half of the pool. */
   readonly gate: Gate;
   transaction: Transaction | undefined;
-  /** The request writes, so its reads must see the primary, uncached. */
-  writes = false;
+  /** Its reads must see the primary, uncached: after a write, and for a live query. */
+  readsLatest = false;
   sessionContext: RunOptions['sessionContext'];
   trace: Context | undefined;
   calls = 0;
@@ -67,7 +67,7 @@ export class Dispatcher {
   databaseFor({ cache }: Operation): Database {
     const { database, replica } = this.runtime;
     // A replica may lag, and would put rows from before a write back into the cache.
-    return replica?.up && !this.writes && !cache ? replica.database : database;
+    return replica?.up && !this.readsLatest && !cache ? replica.database : database;
   }
 
   /** Counts calls that are about to be made. Returns the refusal where they are too many. */

@@ -45,11 +45,11 @@ export class RequestScope {
   batchSize = 0;
   /** The mutation that ran last. */
   lastWrite: Payload | undefined;
-  /** The mutations are over. A deferred fragment that passes the last one again only gets its payload. */
-  hasWritten = false;
+  /** The root field's call, where that is already made: for a deferred fragment, or by a live query's look. */
+  rootCall: Promise<Payload> | undefined;
   /** How many mutations have succeeded outside a transaction. */
   writesDone = 0;
-  /** The cached queries that a transaction outdates once it ends. */
+  /** The cached and live queries that a transaction outdates once it ends. */
   readonly outdated = new Set<string>();
   /** By operation; for a set procedure, by its batch. */
   readonly #loaders = new Map<object, Loader>();
@@ -118,6 +118,16 @@ export class RequestScope {
   /** Takes memory for the request's body, waiting for it where that is needed. */
   makeRoom(bytes: number): Promise<void> | undefined {
     this.#ownBytes += bytes;
+    return this.#take(bytes);
+  }
+
+  /** The same for one of a subscription's answers, until `dropRows`. */
+  makeRoomForAnswer(bytes: number): Promise<void> | undefined {
+    this.#waited = 0;
+    return this.#take(bytes);
+  }
+
+  #take(bytes: number): Promise<void> | undefined {
     if (!this.lease.take(bytes)) return undefined;
     return this.#waitForRoom(bytes).then(() => void this.lease.take(bytes));
   }
@@ -147,10 +157,15 @@ export class RequestScope {
     return bind(operation, operation.name, args, this.caller);
   }
 
+  /** Equal for equal calls. Throws where access or an argument is refused. */
+  keyOfCall(operation: Operation, args: Arguments): string {
+    return keyOf(operation, this.#bind(operation, args));
+  }
+
   /** Runs a root field. Throws at once where access or an argument is refused. */
   call(operation: Operation, args: Arguments): Promise<Payload> {
+    if (this.rootCall) return this.rootCall;
     if (operation.kind === 'query') return this.#read(operation, false, this.#bind(operation, args));
-    if (this.hasWritten) return Promise.resolve(this.lastWrite!);
     const bound = attempt(() => this.#bind(operation, args));
     // A mutation whose answer could not be given is not run.
     const refusal = bound instanceof Error ? bound : this.written.exceeded;
@@ -177,7 +192,7 @@ export class RequestScope {
 
   async #write(operation: Operation, bound: Bound): Promise<Payload> {
     const { dispatcher, outdated } = this;
-    dispatcher.writes = true;
+    dispatcher.readsLatest = true;
     this.forgetReads();
     try {
       return (this.lastWrite = await this.#alone(operation, bound));
@@ -191,7 +206,9 @@ export class RequestScope {
   async invalidate(): Promise<void> {
     const queries = [...this.outdated];
     this.outdated.clear();
-    if (queries.length > 0) await this.runtime.cache?.invalidate(queries);
+    if (queries.length === 0) return;
+    await this.runtime.cache?.invalidate(queries);
+    this.runtime.changes?.announce(queries);
   }
 
   /**
@@ -270,7 +287,7 @@ export class RequestScope {
         : runPacked(dispatcher, operation, values);
     };
     let outcomes: Outcome[];
-    if (operation.cache && runtime.cache && !dispatcher.writes) {
+    if (operation.cache && runtime.cache && !dispatcher.readsLatest) {
       const context = JSON.stringify([viaSet, ...(dispatcher.sessionContext ?? [])]);
       const keys = calls.map((call) => context + call.key);
       outcomes = await runtime.cache.through(operation, keys, dispatcher, (misses) =>

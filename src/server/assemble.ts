@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { GraphQLSchema } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
 import type { Database } from '../database/database.js';
+import { Subscriptions } from '../graphql/live/subscriptions.js';
 import { buildSchema } from '../graphql/schema/schema.js';
 import { MapError } from '../map/diagnostics.js';
 import type { MapFile } from '../map/read-map.js';
@@ -9,6 +10,7 @@ import { authOf } from '../map/schema.js';
 import type { Plan } from '../plan/plan.js';
 import { CallCache } from '../runtime/cache/cache.js';
 import { memoryStore } from '../runtime/cache/cache-store.js';
+import { Changes } from '../runtime/cache/changes.js';
 import type { Logger } from '../runtime/telemetry/log.js';
 import { Memory } from '../runtime/memory.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
@@ -71,9 +73,18 @@ export async function assemble(
   const { map } = file;
   const replica = await openReplica(file, database, log);
   const { redis, cache } = await openShared(file, plan, log);
+  const live = plan.queries.filter((query) => query.live);
+  const changes =
+    live.length > 0
+      ? new Changes(
+          live.map(({ name }) => name),
+          redis,
+        )
+      : undefined;
   const readiness = new Readiness(database, isEmbedded(file) ? undefined : () => openFor(file, undefined, 1));
   const close = async (): Promise<void> => {
     await Promise.all([readiness.close(), replica?.close()]);
+    changes?.close();
     redis?.client.disconnect();
   };
   try {
@@ -88,6 +99,7 @@ export async function assemble(
       database,
       replica,
       cache,
+      changes,
       limits: map.limits,
       memory,
       auth: authOf(map),
@@ -95,12 +107,25 @@ export async function assemble(
       metrics,
     });
     const schema = buildSchema(plan, (context, info) => scopes.forResolver(context, info));
-    const yoga = await makeYoga({ file, schema, scopes, readiness, redis, production, plugins });
+    const subscriptions =
+      changes &&
+      new Subscriptions(scopes.runtime, live, (scope, context) => scopes.contextFor(scope, context));
+    const yoga = await makeYoga({
+      file,
+      schema,
+      scopes,
+      subscriptions,
+      readiness,
+      redis,
+      production,
+      plugins,
+    });
     return {
       schema,
       fetch: async (input, init) => (init ? yoga.fetch(input as URL, init) : yoga.fetch(input as Request)),
       handler: (request, response) => yoga.requestListener(request, response),
       close: async () => {
+        subscriptions?.close();
         await yoga.dispose();
         await close();
       },

@@ -1,16 +1,22 @@
 import type { ServerResponse } from 'node:http';
-import type { ExecutionArgs, GraphQLSchema } from 'graphql';
+import { type ExecutionArgs, type GraphQLSchema, OperationTypeNode } from 'graphql';
 import type { Plugin, YogaInitialContext } from 'graphql-yoga';
-import { execute, prepare } from '../graphql/executor/execute.js';
+import { execute, prepare, type Prepared, refused } from '../graphql/executor/execute.js';
 import { Operations } from '../graphql/executor/operations.js';
 import type { PartFormat } from '../graphql/executor/parts.js';
+import type { Subscriptions } from '../graphql/live/subscriptions.js';
+import { badRequest } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
 
 type Context = YogaInitialContext & { readonly res?: ServerResponse };
 
+const watched = new Slot<boolean>();
+
 function watchForHangUp({ request, res }: Context, scope: RequestScope): void {
+  if (watched.get(scope)) return;
+  watched.set(scope, true);
   if (res?.destroyed || (!res && request.signal.aborted)) scope.hangUp();
   else if (res) res.once('close', () => res.writableFinished || scope.hangUp());
   else request.signal.addEventListener('abort', () => scope.hangUp());
@@ -24,28 +30,36 @@ function formatFor({ headers }: Request): PartFormat | undefined {
 }
 
 /** Puts the gateway's own execution in the place of Yoga's. */
-export function useExecutor(scopes: Scopes): Plugin {
+export function useExecutor(scopes: Scopes, subscriptions: Subscriptions | undefined): Plugin {
   // A plugin may swap the schema, and a compiled operation belongs to one.
   const bySchema = new WeakMap<GraphQLSchema, Operations>();
 
-  const watched = new Slot<boolean>();
+  function subscribe(prepared: Prepared, scope: RequestScope, { headers }: Request): unknown {
+    if (scope.batchSize === 0 && /text\/event-stream|\*\/\*/i.test(headers.get('accept') ?? '*/*'))
+      return subscriptions!.subscribe(prepared, scope);
+    return refused(
+      badRequest('A subscription needs a request of its own with Accept: text/event-stream, or graphql-ws.'),
+    );
+  }
 
   function executeFn(args: ExecutionArgs): unknown {
     const context = args.contextValue as Context;
-    const scope = scopes.of(context.request);
-    let operations = bySchema.get(args.schema);
-    if (!operations)
-      bySchema.set(args.schema, (operations = new Operations(args.schema, scopes.runtime.limits)));
-    if (!watched.get(scope)) watchForHangUp(context, scope);
-    watched.set(scope, true);
+    const { request } = context;
+    const scope = scopes.of(request);
+    const operations = bySchema.get(args.schema) ?? new Operations(args.schema, scopes.runtime.limits);
+    bySchema.set(args.schema, operations);
+    watchForHangUp(context, scope);
     const prepared = prepare(operations, args);
-    return 'errors' in prepared
-      ? prepared
-      : execute(operations, prepared, scope, () => formatFor(context.request));
+    if ('errors' in prepared) return prepared;
+    if (prepared.operation.operation === OperationTypeNode.SUBSCRIPTION)
+      return subscribe(prepared, scope, request);
+    return execute(operations, prepared, scope, () => formatFor(request));
   }
 
   return {
     onExecute: ({ setExecuteFn }) => setExecuteFn(executeFn),
+    // Without live queries, any subscription is one that a plugin has added, and Yoga answers it.
+    onSubscribe: ({ setSubscribeFn }) => subscriptions && setSubscribeFn(executeFn),
     onResponse({ request, response: { headers } }) {
       const type = headers.get('content-type');
       if (type?.startsWith('multipart/') && formatFor(request) === 'ids')

@@ -1,5 +1,5 @@
-import { getOperationAST } from 'graphql';
-import type { Plugin } from 'graphql-yoga';
+import { type ExecutionArgs, getOperationAST, OperationTypeNode } from 'graphql';
+import type { Plugin, YogaInitialContext } from 'graphql-yoga';
 import type { Part } from '../graphql/executor/parts.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
 import { failSpan, type RequestSpan, startRequestSpan } from '../runtime/telemetry/tracing.js';
@@ -10,6 +10,7 @@ interface Trail {
   readonly start: number;
   readonly traced: RequestSpan | undefined;
   operation?: string;
+  isSubscription?: boolean;
   codes?: Set<string>;
 }
 
@@ -43,9 +44,22 @@ export function useTelemetry(scopes: Scopes): Plugin {
       { requestId: id, operation, status, calls: dispatcher.calls, ms, codes, cut },
       'request',
     );
-    const failure = codes?.[0] ?? cut;
+    // Hanging up is how a client ends a subscription.
+    const failure = codes?.[0] ?? (trail.isSubscription && cut === 'hung up' ? undefined : cut);
     if (traced && failure) failSpan(traced.span, failure);
     traced?.span.setAttribute('procql.request_id', id).end();
+  }
+
+  function name({ contextValue, document, operationName }: ExecutionArgs): void {
+    const trail = trails.get((contextValue as YogaInitialContext).request);
+    const node = getOperationAST(document, operationName);
+    if (!trail || !node) return;
+    trail.operation = node.name?.value.slice(0, 100);
+    trail.isSubscription = node.operation === OperationTypeNode.SUBSCRIPTION;
+    trail.traced?.span.updateName(node.operation).setAttributes({
+      'graphql.operation.type': node.operation,
+      'graphql.operation.name': trail.operation,
+    });
   }
 
   return {
@@ -56,16 +70,8 @@ export function useTelemetry(scopes: Scopes): Plugin {
       scope.dispatcher.trace = traced?.context;
       trails.set(request, { start: performance.now(), traced });
     },
-    onExecute({ args }) {
-      const trail = trails.get(args.contextValue.request);
-      const node = getOperationAST(args.document, args.operationName);
-      if (!trail || !node) return;
-      trail.operation = node.name?.value.slice(0, 100);
-      trail.traced?.span.updateName(node.operation).setAttributes({
-        'graphql.operation.type': node.operation,
-        'graphql.operation.name': trail.operation,
-      });
-    },
+    onExecute: ({ args }) => name(args as ExecutionArgs),
+    onSubscribe: ({ args }) => name(args as ExecutionArgs),
     onResultProcess(event) {
       const { request, result } = event;
       const trail = trails.get(request);

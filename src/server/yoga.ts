@@ -8,6 +8,7 @@ import {
   type YogaServerOptions,
 } from 'graphql-yoga';
 import { LRUCache } from 'lru-cache';
+import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
 import type { Readiness } from './readiness.js';
@@ -28,6 +29,7 @@ export interface YogaParts {
   readonly file: MapFile;
   readonly schema: GraphQLSchema;
   readonly scopes: Scopes;
+  readonly subscriptions: Subscriptions | undefined;
   readonly readiness: Readiness;
   readonly redis: SharedRedis | undefined;
   readonly production: boolean;
@@ -70,6 +72,7 @@ export async function makeYoga({
   file,
   schema,
   scopes,
+  subscriptions,
   readiness,
   redis,
   production,
@@ -114,7 +117,7 @@ export async function makeYoga({
       useJsonBody(scopes),
       usePersisted(file, redis),
       useDocumentLimits(limits, server.introspection ?? !production),
-      useExecutor(scopes),
+      useExecutor(scopes, subscriptions),
       useBatches(scopes),
       ...plugins,
       useAnswer(scopes),

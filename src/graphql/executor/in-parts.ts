@@ -54,7 +54,7 @@ export async function inParts(
   // The other fields go first, since a stream keeps its connection until the client has read it all.
   const written = await run.answerAll(fields.filter((_, at) => at !== streamed));
   if (stream) written.splice(streamed, 0, null);
-  scope.hasWritten = true;
+  if (scope.lastWrite) scope.rootCall = Promise.resolve(scope.lastWrite);
   const [answers, deferred] = new Deferrals(run, compile).unmark(piece, fields, written);
 
   const parts = new Parts(format);

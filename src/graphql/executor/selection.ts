@@ -151,5 +151,7 @@ export function setsOf(nodes: readonly FieldNode[]): SelectionSetNode[] {
 }
 
 export function isWritable({ constant, role, selection }: Selected): boolean {
-  return constant !== undefined || (role !== undefined && selection?.writable !== false);
+  return (
+    constant !== undefined || (role !== undefined && role.kind !== 'nested' && selection?.writable !== false)
+  );
 }

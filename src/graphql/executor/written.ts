@@ -12,6 +12,11 @@ export class Written {
 
   constructor(public tail = '') {}
 
+  /** In bytes where it is sealed, and in characters beyond. */
+  get length(): number {
+    return this.chunks.reduce((sum, { length }) => sum + length, this.tail.length);
+  }
+
   add(part: string | Written): this {
     if (typeof part !== 'string' && part.chunks.length > 0) {
       this.#seal();

@@ -24,6 +24,7 @@ export interface InputSpec {
 export interface FieldSpec {
   readonly type: TypeUse;
   readonly resolve: Resolver;
+  readonly subscribe?: () => never;
   readonly args?: Inputs;
   readonly description?: string;
   readonly deprecationReason?: string;
@@ -94,6 +95,7 @@ export class Builder {
     } as never;
     if (name === 'Query') this.pothos.queryType(options);
     else if (name === 'Mutation') this.pothos.mutationType(options);
+    else if (name === 'Subscription') this.pothos.subscriptionType(options);
     else this.pothos.objectType(name as never, options);
   }
 

@@ -1,4 +1,4 @@
-import type { GraphQLResolveInfo } from 'graphql';
+import type { GraphQLError, GraphQLResolveInfo } from 'graphql';
 import type { Form, Operation, Relation, Result, RowColumn, RowType } from '../../plan/plan.js';
 import { refusal } from '../../runtime/access.js';
 import type { Arguments } from '../../runtime/arguments.js';
@@ -70,6 +70,17 @@ function valueOf(result: Result, items: readonly unknown[]): unknown {
   return result.many ? items : (items[0] ?? null);
 }
 
+function needsGateway(what: string): GraphQLError {
+  return gatewayError(
+    'BAD_REQUEST',
+    `${what} needs the gateway's own executor: send the request to its fetch or handler.`,
+  );
+}
+
+export function subscribe(): never {
+  throw needsGateway('A subscription');
+}
+
 /** The resolvers by which any GraphQL executor can run the schema. The row writer gives the same answers. */
 export class Resolvers {
   constructor(readonly scopeOf: ScopeOf) {}
@@ -77,12 +88,8 @@ export class Resolvers {
   call(operation: Operation): Resolver {
     return withRole<Resolver>({ kind: 'call', operation }, (_root, args, context, info) => {
       const scope = this.scopeOf(context, info);
-      if (!scope.dispatcher.transaction && asksForTransaction(info.operation)) {
-        throw gatewayError(
-          'BAD_REQUEST',
-          "@transaction needs the gateway's own executor: send the request to its fetch or handler.",
-        );
-      }
+      if (!scope.dispatcher.transaction && asksForTransaction(info.operation))
+        throw needsGateway('@transaction');
       return scope.call(operation, args);
     });
   }
@@ -113,11 +120,11 @@ export class Resolvers {
   output({ outputs }: Operation, index: number): Resolver {
     const { shape } = outputs[index]!;
     if (!shape.nested) return this.plain(({ output }) => output[index]);
-    return ({ operation, output }: Payload) =>
-      nestedRows(shape, outputFieldsOf(operation)[index]!, output[index]!);
+    return withRole<Resolver>({ kind: 'nested' }, ({ operation, output }: Payload) =>
+      nestedRows(shape, outputFieldsOf(operation)[index]!, output[index]!),
+    );
   }
 
-  /** A column of objects has no role, so that a GraphQL executor answers the selections that hold it. */
   column(column: RowColumn, index: number): Resolver {
     const { shape } = column;
     const resolve: Resolver = ({ layout, cells }: Row, _args, context, info) => {
@@ -131,7 +138,7 @@ export class Resolvers {
       );
       return shape.nested ? nestedRows(shape, layout.fields[index]!, value) : value;
     };
-    return shape.nested ? resolve : withRole({ kind: 'column', column, index }, resolve);
+    return withRole(shape.nested ? { kind: 'nested' } : { kind: 'column', column, index }, resolve);
   }
 
   id(type: RowType): Resolver {

@@ -10,6 +10,8 @@ export type Role =
   | { readonly kind: 'column'; readonly column: RowColumn; readonly index: number }
   | { readonly kind: 'id'; readonly type: RowType }
   | { readonly kind: 'relation'; readonly relation: Relation }
+  /** It holds objects, so a GraphQL executor answers the selections that it is in. */
+  | { readonly kind: 'nested' }
   /** Its resolver only reads a finished value from the payload. */
   | { readonly kind: 'plain' };
 

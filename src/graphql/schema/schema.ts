@@ -23,7 +23,7 @@ import {
 import { DEFER, STREAM, TRANSACTION } from './directives.js';
 import { federationFields } from './federation.js';
 import { nodeFields } from './node.js';
-import { Resolvers, type ScopeOf } from './resolvers.js';
+import { Resolvers, type ScopeOf, subscribe } from './resolvers.js';
 
 function itemOf(result: Result): TypeUse {
   const name =
@@ -210,6 +210,12 @@ export function buildSchema(plan: Plan, scopeOf: ScopeOf): GraphQLSchema {
   };
   builder.object('Query', Object.keys(queries).length > 0 ? queries : { _empty: placeholder });
   if (plan.mutations.length > 0) builder.object('Mutation', rootFields(plan.mutations));
+  const live = Object.entries(rootFields(plan.queries.filter((query) => query.live)));
+  if (live.length > 0)
+    builder.object(
+      'Subscription',
+      Object.fromEntries(live.map(([name, field]) => [name, { ...field, subscribe }])),
+    );
   const defer = new GraphQLDirective({ ...DEFER.toConfig(), description: plan.aboutDefer });
   // A federation gateway answers @defer itself, and composition refuses directives that only one subgraph has.
   const directives = [...specifiedDirectives, TRANSACTION, ...(plan.federation ? [] : [defer, STREAM])];

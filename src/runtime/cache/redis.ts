@@ -8,6 +8,8 @@ export interface SharedRedis {
   readonly client: Redis | Cluster;
   /** What each key starts with. */
   readonly prefix: string;
+  /** Another connection, for listening, which its taker closes. */
+  connectAgain(): Redis | Cluster;
   /** Logs a command that failed while Redis is up. `what` is the part of the gateway that goes without it. */
   report(what: string, error: unknown): void;
 }
@@ -82,6 +84,7 @@ export async function connectRedis(url: string, prefix: string, log: Logger): Pr
   return {
     client,
     prefix,
+    connectAgain: () => clientFor(url),
     report(what, error) {
       const cause = causeOf(error);
       if (!up || Date.now() - (reportedAt.get(what + cause) ?? 0) < REPORT_EVERY_MS) return;
