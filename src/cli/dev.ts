@@ -6,7 +6,7 @@ import { formatLock, type Lock, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
 import { createLogger } from '../runtime/telemetry/log.js';
-import { assemble, type Gateway } from '../server/assemble.js';
+import { assemble } from '../server/assemble.js';
 import { type Learnt, learnProject } from '../project/learning.js';
 import { isEmbedded, openFor, planOrThrow, setupOf } from '../project/planning.js';
 import { listen, type ListenOptions, refuseIfOpen, type Served } from './listen.js';
@@ -23,7 +23,7 @@ interface Connection {
   readonly database: Database;
 }
 
-interface Loaded extends Served, Pick<Gateway, 'close'> {
+interface Loaded extends Served {
   readonly connection: Connection;
   readonly state: string;
 }

@@ -1,8 +1,10 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener } from 'node:http';
+import { createServer, IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { MapFile } from '../map/read-map.js';
 import { LONGEST_TIMER } from '../map/schema.js';
+import type { Assembled } from '../server/assemble.js';
+import { refuseUpgrade } from '../server/upgrade.js';
 
 export interface ListenOptions {
   readonly port: number;
@@ -10,12 +12,12 @@ export interface ListenOptions {
 }
 
 /** What is being served now. */
-export interface Served {
+export interface Served extends Assembled {
   readonly file: MapFile;
-  readonly handler: RequestListener;
 }
 
 const LOOPBACK = /^(?:(?:[\w-]+\.)*localhost|127(?:\.\d{1,3}){3}|\[?::1\]?)$/i;
+const LOCAL_ONLY = 'Without an auth section, this gateway answers to localhost only.';
 // Longer than the idle time of common load balancers, which would otherwise reuse a socket as it closes.
 const KEEP_ALIVE_MS = 75_000;
 // Both count from the end of the longest timeout. Between them, cancelled calls have time to end.
@@ -30,22 +32,38 @@ export function refuseIfOpen({ map }: MapFile, host: string): void {
   );
 }
 
+/** A web page can point a name of its own at 127.0.0.1, and would then count as the same origin. */
+function isRebound({ map }: MapFile, { headers }: IncomingMessage): boolean {
+  return map.auth === undefined && !LOOPBACK.test(headers.host?.replace(/:\d+$/, '') ?? 'localhost');
+}
+
+/** Node gives every upgrade to that event's listener. Java's client offers h2c with ordinary requests. */
+class OnlyWebSocketUpgrades extends IncomingMessage {
+  declare private wantsUpgrade: boolean | null;
+
+  get upgrade(): boolean {
+    return this.wantsUpgrade === true && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(wanted: boolean | null) {
+    this.wantsUpgrade = wanted;
+  }
+}
+
 /** Serves until SIGTERM or SIGINT, and resolves once the requests in flight have been answered. */
 export async function listen({ port, host }: ListenOptions, served: () => Served): Promise<void> {
   let draining = false;
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {
+  const options = { keepAliveTimeout: KEEP_ALIVE_MS, IncomingMessage: OnlyWebSocketUpgrades };
+  const server = createServer(options, (request, response) => {
     const { file, handler } = served();
     if (draining) response.setHeader('connection', 'close');
-    // A web page can point a name of its own at 127.0.0.1, and would then count as the same origin.
-    if (
-      file.map.auth === undefined &&
-      !LOOPBACK.test(request.headers.host?.replace(/:\d+$/, '') ?? 'localhost')
-    ) {
-      return void response
-        .writeHead(403)
-        .end('Without an auth section, this gateway answers to localhost only.\n');
-    }
-    handler(request, response);
+    if (isRebound(file, request)) response.writeHead(403).end(`${LOCAL_ONLY}\n`);
+    else handler(request, response);
+  });
+  server.on('upgrade', (request, socket, head) => {
+    const { file, upgrade } = served();
+    if (isRebound(file, request)) refuseUpgrade(socket, 403, LOCAL_ONLY);
+    else upgrade(request, socket, head);
   });
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     throw error.code === 'EADDRINUSE'
@@ -75,7 +93,7 @@ export async function listen({ port, host }: ListenOptions, served: () => Served
   const hangUp = setTimeout(() => server.closeAllConnections(), longest + HANG_UP_MS);
   // A login to a server that has gone silent would hold the process for longer.
   setTimeout(() => process.exit(), longest + EXIT_MS).unref();
-  await once(server.close(), 'close');
+  await Promise.all([once(server.close(), 'close'), served().drain()]);
   clearInterval(sweep);
   clearTimeout(hangUp);
 }

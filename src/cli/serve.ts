@@ -9,11 +9,10 @@ export async function serve(
   const env = environmentFor(options.config);
   const file = readMap(options.config, { env });
   refuseIfOpen(file, options.host);
-  const { handler, close } = await startGateway(file, { env }, options.learns);
-  const served = { file, handler };
+  const served = { ...(await startGateway(file, { env }, options.learns)), file };
   try {
     await listen(options, () => served);
   } finally {
-    await close();
+    await served.close();
   }
 }

@@ -51,6 +51,10 @@ export function formatError(error: GraphQLError): GraphQLFormattedError {
   return { ...error.toJSON(), extensions };
 }
 
+export function reviveError({ message, locations, path, extensions }: GraphQLFormattedError): GraphQLError {
+  return Object.assign(new GraphQLError(message, { path, extensions }), { locations });
+}
+
 // PostgreSQL's messages have no bound, and one may be listed for each of many rows.
 const MAX_MESSAGE = 10_000;
 const MAX_RAISED = 100;

@@ -19,6 +19,7 @@ import { Replica } from '../runtime/replica.js';
 import { isEmbedded, openFor } from '../project/planning.js';
 import { Readiness } from './readiness.js';
 import { Scopes } from './scopes.js';
+import { refuseUpgrade, type UpgradeListener } from './upgrade.js';
 import { makeYoga } from './yoga.js';
 
 /** A running gateway. */
@@ -29,8 +30,15 @@ export interface Gateway {
   readonly fetch: (input: Request | URL | string, init?: RequestInit) => Promise<Response>;
   /** Answers a request of `node:http`, or of a framework built on it. */
   readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
-  /** Waits for the calls that are running, and closes all connections. */
+  /** Takes the `upgrade` event of `node:http`, for graphql-ws. */
+  readonly upgrade: UpgradeListener;
+  /** Ends the subscriptions, waits for the calls that are running, and closes all connections. */
   readonly close: () => Promise<void>;
+}
+
+export interface Assembled extends Gateway {
+  /** Ends the subscriptions and WebSockets, for which an HTTP server would wait for ever. */
+  readonly drain: () => Promise<void>;
 }
 
 export interface Setting {
@@ -69,7 +77,7 @@ export async function assemble(
   plan: Plan,
   database: Database,
   { log, production, plugins }: Setting,
-): Promise<Gateway> {
+): Promise<Assembled> {
   const { map } = file;
   const replica = await openReplica(file, database, log);
   const { redis, cache } = await openShared(file, plan, log);
@@ -95,6 +103,8 @@ export async function assemble(
         { primary: database, replica: replica?.database },
         memory,
       );
+    const auth = authOf(map);
+    const verify = auth && (await import('./tokens.js')).tokenVerifier(auth, log);
     const scopes = new Scopes({
       database,
       replica,
@@ -102,7 +112,7 @@ export async function assemble(
       changes,
       limits: map.limits,
       memory,
-      auth: authOf(map),
+      auth,
       log,
       metrics,
     });
@@ -115,17 +125,37 @@ export async function assemble(
       schema,
       scopes,
       subscriptions,
+      verify,
       readiness,
       redis,
       production,
       plugins,
     });
+    const sockets =
+      subscriptions &&
+      new (await import('./sockets.js')).Sockets(map, {
+        schema,
+        path: map.server.path,
+        stall: map.limits.stall,
+        log,
+        verify,
+        fetch: async (url, init, context) => yoga.fetch(url, init, context),
+      });
+    const drain = async (): Promise<void> => {
+      await sockets?.close();
+      subscriptions?.close();
+    };
     return {
       schema,
       fetch: async (input, init) => (init ? yoga.fetch(input as URL, init) : yoga.fetch(input as Request)),
       handler: (request, response) => yoga.requestListener(request, response),
+      upgrade: (request, socket, head) =>
+        sockets
+          ? sockets.upgrade(request, socket, head)
+          : refuseUpgrade(socket, 404, 'The map has no live query.'),
+      drain,
       close: async () => {
-        subscriptions?.close();
+        await drain();
         await yoga.dispose();
         await close();
       },

@@ -9,7 +9,7 @@ import type { MapInput } from '../map/schema.js';
 import type { FindProcedure } from '../plan/planner.js';
 import { learnProject } from '../project/learning.js';
 import { createLogger, type Logger } from '../runtime/telemetry/log.js';
-import { assemble, type Gateway } from './assemble.js';
+import { assemble, type Assembled, type Gateway } from './assemble.js';
 import {
   checkEngine,
   driftOf,
@@ -53,7 +53,7 @@ export async function startGateway(
   file: MapFile,
   { plugins = [], env = process.env, log: write }: Omit<GatewayOptions, 'config'>,
   learns = false,
-): Promise<Gateway> {
+): Promise<Assembled> {
   const log = createLogger(file.map.telemetry.log, write && { write });
   const lock = learns ? undefined : readLock(file.path);
   const database = await openFor(file);
@@ -89,5 +89,7 @@ export async function startGateway(
 
 /** Reads a map, plans it against its database or lock file, and serves it. Rejects with a `MapError` for a bad map. */
 export async function createGateway(options: GatewayOptions): Promise<Gateway> {
-  return startGateway(readMap(options.config, { env: options.env ?? process.env }), options);
+  const file = readMap(options.config, { env: options.env ?? process.env });
+  const { drain: _drain, ...gateway } = await startGateway(file, options);
+  return gateway;
 }

@@ -59,11 +59,13 @@ function reasonOf(error: unknown): string {
     : 'its form or signature is wrong';
 }
 
-/** Gives a function that returns the claims of an Authorization header, or rejects with the client's error. */
+/** Gives the claims of an Authorization header, or rejects with the client's error. */
+export type Verifier = (header: string) => Promise<Claims>;
+
 export function tokenVerifier(
   { jwks, secret, issuer, audience, algorithms }: AuthMap,
   log: Logger,
-): (header: string) => Promise<Claims> {
+): Verifier {
   const shared = secret === undefined ? undefined : createSecretKey(secret, 'utf8');
   const key: JWTVerifyGetKey = shared ? () => shared : remoteKeys(jwks!, log);
   const options = {

@@ -2,11 +2,10 @@ import type { Plugin } from 'graphql-yoga';
 import type { AuthMap } from '../map/schema.js';
 import { callerOf } from '../runtime/access.js';
 import type { Scopes } from './scopes.js';
-import { tokenVerifier } from './tokens.js';
+import type { Verifier } from './tokens.js';
 
 /** A request without a token is anonymous. One with a bad token is refused whole. */
-export function useAuth(auth: AuthMap, scopes: Scopes): Plugin {
-  const verify = tokenVerifier(auth, scopes.runtime.log);
+export function useAuth(auth: AuthMap, verify: Verifier, scopes: Scopes): Plugin {
   return {
     onRequestParse({ request }) {
       const header = request.headers.get('authorization');

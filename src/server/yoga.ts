@@ -13,7 +13,9 @@ import { type MapFile, readNamedFile } from '../map/read-map.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
 import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
+import type { Verifier } from './tokens.js';
 import { useAnswer } from './use-answer.js';
+import { useAuth } from './use-auth.js';
 import { useBatches } from './use-batches.js';
 import { useCompression } from './use-compression.js';
 import { useCsrfGuard } from './use-csrf-guard.js';
@@ -30,6 +32,7 @@ export interface YogaParts {
   readonly schema: GraphQLSchema;
   readonly scopes: Scopes;
   readonly subscriptions: Subscriptions | undefined;
+  readonly verify: Verifier | undefined;
   readonly readiness: Readiness;
   readonly redis: SharedRedis | undefined;
   readonly production: boolean;
@@ -73,6 +76,7 @@ export async function makeYoga({
   schema,
   scopes,
   subscriptions,
+  verify,
   readiness,
   redis,
   production,
@@ -112,7 +116,7 @@ export async function makeYoga({
       useDelivery(scopes),
       useTelemetry(scopes),
       useCsrfGuard(origins),
-      auth && (await import('./use-auth.js')).useAuth(auth, scopes),
+      auth && verify && useAuth(auth, verify, scopes),
       limits.rate && (await import('./use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis),
       useJsonBody(scopes),
       usePersisted(file, redis),

@@ -109,7 +109,7 @@ export async function serveMap({ map, url, env = {}, files = {}, plugins }: any)
     log: (line) => logs.push(JSON.parse(line)),
   }).finally(scratch.remove);
   // A server that closes idle connections races with the client that reuses one.
-  const server = createServer({ keepAliveTimeout: 0 }, gateway.handler);
+  const server = createServer({ keepAliveTimeout: 0 }, gateway.handler).on('upgrade', gateway.upgrade);
   const port = await listen(server);
   return {
     ...clientFor(`http://127.0.0.1:${port}/graphql`),
@@ -117,8 +117,7 @@ export async function serveMap({ map, url, env = {}, files = {}, plugins }: any)
     logs,
     async close() {
       server.closeAllConnections();
-      await once(server.close(), 'close');
-      await gateway.close();
+      await Promise.all([once(server.close(), 'close'), gateway.close()]);
     },
   };
 }
