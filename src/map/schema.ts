@@ -242,6 +242,7 @@ export const mapSchema = section({
     introspection: flag.optional(),
     examples: text.optional().describe('A file of operations with which GraphiQL opens'),
     compression: flag.default(true),
+    idempotency: duration.optional().describe('How long the answer to an Idempotency-Key is kept'),
     persisted: section({ manifest: text, only: flag.default(false) }).optional(),
   }).prefault({}),
   limits: section({
@@ -254,6 +255,7 @@ export const mapSchema = section({
     rows: count.default(250_000),
     bytes: size.prefault('100MB'),
     memory: size.prefault('320MB').describe('What all requests together may hold'),
+    idempotency: size.prefault('64MB').describe('What the answers to idempotency keys may hold'),
     stall: duration.prefault('30s').describe('How long a client may send or take nothing'),
     timeout: duration.prefault('30s'),
     transaction: duration.optional().describe('A whole @transaction; twice its longest timeout by default'),

@@ -120,7 +120,7 @@ const OUTCOMES = {
   unknown: ['unknown', 'The outcome is unknown: the write may or may not have happened.'],
 } as const;
 
-function withOutcome(
+export function withOutcome(
   { message, extensions }: GraphQLError,
   progress: DatabaseError['progress'],
 ): GraphQLError {

@@ -43,6 +43,10 @@ export class RequestScope {
   caller: Caller = ANONYMOUS;
   /** How many operations came as a list. They share this scope, so none can stream or start over. */
   batchSize = 0;
+  /** Its answer is stored under an idempotency key, so it comes whole, and a hang-up does not stop it. */
+  isKeyed = false;
+  /** A mutation's call may have reached the server. */
+  hasSentWrite = false;
   /** The mutation that ran last. */
   lastWrite: Payload | undefined;
   /** The root field's call, where that is already made: for a deferred fragment, or by a live query's look. */
@@ -184,9 +188,11 @@ export class RequestScope {
     const call = { procedure: operation.procedure, values: bound.values };
     const outcome =
       this.dispatcher.admit(1) ?? (await this.dispatcher.send(operation, [call], { stream }))[0]!;
-    const isDone =
-      operation.kind === 'mutation' && !this.dispatcher.transaction && !(outcome instanceof DatabaseError);
-    if (isDone) this.writesDone++;
+    if (operation.kind === 'mutation') {
+      const hasFailed = outcome instanceof DatabaseError;
+      this.hasSentWrite ||= !hasFailed || outcome.progress !== 'unsent';
+      if (!hasFailed && !this.dispatcher.transaction) this.writesDone++;
+    }
     return this.#payload(operation, bound, outcome);
   }
 

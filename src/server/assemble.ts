@@ -122,6 +122,7 @@ export async function assemble(
       new Subscriptions(scopes.runtime, live, (scope, context) => scopes.contextFor(scope, context));
     const yoga = await makeYoga({
       file,
+      plan,
       schema,
       scopes,
       subscriptions,

@@ -1,4 +1,3 @@
-import type { ServerResponse } from 'node:http';
 import { type ExecutionArgs, type GraphQLSchema, OperationTypeNode } from 'graphql';
 import type { Plugin, YogaInitialContext } from 'graphql-yoga';
 import { execute, prepare, type Prepared, refused } from '../graphql/executor/execute.js';
@@ -7,20 +6,8 @@ import type { PartFormat } from '../graphql/executor/parts.js';
 import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { badRequest } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
+import { watchForHangUp } from './hang-up.js';
 import type { Scopes } from './scopes.js';
-import { Slot } from './slot.js';
-
-type Context = YogaInitialContext & { readonly res?: ServerResponse };
-
-const watched = new Slot<boolean>();
-
-function watchForHangUp({ request, res }: Context, scope: RequestScope): void {
-  if (watched.get(scope)) return;
-  watched.set(scope, true);
-  if (res?.destroyed || (!res && request.signal.aborted)) scope.hangUp();
-  else if (res) res.once('close', () => res.writableFinished || scope.hangUp());
-  else request.signal.addEventListener('abort', () => scope.hangUp());
-}
 
 /** Undefined where the client takes no answer in parts. */
 function formatFor({ headers }: Request): PartFormat | undefined {
@@ -43,17 +30,17 @@ export function useExecutor(scopes: Scopes, subscriptions: Subscriptions | undef
   }
 
   function executeFn(args: ExecutionArgs): unknown {
-    const context = args.contextValue as Context;
+    const context = args.contextValue as YogaInitialContext;
     const { request } = context;
     const scope = scopes.of(request);
     const operations = bySchema.get(args.schema) ?? new Operations(args.schema, scopes.runtime.limits);
     bySchema.set(args.schema, operations);
-    watchForHangUp(context, scope);
+    if (!scope.isKeyed) watchForHangUp(request, context, scope);
     const prepared = prepare(operations, args);
     if ('errors' in prepared) return prepared;
     if (prepared.operation.operation === OperationTypeNode.SUBSCRIPTION)
       return subscribe(prepared, scope, request);
-    return execute(operations, prepared, scope, () => formatFor(request));
+    return execute(operations, prepared, scope, () => (scope.isKeyed ? undefined : formatFor(request)));
   }
 
   return {

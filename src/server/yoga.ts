@@ -10,7 +10,10 @@ import {
 import { LRUCache } from 'lru-cache';
 import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
+import type { Plan } from '../plan/plan.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
+import { type KeyStore, memoryKeys } from '../runtime/idempotency/key-store.js';
+import { redisKeys } from '../runtime/idempotency/redis-keys.js';
 import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
 import type { Verifier } from './tokens.js';
@@ -22,6 +25,7 @@ import { useCsrfGuard } from './use-csrf-guard.js';
 import { useDelivery } from './use-delivery.js';
 import { useDocumentLimits } from './use-document-limits.js';
 import { useExecutor } from './use-executor.js';
+import { useIdempotency } from './use-idempotency.js';
 import { useJsonBody } from './use-json-body.js';
 import { usePersisted } from './use-persisted.js';
 import { useProbes } from './use-probes.js';
@@ -29,6 +33,7 @@ import { useTelemetry } from './use-telemetry.js';
 
 export interface YogaParts {
   readonly file: MapFile;
+  readonly plan: Plan;
   readonly schema: GraphQLSchema;
   readonly scopes: Scopes;
   readonly subscriptions: Subscriptions | undefined;
@@ -73,6 +78,7 @@ function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraph
 /** Each concern is one plugin. Those that are switched off are not even loaded. */
 export async function makeYoga({
   file,
+  plan,
   schema,
   scopes,
   subscriptions,
@@ -85,6 +91,8 @@ export async function makeYoga({
   const { server, limits, telemetry } = file.map;
   const { auth, metrics } = scopes.runtime;
   const origins = server.cors ?? [];
+  const keyStoreFor = (ttl: number): KeyStore =>
+    redis ? redisKeys(redis, ttl, limits.idempotency) : memoryKeys(ttl, limits.idempotency);
   return createYoga<object, object>({
     schema,
     graphqlEndpoint: server.path,
@@ -104,7 +112,7 @@ export async function makeYoga({
       origin: origins.includes('*') ? '*' : origins,
       methods: ['GET', 'POST'],
       credentials: false,
-      exposedHeaders: ['x-request-id', 'retry-after'],
+      exposedHeaders: ['x-request-id', 'retry-after', 'idempotent-replayed'],
       maxAge: 600,
     },
     ...((server.graphiql ?? !production) ? graphiqlOptions(file) : { graphiql: false }),
@@ -122,6 +130,7 @@ export async function makeYoga({
       usePersisted(file, redis),
       useDocumentLimits(limits, server.introspection ?? !production),
       useExecutor(scopes, subscriptions),
+      server.idempotency ? useIdempotency(scopes, keyStoreFor(server.idempotency), plan) : undefined,
       useBatches(scopes),
       ...plugins,
       useAnswer(scopes),

@@ -22,6 +22,7 @@ const MORE_QUERIES = `
 const MAP = `${HEAD}${AUTH.replace(' }', ', sessionContext: { tenant: sub } }')}
 telemetry: { log: silent, ${METRICS} }
 limits: { timeout: 3s, stall: 1s }
+server: { idempotency: 1h }
 types:
   Who: { columns: { Tenant: String, N: Int }, relations: { again: { query: who, with: { N: N } } } }
 ${naps.map.replace('queries:', `queries:${MORE_QUERIES}`).replaceAll('timeout: 1h', 'timeout: 300ms').replace('{ value: Int } }', '{ value: Int }, timeout: 1m }')}`;
@@ -83,6 +84,8 @@ function requestFor(n, roll) {
     return { query: `{ who(n: ${n}) { rows { tenant n again { tenant n } } } }`, hangUpAfter: roll };
   if (roll < 150)
     return { query: `mutation @transaction { ${note('a', n)} ${note('b', -n)} }`, ids: [n, -n] };
+  if (roll < 200)
+    return { query: `mutation { ${note('a', n, 20)} }`, ids: [n], hangUpAfter: roll - 149, key: `${n}` };
   if (roll < 350) return { query: `mutation { ${note('a', n)} }`, ids: [n] };
   return { query: `{ who(n: ${n}) { rows { tenant n ${roll < 550 ? 'again { tenant n }' : ''} } } }` };
 }
@@ -97,7 +100,7 @@ function foreignRows(rows, tenant, n) {
 for (const kind of ['postgres', 'tsql']) {
   describe(`on ${servers[kind]?.name ?? kind}`, () => {
     it(
-      'loses no write and mixes no callers through cuts, freezes, timeouts, hang-ups, stalls and restarts',
+      'loses no write and mixes no callers through cuts, freezes, timeouts, hang-ups, retries, stalls and restarts',
       { timeout: 90 * REQUESTS },
       async ({ skip }) => {
         skip(
@@ -124,6 +127,7 @@ for (const kind of ['postgres', 'tsql']) {
         const foreign: unknown[] = [];
         const tally = {};
         let next = 1;
+        let replays = 0;
         async function one(n, tenant) {
           if (n % 400 === 0) proxy.cut(0.5, () => rolls[(n + proxy.roundTrips) % REQUESTS] / 1000);
           if (n % 2500 === 300) proxy.freeze();
@@ -143,11 +147,24 @@ for (const kind of ['postgres', 'tsql']) {
             await engine.restart(n > REQUESTS / 2);
             proxy.refusing = false;
           }
-          const { query, ids, hangUpAfter } = requestFor(n, rolls[n]);
+          const { query, ids, hangUpAfter, key } = requestFor(n, rolls[n]);
           const signal = hangUpAfter && AbortSignal.timeout(hangUpAfter);
-          const answer = await served.ask(query, {}, { claims: { sub: tenant }, signal }).catch((error) => {
+          const options = { claims: { sub: tenant }, headers: key && { 'idempotency-key': key } };
+          let answer = await served.ask(query, {}, { ...options, signal }).catch((error) => {
             if (!signal?.aborted) throw error;
           });
+          if (key) {
+            // Whatever became of the first, two more race each other, and must agree.
+            const repeats = await Promise.all([
+              served.ask(query, {}, options),
+              served.ask(query, {}, options),
+            ]);
+            const ran = repeats.filter(({ errors }) => errors[0]?.extensions.outcome !== 'not_run');
+            if (new Set(ran.map(({ text }) => text)).size > 1) foreign.push(ran);
+            replays += repeats.filter(({ headers }) => headers.has('idempotent-replayed')).length;
+            // A request that hung up may arrive after both.
+            answer = ran[0];
+          }
           const outcome = answer
             ? (answer.codes.find((code) => code !== 'ROLLED_BACK') ?? answer.codes[0] ?? 'answered')
             : 'hung up';
@@ -188,6 +205,7 @@ for (const kind of ['postgres', 'tsql']) {
           writes.filter(({ ids, fate }) => !allowed[fate].test(ids.map((id) => stored.get(id) ?? 0).join())),
         ).toEqual([]);
         expect(foreign).toEqual([]);
+        expect(replays).toBeGreaterThan(REQUESTS / 40);
         expect(Object.keys(tally).sort()).toEqual(['TIMEOUT', 'UNAVAILABLE', 'answered', 'hung up']);
         expect(tally['answered']).toBeGreaterThan(REQUESTS / 2);
         expect(heapMb[1] - heapMb[0]).toBeLessThan(Math.min(8, (REQUESTS - WARM_UP) / 1000));
@@ -196,7 +214,7 @@ for (const kind of ['postgres', 'tsql']) {
         await warmUp(engine, served, POOL, { claims: {} });
         const count = (fate) => writes.filter((write) => write.fate === fate).length;
         console.log(
-          `Fault run on ${servers[kind].name}: ${JSON.stringify({ ...tally, acknowledged: count('acknowledged'), denied: count('denied'), open: count('open'), stalled: stalled.length, heapMb })}`,
+          `Fault run on ${servers[kind].name}: ${JSON.stringify({ ...tally, acknowledged: count('acknowledged'), denied: count('denied'), open: count('open'), replays, stalled: stalled.length, heapMb })}`,
         );
       },
     );
