@@ -3,7 +3,7 @@ import type { RequestScope } from '../runtime/request-scope.js';
 import { Slot } from './slot.js';
 
 /** Under `node:http`, Yoga's context has the response. */
-function responseIn(context: object): ServerResponse | undefined {
+export function responseIn(context: object): ServerResponse | undefined {
   return (context as { res?: ServerResponse }).res;
 }
 

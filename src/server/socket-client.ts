@@ -9,7 +9,7 @@ import { attempt } from '../runtime/attempt.js';
 import { gatewayError } from '../runtime/errors.js';
 import { framesOf, type Logger } from '../runtime/telemetry/log.js';
 import { parseJson, stringifyJson } from '../values/json.js';
-import { refusalIn, resultsIn } from './socket-operation.js';
+import { refusalIn, resultsOf } from './socket-operation.js';
 
 /** What all sockets of a gateway share. */
 export interface SocketSetting {
@@ -151,7 +151,10 @@ export class SocketClient {
       body: stringifyJson(payload),
       signal: operation.signal,
     };
-    const results = resultsIn(await fetch(`http://localhost${path}`, init, { req: this.request }));
+    const results = resultsOf(
+      fetch(`http://localhost${path}`, init, { req: this.request }),
+      operation.signal,
+    );
     const end = async (): Promise<void> => {
       if (this.#operations.get(id) === operation) this.#operations.delete(id);
       operation.abort();

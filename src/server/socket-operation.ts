@@ -5,8 +5,7 @@ import { reviveError } from '../runtime/errors.js';
 
 const DATA = 'data: ';
 
-/** The JSON text of each result in an answer of server-sent events. */
-export async function* resultsIn(response: Response): AsyncGenerator<string, void> {
+async function* resultsIn(response: Response): AsyncGenerator<string, void> {
   if (!response.headers.get('content-type')?.startsWith('text/event-stream'))
     return yield await response.text();
   const reader = response.body!.getReader();
@@ -19,6 +18,18 @@ export async function* resultsIn(response: Response): AsyncGenerator<string, voi
       if (text.startsWith(DATA)) yield text.slice(DATA.length);
     }
     line.push(chunk);
+  }
+}
+
+/** The JSON text of each result in an answer of server-sent events. They just end where the client has left. */
+export async function* resultsOf(
+  answer: Promise<Response>,
+  signal: AbortSignal,
+): AsyncGenerator<string, void> {
+  try {
+    yield* resultsIn(await answer);
+  } catch (error) {
+    if (!signal.aborted) throw error;
   }
 }
 

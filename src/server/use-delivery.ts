@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { FetchAPI, Plugin } from 'graphql-yoga';
 import type { Written } from '../graphql/executor/written.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
+import { isClientGone, responseIn } from './hang-up.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
 
@@ -55,7 +56,6 @@ class Delivery {
     private readonly socket: ServerResponse | undefined,
   ) {
     this.#awaitClient();
-    if (socket?.destroyed) this.stop('hung up');
     socket?.once('close', () => this.stop('hung up'));
   }
 
@@ -126,7 +126,8 @@ export function useDelivery(scopes: Scopes): Plugin {
         scope.lease.setUnsent(source.waiting());
         scope.dropRows();
       }
-      const delivery = new Delivery(source, scope, (event.serverContext as { res?: ServerResponse }).res);
+      const delivery = new Delivery(source, scope, responseIn(event.serverContext));
+      if (isClientGone(request, event.serverContext)) delivery.stop('hung up');
       const { status, headers } = response;
       event.setResponse(new fetchAPI.Response(delivery.body(fetchAPI), { status, headers }));
     },

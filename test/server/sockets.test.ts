@@ -59,6 +59,18 @@ onEngines({ ...ticker, only: ['postgres'] }, (on) => {
     await expect.poll(() => metric(on, 'procql_memory_bytes')).toBe(0);
   });
 
+  it('keeps the socket of a client that cancels at once', async () => {
+    const { socket, subscribe, texts } = await openRaw(on);
+    for (const query of [VALUE, '{ peek { returnValue } }']) {
+      subscribe(query, query);
+      socket.send(JSON.stringify({ id: query, type: 'complete' }));
+    }
+    subscribe('{ __typename }', 'last');
+    await expect.poll(() => texts.at(-1)).toBe('{"id":"last","type":"complete"}');
+    await expect.poll(() => metric(on, 'procql_memory_bytes')).toBe(0);
+    expect(socket.readyState).toBe(WebSocket.OPEN);
+  });
+
   it('takes the token from the connection parameters, and closes over a bad one', async () => {
     const query = 'subscription { who { value } }';
     const signedIn = connect(on, { connectionParams: { Authorization: await bearer({ sub: 'ann' }) } });
