@@ -34,6 +34,7 @@ queries:
   inventory:
     procedure: store.GetInventory
     results: { recordset: [Product] }
+    live: 5s
   product:
     procedure: store.GetProduct
     results: { product: Product }
@@ -74,7 +75,7 @@ queries:
 mutations:
   addProduct:
     procedure: store.AddProduct
-    invalidates: [categories]
+    invalidates: [categories, inventory]
   registerCustomer:
     procedure: store.RegisterCustomer
     status: { from: CustomerID, codes: { -1: DUPLICATE }, otherwise: CREATED, failures: [DUPLICATE] }
@@ -92,3 +93,4 @@ mutations:
     results: { order: Order }
     status: { from: returnValue, codes: { 0: PLACED, 1: EMPTY_CART }, failures: [EMPTY_CART] }
     errors: { 50010: OUT_OF_STOCK }
+    invalidates: [inventory]
