@@ -43,6 +43,9 @@ export class RequestScope {
   caller: Caller = ANONYMOUS;
   /** How many operations came as a list. They share this scope, so none can stream or start over. */
   batchSize = 0;
+  isSubscription = false;
+  /** The fields that its operations have expanded to. */
+  fields = 0;
   /** Its answer is stored under an idempotency key, so it comes whole, and a hang-up does not stop it. */
   isKeyed = false;
   /** A mutation's call may have reached the server. */

@@ -136,11 +136,13 @@ export async function assemble(
       subscriptions &&
       new (await import('./sockets.js')).Sockets(map, {
         schema,
-        path: map.server.path,
-        stall: map.limits.stall,
-        log,
+        runtime: scopes.runtime,
         verify,
-        fetch: async (url, init, context) => yoga.fetch(url, init, context),
+        async post(init, req) {
+          const request = new yoga.fetchAPI.Request(`http://localhost${map.server.path}`, init);
+          const response = await yoga.fetch(request, { req });
+          return { response, isSubscription: scopes.find(request)?.isSubscription ?? false };
+        },
       });
     const drain = async (): Promise<void> => {
       await sockets?.close();

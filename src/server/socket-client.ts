@@ -1,28 +1,32 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type ExecutionArgs, type GraphQLError, type GraphQLSchema, parse } from 'graphql';
 import { CloseCode, makeServer, type SubscribePayload } from 'graphql-ws';
 import type { WebSocket } from 'ws';
 import { kindOf } from '../database/database-error.js';
 import { attempt } from '../runtime/attempt.js';
-import { gatewayError } from '../runtime/errors.js';
-import { framesOf, type Logger } from '../runtime/telemetry/log.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { framesOf } from '../runtime/telemetry/log.js';
 import { parseJson, stringifyJson } from '../values/json.js';
 import { refusalIn, resultsOf } from './socket-operation.js';
+import { SocketOutbox } from './socket-outbox.js';
 
 /** What all sockets of a gateway share. */
 export interface SocketSetting {
   readonly schema: GraphQLSchema;
-  readonly path: string;
-  readonly stall: number;
-  readonly log: Logger;
+  readonly runtime: Runtime;
   /** Rejects for a bad Authorization header. */
   readonly verify: ((header: string) => Promise<unknown>) | undefined;
-  readonly fetch: (url: string, init: RequestInit, context: { req: IncomingMessage }) => Promise<Response>;
+  /** Posts a request to the gateway itself. */
+  readonly post: (
+    init: RequestInit,
+    upgrade: IncomingMessage,
+  ) => Promise<{ response: Response; isSubscription: boolean }>;
 }
 
 const GOING_AWAY = 1001;
+// In UTF-16 units, which take three bytes at most. A close frame holds 123.
+const MAX_REASON = 41;
 const PING_MS = 20_000;
 /** The gateway has read the real document, and graphql-ws needs one only to choose `subscribe`. */
 const STAND_IN = parse('subscription { results }');
@@ -44,8 +48,10 @@ export class SocketClient {
     accept: 'text/event-stream',
   };
   readonly #operations = new Map<string, AbortController>();
-  /** The operations that have not given their first result, which for a mutation is its only one. */
-  readonly #starting = new Set<Promise<unknown>>();
+  /** What must end before the socket closes, by id: a client sends an unfinished mutation again. */
+  readonly #unfinished = new Set<unknown>();
+  readonly #outbox: SocketOutbox;
+  readonly #waiters: (() => void)[] = [];
   readonly #texts = new Map<string, string>();
   #marks = 0;
   #isLeaving = false;
@@ -57,17 +63,19 @@ export class SocketClient {
   ) {
     for (const [name, value] of Object.entries(request.headers))
       if (typeof value === 'string' && !NOT_PASSED_ON.test(name)) this.#headers[name] = value;
+    const { memory, limits } = setting.runtime;
+    this.#outbox = new SocketOutbox(socket, memory, limits.stall);
     const server = makeServer({
-      connectionInitWaitTimeout: setting.stall,
+      connectionInitWaitTimeout: limits.stall,
       onConnect: ({ connectionParams }) => this.#signIn(connectionParams),
-      onSubscribe: (_context, id, payload) => this.#begin(id, payload),
+      onSubscribe: (_context, id, payload) => this.#start(id, payload),
       subscribe: ({ rootValue }) => rootValue as AsyncIterable<never>,
     });
     const closed = server.opened(
       {
         protocol: socket.protocol,
         send: (message) => this.#send(message),
-        close: (code, reason) => socket.close(code, reason),
+        close: (code, reason) => socket.close(code, reason?.slice(0, MAX_REASON)),
         onMessage: (handle) => void socket.on('message', (bytes: Buffer) => this.#receive(bytes, handle)),
       },
       undefined,
@@ -81,11 +89,11 @@ export class SocketClient {
     });
   }
 
-  /** A client that stops reading answers no ping either. */
+  /** Finds a client that is gone, and keeps proxies from closing a quiet socket. */
   #keepAlive(): void {
     let deadline: NodeJS.Timeout | undefined;
     const pings = setInterval(() => {
-      deadline ??= setTimeout(() => this.socket.terminate(), this.setting.stall);
+      deadline ??= setTimeout(() => this.socket.terminate(), this.setting.runtime.limits.stall);
       this.socket.ping();
     }, PING_MS);
     const relax = (): void => {
@@ -110,22 +118,35 @@ export class SocketClient {
 
   #receive(bytes: Buffer, handle: (message: string) => Promise<void>): void {
     const message = attempt(() => parseJson(bytes.toString())) as { type?: unknown; id?: unknown } | null;
-    if (message?.type === 'complete') this.#operations.get(message.id as string)?.abort();
+    const { type, id } = message ?? {};
+    if (type === 'complete') this.#operations.get(id as string)?.abort();
+    // The client sends it again on its next socket.
+    if (type === 'subscribe' && this.#isLeaving) return;
+    if (type === 'subscribe') this.#unfinished.add(id);
     // graphql-ws takes a message that is already parsed, and closes the socket over one that is none of its own.
-    handle((typeof message === 'string' ? null : message) as never).catch((error: unknown) => {
-      this.setting.log.error({ cause: kindOf(error), stack: framesOf(error) }, 'A WebSocket failed');
-      this.socket.close(CloseCode.InternalServerError);
-    });
+    void handle((typeof message === 'string' ? null : message) as never)
+      .catch((error: unknown) => {
+        this.setting.runtime.log.error(
+          { cause: kindOf(error), stack: framesOf(error) },
+          'A WebSocket failed',
+        );
+        this.socket.close(CloseCode.InternalServerError);
+      })
+      .then(() => type === 'subscribe' && this.#finish(id));
   }
 
-  /** Waits until the socket has taken it, so that a slow client holds its subscriptions back. */
+  #finish(id: unknown): void {
+    this.#unfinished.delete(id);
+    for (const wake of this.#waiters.splice(0)) wake();
+  }
+
   #send(message: string): Promise<void> {
     const whole = message.replace(MARKED, (_mark, number: string) => {
       const text = this.#texts.get(number)!;
       this.#texts.delete(number);
       return text;
     });
-    return new Promise((resolve) => this.socket.send(whole, () => resolve()));
+    return this.#outbox.send(whole);
   }
 
   #marked(text: string): object {
@@ -134,15 +155,8 @@ export class SocketClient {
     return { [MARK]: number };
   }
 
-  async #begin(id: string, payload: SubscribePayload): Promise<ExecutionArgs | GraphQLError[]> {
-    if (this.#isLeaving) return [gatewayError('UNAVAILABLE', 'The gateway is shutting down.')];
-    const starting = this.#start(id, payload);
-    this.#starting.add(starting);
-    return starting.finally(() => this.#starting.delete(starting));
-  }
-
   async #start(id: string, payload: SubscribePayload): Promise<ExecutionArgs | GraphQLError[]> {
-    const { fetch, path, schema } = this.setting;
+    const { post, schema } = this.setting;
     const operation = new AbortController();
     this.#operations.set(id, operation);
     const init = {
@@ -151,10 +165,11 @@ export class SocketClient {
       body: stringifyJson(payload),
       signal: operation.signal,
     };
-    const results = resultsOf(
-      fetch(`http://localhost${path}`, init, { req: this.request }),
-      operation.signal,
-    );
+    const answer = post(init, this.request).then(({ response, isSubscription }) => {
+      if (isSubscription) this.#finish(id);
+      return response;
+    });
+    const results = resultsOf(answer, operation.signal);
     const end = async (): Promise<void> => {
       if (this.#operations.get(id) === operation) this.#operations.delete(id);
       operation.abort();
@@ -185,8 +200,7 @@ export class SocketClient {
   /** Closes without completing the subscriptions, so that the client takes them up with another replica. */
   async leave(): Promise<void> {
     this.#isLeaving = true;
-    await Promise.allSettled(this.#starting);
-    await nextTurn();
+    while (this.#unfinished.size > 0) await new Promise<void>((resolve) => this.#waiters.push(resolve));
     this.socket.close(GOING_AWAY);
   }
 }

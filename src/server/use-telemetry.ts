@@ -1,4 +1,4 @@
-import { type ExecutionArgs, getOperationAST, OperationTypeNode } from 'graphql';
+import { type ExecutionArgs, getOperationAST } from 'graphql';
 import type { Plugin, YogaInitialContext } from 'graphql-yoga';
 import type { Part } from '../graphql/executor/parts.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
@@ -10,7 +10,6 @@ interface Trail {
   readonly start: number;
   readonly traced: RequestSpan | undefined;
   operation?: string;
-  isSubscription?: boolean;
   codes?: Set<string>;
 }
 
@@ -45,7 +44,7 @@ export function useTelemetry(scopes: Scopes): Plugin {
       'request',
     );
     // Hanging up is how a client ends a subscription.
-    const failure = codes?.[0] ?? (trail.isSubscription && cut === 'hung up' ? undefined : cut);
+    const failure = codes?.[0] ?? (scope.isSubscription && cut === 'hung up' ? undefined : cut);
     if (traced && failure) failSpan(traced.span, failure);
     traced?.span.setAttribute('procql.request_id', id).end();
   }
@@ -55,7 +54,6 @@ export function useTelemetry(scopes: Scopes): Plugin {
     const node = getOperationAST(document, operationName);
     if (!trail || !node) return;
     trail.operation = node.name?.value.slice(0, 100);
-    trail.isSubscription = node.operation === OperationTypeNode.SUBSCRIPTION;
     trail.traced?.span.updateName(node.operation).setAttributes({
       'graphql.operation.type': node.operation,
       'graphql.operation.name': trail.operation,

@@ -4,9 +4,11 @@ import { createClient } from 'graphql-ws';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
 import { project } from '../support/cli.ts';
+import { holdTimers, HOUR } from '../support/clock.ts';
 import { onEngines } from '../support/engines.ts';
 import { bearer, HEAD } from '../support/gateway.ts';
 import { metric } from '../support/metrics.ts';
+import { closeLatch, LATCH, untilHeld } from '../support/naps.ts';
 import { openParts } from '../support/parts.ts';
 import { put, ticker, VALUE, valueOf } from '../support/ticker.ts';
 
@@ -160,6 +162,45 @@ onEngines({ ...ticker, only: ['postgres'] }, (on) => {
     slow.socket.resume();
     await has(slow, 20);
     expect(slow.texts.length).toBeLessThan(12);
+  });
+
+  it('counts what a socket has not taken, and cuts it off after limits.stall', async () => {
+    const served = await on.serve(`limits: { stall: 3h }\n${ticker.map}`);
+    const timers = holdTimers(3 * HOUR);
+    const { socket, subscribe } = await openRaw(served);
+    socket.pause();
+    subscribe('{ peek(width: 30000000) { it { pad } } }');
+    await expect.poll(() => served.logs.some(({ msg }) => msg === 'request')).toBe(true);
+    await expect.poll(() => metric(served, 'procql_memory_bytes')).toBeGreaterThan(30e6);
+    await timers.fire(3 * HOUR, 2);
+    await expect.poll(() => metric(served, 'procql_memory_bytes')).toBe(0);
+  });
+
+  it('completes a mutation before it closes at shutdown, so that no client sends it again', async () => {
+    await on.database.sql(
+      `${LATCH} CREATE FUNCTION held() RETURNS TABLE (n int) LANGUAGE sql AS 'SELECT 1 FROM pause(0, true)'`,
+    );
+    const served = await on.serve(`types: { Row: { relations: { held: { query: held, with: {} } } } }
+queries: { held: { procedure: held, results: { n: Int }, live: 1h } }
+mutations: { write: { procedure: peek, results: { it: Row } } }`);
+    const open = await closeLatch(on);
+    const { subscribe, texts, closed } = await openRaw(served);
+    subscribe('mutation { write { it { ... @defer { held } } } }');
+    await untilHeld(on);
+    const closing = served.gateway.close();
+    subscribe('{ __typename }', 'late');
+    await open();
+    await closing;
+    expect([await closed, texts.map((text) => JSON.parse(text).type)]).toEqual([
+      1001,
+      ['next', 'next', 'complete'],
+    ]);
+  });
+
+  it('closes over an id that is in use, however long', async () => {
+    const { subscribe, closed } = await openRaw(on);
+    for (const query of [VALUE, VALUE]) subscribe(query, 'é'.repeat(150));
+    expect(await closed).toBe(4409);
   });
 
   it('completes events and tells sockets to go elsewhere at shutdown, and exits with 0', async () => {

@@ -69,6 +69,7 @@ export class Subscriptions {
       const key = hashOf(operation.name, scope.keyOfCall(operation, args), [
         ...(scope.dispatcher.sessionContext ?? []),
       ]);
+      scope.isSubscription = true;
       return this.#results(key, { operation, args, caller: scope.caller }, prepared, scope);
     } catch (error) {
       execution.fail(error, field, { up: undefined, key: field.key });
