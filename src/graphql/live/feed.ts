@@ -41,6 +41,7 @@ export class Feed {
   #isBusy = false;
   #look: RequestScope | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #dueAt = Infinity;
   #failures = 0;
 
   constructor(
@@ -73,6 +74,8 @@ export class Feed {
 
   /** A look that is under way may have missed the change, so another follows it. */
   lookNow(): void {
+    clearTimeout(this.#timer);
+    this.#dueAt = Infinity;
     this.#isDue = true;
     void this.#work();
   }
@@ -120,16 +123,18 @@ export class Feed {
     await gate.enter(scope.dispatcher.interrupt);
     const isForAll = this.#isDue;
     this.#isDue = false;
-    if (isForAll) clearTimeout(this.#timer);
     const hasFailed = await this.#answerViews(scope, isForAll).finally(() => gate.leave());
-    if (this.isEmpty || !(isForAll || hasFailed)) return;
     const retry = Math.min(RETRY_MS.first * 2 ** this.#failures, RETRY_MS.longest);
-    this.#failures = hasFailed ? this.#failures + 1 : 0;
+    if (isForAll) this.#failures = hasFailed ? this.#failures + 1 : 0;
+    if (isForAll || hasFailed)
+      this.#lookWithin(Math.min(this.call.operation.live!, hasFailed ? retry : Infinity));
+  }
+
+  #lookWithin(ms: number): void {
+    if (this.isEmpty || this.#dueAt <= performance.now() + ms) return;
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(
-      () => this.lookNow(),
-      Math.min(this.call.operation.live!, hasFailed ? retry : Infinity),
-    );
+    this.#dueAt = performance.now() + ms;
+    this.#timer = setTimeout(() => this.lookNow(), ms);
   }
 
   /** True where a failure may pass, and is worth another look soon. */
