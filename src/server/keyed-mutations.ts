@@ -1,10 +1,17 @@
 import type { ExecutionResult } from 'graphql';
 import { unreadText, Written, writtenResult } from '../graphql/executor/written.js';
-import { formatError, reviveError } from '../runtime/errors.js';
+import { badRequest, formatError, reviveError, withOutcome } from '../runtime/errors.js';
 import type { KeyedRequest, StoredAnswer } from '../runtime/idempotency/keyed-request.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 
-function revive({ data, errors = [] }: StoredAnswer): ExecutionResult {
+function revive(stored: StoredAnswer | undefined): ExecutionResult {
+  if (!stored)
+    return {
+      errors: [
+        withOutcome(badRequest('The first request with this key did not run this operation.'), 'unsent'),
+      ],
+    };
+  const { data, errors = [] } = stored;
   const revived = errors.map(reviveError);
   return data === undefined ? { errors: revived } : writtenResult(new Written(data), revived);
 }
@@ -27,16 +34,17 @@ export class KeyedMutations {
     private readonly isClientGone: () => boolean,
   ) {}
 
-  async run(execute: () => Promise<ExecutionResult>): Promise<ExecutionResult> {
-    const position = this.#started++;
+  async run(position: number, execute: () => Promise<ExecutionResult>): Promise<ExecutionResult> {
+    this.#started++;
     const earlier = await (this.#earlier ??= this.keyed.begin(this.isClientGone));
     this.isReplay = earlier !== undefined;
-    if (earlier) return revive(earlier[position]!);
+    if (earlier) return revive(earlier.find((one) => one.position === position));
     const result = await execute();
     const text = unreadText(result);
     const errors = result.errors?.map((error) => formatError(this.scope.failures.present(error)));
     if (!errors) this.#succeeded++;
-    if (this.keyed.mayKeep(text?.length ?? 0)) this.#answers.push({ data: text?.toString(), errors });
+    if (this.keyed.mayKeep(text?.length ?? 0))
+      this.#answers.push({ position, data: text?.toString(), errors });
     return result;
   }
 

@@ -14,20 +14,45 @@ import { hasCode, limitExceeded } from '../runtime/errors.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
 
+const positions = new Slot<number>();
+
+/** An operation's place in its request, by its context. */
+export function positionOf(context: object): number {
+  return positions.get(context) ?? 0;
+}
+
+/** Where one operation of a batch has got to. */
+class Turn {
+  declare: (writes: boolean) => void = () => undefined;
+  /** Settles once it is known whether the operation writes. */
+  readonly writes = new Promise<boolean>((resolve) => (this.declare = resolve));
+  ended: Promise<unknown> = Promise.resolve();
+}
+
 /** The operations of one request. They share its scope, and with that its reads and the limits of its calls. */
 class Batch {
   tokens = 0;
   aliases = 0;
   refusal: GraphQLError | undefined;
-  #lastWrite: Promise<unknown> = Promise.resolve();
-  #running: Promise<unknown>[] = [];
+  readonly #turns: Turn[] = [];
+
+  /** Takes the operations in the order of their list. A plugin may hold any of them up on its way. */
+  async add(context: object, answer: () => unknown): Promise<void> {
+    const turn = new Turn();
+    positions.set(context, this.#turns.push(turn) - 1);
+    const answered = Promise.resolve()
+      .then(answer)
+      .finally(() => turn.declare(false));
+    turn.ended = Promise.allSettled([answered]);
+    await answered;
+  }
 
   /** Queries that follow each other run together. A mutation runs alone, after all that came before it. */
-  inTurn<T>(writes: boolean, run: () => T): Promise<T> {
-    const result = (writes ? Promise.allSettled(this.#running) : this.#lastWrite).then(run);
-    if (writes) this.#lastWrite = Promise.allSettled([result]);
-    this.#running.push(result);
-    return result;
+  async inTurn(position: number, writes: boolean, run: () => unknown): Promise<unknown> {
+    this.#turns[position]!.declare(writes);
+    for (const earlier of this.#turns.slice(0, position))
+      if (writes || (await earlier.writes)) await earlier.ended;
+    return run();
   }
 }
 
@@ -60,8 +85,13 @@ export function useBatches(scopes: Scopes): Plugin {
   }
 
   return {
-    onParams({ request }) {
-      if (scopes.of(request).batchSize > 0 && !batches.get(request)) batches.set(request, new Batch());
+    instrumentation: {
+      operation({ request, context }, answer) {
+        if (scopes.of(request).batchSize === 0) return answer();
+        const batch = batches.get(request) ?? new Batch();
+        batches.set(request, batch);
+        return batch.add(context, answer);
+      },
     },
     onParse({ context }) {
       const batch = context.request && batches.get(context.request);
@@ -76,7 +106,9 @@ export function useBatches(scopes: Scopes): Plugin {
         throw limitExceeded('aliases', `A batch has at most ${limits.aliases} aliases`);
       const writes =
         getOperationAST(args.document, args.operationName)?.operation === OperationTypeNode.MUTATION;
-      setExecuteFn((given: ExecutionArgs) => batch.inTurn(writes, (): unknown => executeFn(given)));
+      setExecuteFn((given: ExecutionArgs) =>
+        batch.inTurn(positionOf(args.contextValue), writes, (): unknown => executeFn(given)),
+      );
     },
   };
 }

@@ -3,6 +3,7 @@ import { type ExecutionArgs, type ExecutionResult, getOperationAST, OperationTyp
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
 import type { Plan } from '../plan/plan.js';
 import { type Claims, claimAt } from '../runtime/access.js';
+import { sha256Of } from '../runtime/cache/document-store.js';
 import { badRequest } from '../runtime/errors.js';
 import type { KeyStore } from '../runtime/idempotency/key-store.js';
 import { KeyedRequest } from '../runtime/idempotency/keyed-request.js';
@@ -11,6 +12,7 @@ import { isClientGone } from './hang-up.js';
 import { KeyedMutations } from './keyed-mutations.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
+import { positionOf } from './use-batches.js';
 
 const KEY = /^[ -~]{1,255}$/;
 /** These change when a token is renewed. */
@@ -28,6 +30,12 @@ function hashOf(...parts: unknown[]): string {
   return createHash('sha256')
     .update(stringifyJson(ordered(parts)))
     .digest('base64url');
+}
+
+/** The same whether or not the gateway knew a hash when it came. */
+function documentOf(params: GraphQLParams | null): unknown {
+  const { sha256Hash } = (params?.extensions?.persistedQuery ?? {}) as { sha256Hash?: unknown };
+  return typeof params?.query === 'string' ? sha256Of(params.query) : sha256Hash;
 }
 
 /** All callers without a token share their keys, since an address may change between two tries. */
@@ -55,7 +63,7 @@ export function useIdempotency(scopes: Scopes, store: KeyStore, { mutations }: P
     const { claims } = scope.caller;
     // The same text is another request where the token gives its procedures other values.
     const fingerprint = hashOf(
-      params.map((one) => [one?.query, one?.operationName, one?.variables ?? {}]),
+      params.map((one) => [documentOf(one), one?.operationName, one?.variables ?? {}]),
       claimPaths.map((path) => claimAt(claims, path)),
       [...(scope.dispatcher.sessionContext ?? [])],
     );
@@ -84,7 +92,7 @@ export function useIdempotency(scopes: Scopes, store: KeyStore, { mutations }: P
       if (!isMutation) return;
       unfinished.add(own);
       setExecuteFn((given: ExecutionArgs) =>
-        own.run(async () => (await executeFn(given)) as ExecutionResult),
+        own.run(positionOf(args.contextValue), async () => (await executeFn(given)) as ExecutionResult),
       );
     },
     onResultProcess({ request }) {

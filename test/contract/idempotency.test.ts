@@ -1,3 +1,4 @@
+import { GraphQLInt } from 'graphql';
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
 import { onEngines } from '../support/engines.ts';
@@ -113,6 +114,22 @@ onEngines({ ...naps, map: undefined, only: ['postgres'] }, (on) => {
     const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + HOUR);
     onTestFinished(() => clock.mockRestore());
     expect((await note(client, id + 4)).data).toEqual(DONE);
+  });
+
+  it('runs a mutation that a plugin has added once too', async () => {
+    let runs = 0;
+    const client = await on.serve(MAP);
+    const fields = client.gateway.schema.getMutationType().getFields();
+    fields.mail = {
+      ...fields.note,
+      name: 'mail',
+      args: [],
+      type: GraphQLInt,
+      extensions: {},
+      resolve: () => ++runs,
+    };
+    const mail = () => client.data('mutation { mail }', {}, keyed(id));
+    expect([await mail(), await mail()]).toEqual([{ mail: 1 }, { mail: 1 }]);
   });
 
   it('finishes the request of a client that has left before it closes', async () => {

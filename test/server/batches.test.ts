@@ -31,6 +31,27 @@ onEngines({ ...counter, map: MAP, only: [ANY] }, (on) => {
     expect([answers[2].data.mine.it.run, Number(second.run)]).toEqual([first.run, Number(first.run) + 1]);
   });
 
+  it('keeps that order where a plugin holds an operation up', async () => {
+    let release;
+    const released = new Promise((resolve) => (release = resolve));
+    const plugin = {
+      onParams: ({ params }) => (params.query === put(4) ? released : undefined),
+      onExecute: () => void setImmediate(() => release()),
+    };
+    const client = await on.serve(MAP, { plugins: [plugin] });
+    expect((await batch(client, [put(4), put(5), LOOK])).answers[2].data.look.it.value).toBe(5);
+  });
+
+  it('shows a later query nothing of a transaction that was rolled back', async () => {
+    const undone =
+      'mutation @transaction { put(n: 7) { returnValue } stamp(n: 1) { it { look { value } } } b: put(n: 1, tiny: 99999) { returnValue } }';
+    await on.database.sql(
+      "CREATE FUNCTION tiny_put(n int, tiny smallint = 0) RETURNS int LANGUAGE sql AS 'SELECT put(n)'",
+    );
+    const client = await on.serve(MAP.replace('procedure: put', 'procedure: tiny_put'));
+    expect((await batch(client, [put(6), undone, LOOK])).answers[2].data.look.it.value).toBe(6);
+  });
+
   it('fails each operation alone, and logs the codes of all', async () => {
     const missing = { extensions: { persistedQuery: { version: 1, sha256Hash: 'a'.repeat(64) } } };
     const answered = await batch(on, [
@@ -76,6 +97,13 @@ onEngines({ ...counter, map: MAP, only: [ANY] }, (on) => {
       'ok',
       limit.split(':')[0],
     ]);
+  });
+
+  it('counts the fields that fragments expand to over the whole batch', async () => {
+    const fields = Array.from({ length: 10 }, (_, n) => `a${n}: look { ...F }`);
+    const query = `{ ${fields.join(' ')} } fragment F on LookPayload { ${'returnValue '.repeat(60)} }`;
+    const client = await on.serve(`limits: { tokens: 1000 }\n${MAP}`);
+    expect(outcomesOf(await batch(client, [query, query]))).toEqual(['ok', 'tokens']);
   });
 
   it('refuses a batch that is empty, too long or over the rate, and runs none of it', async () => {

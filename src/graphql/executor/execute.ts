@@ -6,21 +6,20 @@ import {
   type GraphQLObjectType,
   OperationTypeNode,
 } from 'graphql';
-import { afterWrite, gatewayError } from '../../runtime/errors.js';
+import { afterWrite, gatewayError, limitExceeded } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import { Execution } from './execution.js';
 import { inParts } from './in-parts.js';
-import type { Operations } from './operations.js';
+import type { Compiled, Operations } from './operations.js';
 import type { Part, PartFormat } from './parts.js';
 import { type OperationRequest, Run } from './run.js';
-import type { Selected, Variables } from './selection.js';
+import type { Variables } from './selection.js';
 import { coerceVariables } from './variables.js';
 
 /** An operation with its variables coerced and its root fields compiled. */
-export interface Prepared extends OperationRequest {
+export interface Prepared extends OperationRequest, Compiled {
   readonly root: GraphQLObjectType;
   readonly variables: Variables;
-  readonly fields: readonly Selected[];
 }
 
 export interface Refused {
@@ -50,8 +49,8 @@ export function prepare(operations: Operations, args: ExecutionArgs): Prepared |
   const { values: variables, given } = coerced;
   const facts = operations.factsOf(document);
   try {
-    const { fields } = operations.selectionOf(facts, operation, root, variables);
-    return { args, operation, facts, given, root, variables, fields };
+    const { fields, size } = operations.selectionOf(facts, operation, root, variables);
+    return { args, operation, facts, given, root, variables, fields, size };
   } catch (error) {
     return refused(error);
   }
@@ -84,6 +83,10 @@ export async function execute(
   formatOf: () => PartFormat | undefined,
 ): Promise<ExecutionResult | AsyncIterable<Part>> {
   const { facts, root, variables } = prepared;
+  const { tokens } = operations.limits;
+  scope.fields += prepared.size;
+  if (scope.fields > tokens)
+    return refused(limitExceeded('tokens', `A batch expands to at most ${tokens} fields`));
   const writes = scope.writesDone;
   try {
     const format = facts.asksForParts && scope.batchSize === 0 ? formatOf() : undefined;

@@ -10,7 +10,7 @@ import {
 import { LRUCache } from 'lru-cache';
 import type { Limits } from '../../map/schema.js';
 import { DEFER, STREAM } from '../schema/directives.js';
-import { Compiler, type Selection, type Variables } from './selection.js';
+import { Compiler, type Selected, type Variables } from './selection.js';
 
 export interface Facts {
   readonly id: number;
@@ -20,13 +20,19 @@ export interface Facts {
   readonly asksForParts: boolean;
 }
 
+export interface Compiled {
+  readonly fields: readonly Selected[];
+  /** How many fields it has at any depth. */
+  readonly size: number;
+}
+
 /** Counted in fields. */
 const CACHE_SIZE = 200_000;
 
 /** Compiles each operation once for each setting of its `@skip` and `@include` variables. */
 export class Operations {
   readonly #facts = new WeakMap<DocumentNode, Facts>();
-  readonly #compiled = new LRUCache<string, Selection>({ max: 2000, maxSize: CACHE_SIZE });
+  readonly #compiled = new LRUCache<string, Compiled>({ max: 2000, maxSize: CACHE_SIZE });
   #documents = 0;
 
   constructor(
@@ -68,14 +74,15 @@ export class Operations {
     operation: OperationDefinitionNode,
     root: GraphQLObjectType,
     variables: Variables,
-  ): Selection {
+  ): Compiled {
     let key = `${facts.id} ${operation.name?.value ?? ''}`;
     for (const name of facts.switches)
       key += variables[name] === true ? ' 1' : variables[name] === false ? ' 0' : ' -';
     let selection = this.#compiled.get(key);
     if (!selection) {
       const compiler = this.compiler(facts, variables);
-      selection = compiler.compile(root, compiler.collect(root, [operation.selectionSet]));
+      const { fields } = compiler.compile(root, compiler.collect(root, [operation.selectionSet]));
+      selection = { fields, size: compiler.size };
       // A selection holds on to its document's text.
       this.#compiled.set(key, selection, {
         size: 1 + compiler.size + ((operation.loc?.source.body.length ?? 0) >> 7),

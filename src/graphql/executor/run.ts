@@ -93,6 +93,10 @@ export class Run {
     const { operation } = this.request;
     if (operation.operation !== OperationTypeNode.MUTATION)
       return Promise.all(fields.map((field) => this.answer(field)));
+    // Nobody knows what a plugin's own mutation writes.
+    this.execution.scope.hasSentWrite ||= fields.some(
+      ({ definition }) => definition && !definition.extensions.isBinding,
+    );
     if (asksForTransaction(operation)) {
       return inTransaction(this.execution, fields, (field) => this.answer(field));
     }

@@ -89,6 +89,8 @@ export async function inTransaction(
     clearTimeout(deadline);
     await transaction.rollback().catch(() => undefined);
     dispatcher.transaction = undefined;
+    // A later query of the batch must not see rows that were rolled back.
+    scope.forgetReads();
     await scope.invalidate();
   }
 }

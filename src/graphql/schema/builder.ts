@@ -25,6 +25,7 @@ export interface FieldSpec {
   readonly type: TypeUse;
   readonly resolve: Resolver;
   readonly subscribe?: () => never;
+  readonly extensions?: { readonly isBinding: true };
   readonly args?: Inputs;
   readonly description?: string;
   readonly deprecationReason?: string;

@@ -142,6 +142,7 @@ class SchemaMaker {
       description: operation.description,
       deprecationReason: operation.deprecated,
       resolve: this.resolvers.call(operation),
+      extensions: { isBinding: true },
     };
   }
 

@@ -6,6 +6,8 @@ import type { KeyStore } from './key-store.js';
 
 /** The answer of one mutation, as it is stored. */
 export interface StoredAnswer {
+  /** Its place in a batch. */
+  readonly position: number;
   /** JSON text. */
   readonly data?: string;
   readonly errors?: readonly GraphQLFormattedError[];
