@@ -260,7 +260,7 @@ export const mapSchema = section({
     timeout: duration.prefault('30s'),
     transaction: duration.optional().describe('A whole @transaction; twice its longest timeout by default'),
     queue: count.default(1000),
-    subscriptions: count.default(5000).describe('Open subscriptions, and open WebSockets'),
+    subscriptions: count.default(2000).describe('Open subscriptions, and open WebSockets'),
     rate: section({ requests: count, per: duration, proxies: count.optional() }).optional(),
   }).prefault({}),
   cache: section({ size: size.prefault('64MB') }).prefault({}),
