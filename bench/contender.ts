@@ -9,14 +9,18 @@ import { freePort } from '../test/support/network.ts';
 const HEADERS = { 'content-type': 'application/json' };
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
+export const MAIN = pathOf('../dist/cli/main.js');
+/** The `dist` folder of another build of procql, to run beside this one. */
+export const EARLIER = process.env.PROCQL_BENCH_EARLIER;
+
 /** Starts a contender in a process of its own. procql is the real command, with its request log on. */
 export async function start(name, { url, config }, env = {}) {
   const port = await freePort();
-  const [program, ...args] =
-    name === 'procql'
-      ? ['../dist/cli/main.js', 'serve', '--config', config, '--port']
-      : [`contenders/${name}.mjs`];
-  const child = fork(pathOf(program), [...args, String(port)], {
+  const main = { procql: MAIN, earlier: `${EARLIER}/cli/main.js` }[name];
+  const [program, ...args] = main
+    ? [main, 'serve', '--config', config, '--port']
+    : [pathOf(`contenders/${name}.mjs`)];
+  const child = fork(program, [...args, String(port)], {
     env: { ...process.env, NODE_ENV: 'production', TZ: 'UTC', DATABASE_URL: url, ...env },
     execArgv: ['--import', new URL('contenders/report-usage.mjs', import.meta.url).href],
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
@@ -24,10 +28,12 @@ export async function start(name, { url, config }, env = {}) {
   const endpoint = `http://127.0.0.1:${port}/graphql`;
 
   /** Times one request to its last byte. Each chunk of the answer goes to `take`. */
-  async function time(query, take?, accept = 'application/json') {
+  async function time(query, take?, headers = {}) {
     const began = performance.now();
     const [response] = await once(
-      request(endpoint, { method: 'POST', headers: { ...HEADERS, accept } }).end(JSON.stringify({ query })),
+      request(endpoint, { method: 'POST', headers: { ...HEADERS, ...headers } }).end(
+        JSON.stringify({ query }),
+      ),
       'response',
     );
     for await (const chunk of response) take?.(chunk);
@@ -70,7 +76,7 @@ export async function start(name, { url, config }, env = {}) {
     ))
   ) {
     if (child.exitCode !== null) throw new Error(`${name} did not start`);
-    await sleep(200);
+    await sleep(10);
   }
   return { name, time, text, throughput, usage, stop: () => (child.kill('SIGKILL'), once(child, 'exit')) };
 }

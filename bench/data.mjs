@@ -50,6 +50,8 @@ export const SCRIPTS = {
     GO
     CREATE PROCEDURE get_children_of @parents ids READONLY AS SELECT c.id, parent, name, price FROM child c JOIN @parents p ON p.id = c.parent ORDER BY c.id
     GO
+    CREATE FUNCTION children_of (@parent int) RETURNS TABLE AS RETURN SELECT TOP 1000 id, parent, name, price FROM child WHERE parent = @parent ORDER BY id
+    GO
     CREATE PROCEDURE get_wide @size int, @total bigint OUTPUT AS BEGIN SELECT * FROM wide WHERE id < @size ORDER BY id; SET @total = 9007199254740993; END`,
   postgres: `
     CREATE TABLE parent (id int PRIMARY KEY, name text NOT NULL);
@@ -82,6 +84,7 @@ types:
     relations:
       children: { query: children, with: { parent: id } }
       childrenBySet: { query: childrenBySet, with: { parent: id } }
+      childrenByFunction: { query: childrenByFunction, with: { parent: id } }
   Child:
     columns: { id: Int!, name: String!, price: Decimal! }
   Wide:
@@ -93,6 +96,7 @@ queries:
     procedure: get_children
     results: { recordset: [Child] }
     batch: { procedure: get_children_of, parameter: parents, key: parent }
+  childrenByFunction: { procedure: $FUNCTION, results: { recordset: [Child] } }
   wide: { procedure: get_wide, results: { recordset: [Wide] } }
 `;
 
@@ -103,6 +107,7 @@ export const QUERIES = {
   small: `{ children(parent: 7) { recordset ${CHILD} } }`,
   nested: `{ parents { recordset { id name children ${CHILD} } } }`,
   nestedBySet: `{ parents { recordset { id name children: childrenBySet ${CHILD} } } }`,
+  nestedByFunction: `{ parents { recordset { id name children: childrenByFunction ${CHILD} } } }`,
   wide: (size) => `{ wide(size: ${size}) { recordset ${ALL} output { total } } }`,
   stream: (size) => `{ wide(size: ${size}) { recordset @stream ${ALL} ... @defer { output { total } } } }`,
   postgraphileSmall: `{ children: getChildrenList(parent: 7) { id: rowId name price } }`,

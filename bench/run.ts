@@ -4,72 +4,16 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { createPostgresDatabase, createTsqlDatabase, tsqlVersion } from '../test/support/databases.ts';
 import { startPostgres } from '../test/support/postgres-server.ts';
-import { start } from './contender.ts';
+import { compare } from './compare.ts';
+import { EARLIER, start } from './contender.ts';
 import { MAP, QUERIES, SCRIPTS } from './data.mjs';
+import { at, figure, line, spread } from './figures.ts';
+import { ready } from './ready.ts';
 
 const { values: options } = parseArgs({ options: { only: { type: 'string' }, server: { type: 'string' } } });
-const ROUNDS = 5;
 const MILLION_ROUNDS = 3;
 const SECONDS = 3;
-
-const at = (samples, share) =>
-  samples.toSorted((a, b) => a - b)[Math.min(samples.length - 1, Math.floor(samples.length * share))];
-const figure = (number) => number.toLocaleString('en', { maximumFractionDigits: number < 100 ? 1 : 0 });
-const spread = (samples, unit) =>
-  `${figure(at(samples, 0.5))} ${unit} (${figure(at(samples, 0))}–${figure(at(samples, 1))})`;
-const line = (...cells) => console.log(`| ${cells.join(' | ')} |`);
-
-/** PostGraphile has no payload around its rows. */
-const comparable = (text) =>
-  JSON.stringify(JSON.parse(text), (_, value) =>
-    value?.recordset && !value.output ? value.recordset : value,
-  );
-
-/** Runs the contenders of `queries` in turn, round after round, once their answers agree. */
-async function compare(target, title, queries, measure, unit) {
-  const contenders: any[] = [];
-  try {
-    for (const name of Object.keys(queries)) contenders.push({ ...(await start(name, target)), samples: [] });
-    const answers = new Set<string>();
-    for (const one of contenders) answers.add(comparable(await one.text(queries[one.name])));
-    if (answers.size > 1 || [...answers][0].includes('"errors"'))
-      throw new Error(`The answers differ:\n${[...answers].map((one) => one.slice(0, 400)).join('\n')}`);
-    // The first rounds warm up the compiler, the pool and the sessions on the server.
-    for (let round = unit === 'ms' ? -2 : -5; round < ROUNDS; round++) {
-      for (const one of contenders) {
-        const before = await one.usage();
-        const began = performance.now();
-        const sample = await measure(one, queries[one.name]);
-        const requests = unit === 'ms' ? 1 : (sample * (performance.now() - began)) / 1000;
-        if (round >= 0)
-          one.samples.push({ sample, cpu: ((await one.usage()).cpuMs - before.cpuMs) / requests });
-      }
-    }
-    const median = ({ samples }, key = 'sample') =>
-      at(
-        samples.map((one) => one[key]),
-        0.5,
-      );
-    const plain = median(contenders.find(({ name }) => name === 'plain'));
-    for (const one of contenders) {
-      const ratio = unit === 'ms' ? plain / median(one) : median(one) / plain;
-      const cpu = `${median(one, 'cpu').toLocaleString('en', { maximumSignificantDigits: 2 })} ms`;
-      line(
-        one === contenders[0] ? title : '',
-        one.name,
-        spread(
-          one.samples.map(({ sample }) => sample),
-          unit,
-        ),
-        `${ratio.toFixed(1)}×`,
-        cpu,
-        `${figure((await one.usage()).peakMb)} MB`,
-      );
-    }
-  } finally {
-    await Promise.all(contenders.map(({ stop }) => stop()));
-  }
-}
+const BUILDS = EARLIER ? ['procql', 'earlier'] : ['procql'];
 
 /** procql alone, in a new process, with the limits raised to let a million rows through. */
 async function alone(target, work) {
@@ -77,15 +21,23 @@ async function alone(target, work) {
   await work(procql).finally(procql.stop);
 }
 
-async function timeWhole(procql, query, accept?) {
+async function timeWhole(procql, query, accept = 'application/json') {
   let tail = '';
   const ms = await procql.time(
     query,
     (chunk) => (tail = (tail + chunk.subarray(-300).toString()).slice(-300)),
-    accept,
+    { accept },
   );
   if (!tail.includes('"total":"9007199254740993"')) throw new Error(`The answer is not whole: ${tail}`);
   return ms;
+}
+
+/** The client throws a compressed answer away unread, as it would cost a core that a real one has elsewhere. */
+function timeWide(one, query) {
+  if (one.name === 'limit') return one.time(query);
+  return one.label.endsWith('gzip')
+    ? one.time(query, undefined, { 'accept-encoding': 'gzip' })
+    : timeWhole(one, query);
 }
 
 function million(target, title, query, accept?) {
@@ -144,50 +96,46 @@ async function stall(target, name) {
 async function runOn(name, database, onPostgres) {
   const folder = mkdtempSync(join(tmpdir(), 'procql-bench-'));
   const target = { url: database.url, config: join(folder, 'procql.yaml') };
-  writeFileSync(target.config, MAP);
-  const all = (query, postgraphile?) => ({
-    procql: query,
+  writeFileSync(target.config, MAP.replace('$FUNCTION', onPostgres ? 'get_children' : 'children_of'));
+  const perSecond = (title, clients, queries) =>
+    compare(target, title, queries, (one, query) => one.throughput(query, clients, SECONDS), '/s');
+  const own = (query) => Object.fromEntries(BUILDS.map((build) => [build, query]));
+  const all = (query, limit, postgraphile?) => ({
+    ...own(query),
     plain: query,
     floor: query,
     ...(onPostgres && postgraphile && { postgraphile }),
+    limit,
   });
-  const perSecond = (clients) => (one, query) => one.throughput(query, clients, SECONDS);
+  const nested = (query, limit) => ({ ...own(query), plain: QUERIES.nested, limit });
+  const wide = QUERIES.wide(100_000);
   const workloads = {
     small: () =>
-      compare(
-        target,
-        'One call, 5 rows, 16 clients',
-        all(QUERIES.small, QUERIES.postgraphileSmall),
-        perSecond(16),
-        '/s',
-      ),
+      perSecond('One call, 5 rows, 16 clients', 16, all(QUERIES.small, 'small', QUERIES.postgraphileSmall)),
     packed: () =>
-      compare(
-        target,
-        '100 parents × 5 children, packed',
-        all(QUERIES.nested, QUERIES.postgraphileNested),
-        perSecond(1),
-        '/s',
+      onPostgres || perSecond('100 parents × 5 children, packed, 1 client', 1, all(QUERIES.nested, 'packed')),
+    function: () =>
+      perSecond(
+        '100 parents through a function, 4 clients',
+        4,
+        onPostgres
+          ? all(QUERIES.nested, 'together', QUERIES.postgraphileNested)
+          : nested(QUERIES.nestedByFunction, 'together'),
       ),
     set: () =>
-      compare(
-        target,
-        'The same with a set procedure',
-        { procql: QUERIES.nestedBySet, plain: QUERIES.nested },
-        perSecond(1),
-        '/s',
-      ),
+      perSecond('100 parents through a set procedure, 4 clients', 4, nested(QUERIES.nestedBySet, 'set')),
     wide: () =>
       compare(
         target,
         '100,000 rows × 20 columns',
-        all(QUERIES.wide(100_000)),
-        (one, query) => timeWhole(one, query),
+        { procql: wide, 'procql, gzip': wide, ...all(wide, 'wide') },
+        timeWide,
         'ms',
       ),
     million: () => million(target, '1,000,000 rows', QUERIES.wide),
     stream: () => million(target, '1,000,000 rows under `@stream`', QUERIES.stream, 'multipart/mixed'),
     stall: async () => (await stall(target, 'procql'), stall(target, 'plain')),
+    ready: () => onPostgres || ready(process.env.PROCQL_TEST_MSSQL_URL, BUILDS),
   };
   console.log(`\n### ${name}\n`);
   line('Workload', 'Contender', 'Median (range)', 'Against plain', 'CPU per request', 'Peak memory');
