@@ -2,6 +2,7 @@ import type { Value } from '../values/sql-type.js';
 import type { Address, Column, Engine, LiveProcedure, Procedure, ProcedureName } from './catalog.js';
 import type { DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
+import type { RowTemplate } from './row-template.js';
 import type { Study, StudyOptions } from './study.js';
 import type { Trials } from './trials.js';
 
@@ -24,6 +25,13 @@ export interface RowBlock {
   readonly bytes?: number;
   /** Rows hold the columns at `positions`, in that order; a position of -1 gives null. */
   read(positions: readonly number[]): Value[][];
+  /** Cuts it wherever the cell at a position changes, and gives each part with that cell. */
+  runsBy?(position: number): [Value, RowBlock][];
+  /**
+   * Its rows as JSON with commas between them, in a buffer that the next call overwrites. Undefined where a
+   * cell fails or the text is very long: those rows must be read.
+   */
+  json?(template: RowTemplate): Buffer | undefined;
 }
 
 export interface ResultSet {

@@ -13,7 +13,8 @@ function spell(type: SqlType, value: Value): string {
   return type.ignores?.includes('padding') ? trimEnd(text, ' ') : text;
 }
 
-function encode({ name, entity }: RowType, key: readonly Value[]): string {
+/** Checks no access. */
+export function encodeId({ name, entity }: RowType, key: readonly Value[]): string {
   const parts = key.map((value, at) => spell(entity!.keys[at]!.input.type, value));
   return Buffer.from(JSON.stringify([name, ...parts])).toString('base64url');
 }
@@ -25,7 +26,7 @@ export function idOf(type: RowType, key: readonly Value[], caller: Caller): stri
     if (refused) throw refused;
   }
   if (key.includes(null)) throw mismatch(`${type.name}.id: its key`, 'is NULL');
-  return encode(type, key);
+  return encodeId(type, key);
 }
 
 /** Undefined for an id that `idOf` cannot have made. */
@@ -36,7 +37,7 @@ export function readId(
   try {
     const [name, ...key] = JSON.parse(Buffer.from(id, 'base64url').toString()) as string[];
     const type = types.get(name!);
-    return type && key.length === type.entity!.keys.length && encode(type, key) === id
+    return type && key.length === type.entity!.keys.length && encodeId(type, key) === id
       ? { type, key }
       : undefined;
   } catch {

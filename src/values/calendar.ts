@@ -28,8 +28,8 @@ export function shift({ days, nanos }: Moment, by: number): Moment {
   return { days: days + carry, nanos: nanos + by - carry * DAY };
 }
 
-/** By arithmetic, since a Date for every cell was the largest cost of a wide result. */
-export function formatDate(days: number): string {
+/** The date as the number YYYYMMDD. By arithmetic, since a Date for every cell is slow. */
+export function civilDate(days: number): number {
   // Years that start in March end with their leap day, and repeat after 400.
   const sinceMarch = days + 306;
   const era = Math.floor(sinceMarch / 146_097);
@@ -40,8 +40,15 @@ export function formatDate(days: number): string {
   const dayOfYear = dayOfEra - 365 * yearOfEra - (yearOfEra >> 2) + Math.floor(yearOfEra / 100);
   const month = Math.floor((5 * dayOfYear + 2) / 153);
   const day = dayOfYear - Math.floor((153 * month + 2) / 5) + 1;
-  const year = String(era * 400 + yearOfEra + (month >= 10 ? 1 : 0)).padStart(4, '0');
-  return `${year}-${TWO_DIGITS[((month + 2) % 12) + 1]}-${TWO_DIGITS[day]}`;
+  const year = era * 400 + yearOfEra + (month >= 10 ? 1 : 0);
+  return year * 10_000 + (((month + 2) % 12) + 1) * 100 + day;
+}
+
+export function formatDate(days: number): string {
+  const date = civilDate(days);
+  const year = Math.floor(date / 10_000);
+  const rest = date - year * 10_000;
+  return `${String(year).padStart(4, '0')}-${TWO_DIGITS[Math.floor(rest / 100)]}-${TWO_DIGITS[rest % 100]}`;
 }
 
 export function formatTime(nanos: number): string {

@@ -77,7 +77,7 @@ it.each<any>(CASES)('carries any %s %j through its check and TDS unchanged', (na
       const out = new Writer().bytes(encoder.info);
       encoder.write(out, checkValue(type, value));
       const cursor = new Cursor(out.finish());
-      expect([readCell(cursor, readType(cursor, collations), true), cursor.at]).toEqual([
+      expect([readCell(cursor, readType(cursor, collations)), cursor.at]).toEqual([
         value,
         out.finish().length,
       ]);

@@ -1,7 +1,3 @@
-import type { Value } from '../../values/sql-type.js';
-import type { RowBlock } from '../database.js';
-import type { Decoder } from './text-format.js';
-
 // pg gathers a message of any size before anyone can object, and makes a string of every cell. So rows are
 // taken out of the server's bytes before pg reads them.
 
@@ -89,31 +85,4 @@ export class MessageReader {
       start = end;
     }
   }
-}
-
-/** `bytes` holds `count` whole DataRow messages, with a cell for each decoder. */
-export function wireBlock(bytes: Buffer, count: number, decoders: readonly Decoder[]): RowBlock {
-  return {
-    count,
-    bytes: bytes.length,
-    read(positions) {
-      const starts = decoders.map(() => 0);
-      const rows: Value[][] = [];
-      for (let at = 0; rows.length < count;) {
-        at += HEADER + 2;
-        for (let column = 0; column < starts.length; column++) {
-          starts[column] = at + 4;
-          at += 4 + Math.max(0, bytes.readInt32BE(at));
-        }
-        rows.push(
-          positions.map((column) => {
-            const start = starts[column];
-            const size = start === undefined ? -1 : bytes.readInt32BE(start - 4);
-            return size < 0 ? null : decoders[column]!(bytes.toString('utf8', start, start! + size));
-          }),
-        );
-      }
-      return rows;
-    },
-  };
 }

@@ -2,18 +2,19 @@ import { LRUCache } from 'lru-cache';
 import pg from 'pg';
 import type { Column } from '../catalog.js';
 import type { ResultSet, RowBlock } from '../database.js';
-import { wireBlock } from './messages.js';
-import { type Decoder, decoderFor } from './text-format.js';
+import { WireBlock } from '../wire-block.js';
+import { PostgresRows } from './rows.js';
 import type { TypeRegistry } from './types.js';
 
 interface Layout {
   readonly columns: readonly Column[];
-  readonly decoders: readonly Decoder[];
+  readonly rows: PostgresRows;
 }
 
 /** Takes each run of rows. */
 export type Receiver = (block: RowBlock, set: ResultSet) => void;
 
+const ONE_TEXT = new PostgresRows([{ kind: 'text', name: 'text' }]);
 const layouts = new WeakMap<TypeRegistry, LRUCache<string, Layout>>();
 
 function layoutOf(fields: readonly pg.FieldDef[], types: TypeRegistry): Layout {
@@ -26,7 +27,8 @@ function layoutOf(fields: readonly pg.FieldDef[], types: TypeRegistry): Layout {
       name: name === '?column?' ? '' : name,
       type: types.typeOf(dataTypeID, dataTypeModifier),
     }));
-    known.set(key, (layout = { columns, decoders: columns.map(({ type }) => decoderFor(type)) }));
+    layout = { columns, rows: new PostgresRows(columns.map(({ type }) => type)) };
+    known.set(key, layout);
   }
   return layout;
 }
@@ -65,8 +67,8 @@ export class Statement extends pg.Query {
   }
 
   takeRows(bytes: Buffer, count: number): void {
-    if (this.#layout) this.sink!.receive(wireBlock(bytes, count, this.#layout.decoders), this.set!);
-    else this.firstCell ??= wireBlock(bytes, 1, [String]).read([0])[0]![0] as string;
+    if (this.#layout) this.sink!.receive(new WireBlock(bytes, count, this.#layout.rows), this.set!);
+    else this.firstCell ??= new WireBlock(bytes, 1, ONE_TEXT).read([0])[0]![0] as string;
   }
 
   handleCommandComplete({ text }: { text: string }): void {

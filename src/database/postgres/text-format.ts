@@ -46,6 +46,8 @@ function recordDecoder({ columns }: TableType): Decoder {
     );
 }
 
+const asText: Decoder = (text) => text;
+
 export function decoderFor(type: SqlType): Decoder {
   switch (type.kind) {
     case 'list':
@@ -75,8 +77,12 @@ export function decoderFor(type: SqlType): Decoder {
     case 'json':
       return jsonOfText;
     default:
-      return (text) => text;
+      return asText;
   }
+}
+
+export function isKeptAsText(type: SqlType): boolean {
+  return decoderFor(type) === asText;
 }
 
 export function encode(type: SqlType, value: Argument): string | null {

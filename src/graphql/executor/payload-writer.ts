@@ -31,10 +31,16 @@ async function longList(
   let first = 0;
   let due = performance.now() + SLICE_MS;
   for (const block of source.rows.blocks) {
-    const text = writer.block(source, block, first, path);
-    if (text === null) return null;
     const { surplus } = out;
-    out.add(first > 0 ? `,${text}` : text);
+    if (first > 0) out.add(',');
+    const bytes = writer.direct(source, block);
+    if (bytes) {
+      out.addBytes(bytes, writer.count(block, bytes));
+    } else {
+      const text = writer.block(source, block, first, path);
+      if (text === null) return null;
+      out.add(text);
+    }
     // A refusal shows at the next row.
     scope.lease.take(out.surplus - surplus);
     first += block.count;

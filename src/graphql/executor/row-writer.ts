@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import type { GraphQLError } from 'graphql';
 import type { RowBlock } from '../../database/database.js';
 import type { RowColumn, RowType } from '../../plan/plan.js';
@@ -7,21 +8,13 @@ import { cursorAt } from '../../runtime/paging.js';
 import { cellOf, itemsOf, keyCellOf } from '../../runtime/rows.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
+import { directRowsOf, textOf } from './direct-rows.js';
 import type { Execution, Path } from './execution.js';
 import type { Step } from './row-plan.js';
 import { RowSource } from './row-source.js';
 
 /** JSON text, or null where an error in a non-null field takes its parent with it. */
 export type Text = string | null;
-
-// Quotes, backslashes, control characters and halves of surrogate pairs.
-const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff\ue000-\uffff]/;
-
-function textOf(value: Value, safe: boolean): string {
-  if (typeof value === 'string')
-    return safe || !NEEDS_ESCAPE.test(value) ? `"${value}"` : JSON.stringify(value);
-  return typeof value === 'object' && value !== null ? stringifyJson(value) : String(value);
-}
 
 /** Writes rows as JSON text straight from their cells, by the rules of GraphQL execution. */
 export class RowWriter {
@@ -86,11 +79,31 @@ export class RowWriter {
     return `${text}}`;
   }
 
+  /** The items of one block in a buffer that the next call overwrites, where the block can write them itself. */
+  direct({ plan, rows }: RowSource, block: RowBlock): Buffer | undefined {
+    const direct = plan && directRowsOf(plan, rows.layout);
+    if (!direct || direct.guarded.some((column) => this.#refusal(column))) return undefined;
+    return block.json?.(direct.template);
+  }
+
+  /** Counts the items that a block has written, as `block` does its own. Gives their characters. */
+  count({ count }: RowBlock, items: Buffer | string): number {
+    const { length } = typeof items === 'string' || isAscii(items) ? items : items.toString();
+    this.execution.scope.written.spend(count, length - count + 1);
+    this.#counted += length - count + 1;
+    return length;
+  }
+
   /**
    * The items of one block, joined by commas. `first` is the position of its first row in the source, and
    * `shift` that of the source in the response's list.
    */
   block(source: RowSource, block: RowBlock, first: number, path: Path, shift = 0): Text {
+    const direct = this.direct(source, block)?.toString();
+    if (direct !== undefined) {
+      this.count(block, direct);
+      return direct;
+    }
     const { result, plan, rows } = source;
     const { written } = this.execution.scope;
     const plain = result.form === 'rows' ? undefined : itemsOf(result, rows.layout, block);

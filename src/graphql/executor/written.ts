@@ -27,6 +27,15 @@ export class Written {
     return this;
   }
 
+  /** Copies UTF-8 of so many characters. */
+  addBytes(bytes: Buffer, characters: number): void {
+    if (bytes.length < CHUNK / 4) return void this.add(bytes.toString());
+    const chunk = Buffer.concat([Buffer.from(this.tail), bytes]);
+    this.chunks.push(chunk);
+    this.surplus += chunk.length - this.tail.length - characters;
+    this.tail = '';
+  }
+
   #seal(): void {
     if (!this.tail) return;
     const chunk = Buffer.from(this.tail);

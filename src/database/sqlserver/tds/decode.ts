@@ -12,14 +12,13 @@ import { formatScaled, shortestReal } from '../../../values/numbers.js';
 import type { Kind, ScalarType, Value } from '../../../values/sql-type.js';
 import { decodeText } from '../../../values/text.js';
 import { DAY_OF_1900 } from '../../../values/times.js';
+import type { Decode } from '../../wire-block.js';
 import type { CollationReader } from './collation.js';
 import { Cursor } from './cursor.js';
 import { swapGuid, TYPE, UNLIMITED } from './protocol.js';
 
 // tedious reads decimal and money as doubles, drops offsets, and builds a Date for every time. These
 // decoders go from the same bytes straight to the exact text.
-
-type Decode = (bytes: Buffer, start: number, end: number) => Value;
 
 /** How a cell says where it ends: by its type's size, by a count of 1, 2 or 4 bytes, or in a long form. */
 export type Framing = 'fixed' | 1 | 2 | 4 | 'chunks' | 'pointer';
@@ -51,7 +50,7 @@ function decimal(bytes: Buffer, start: number, end: number, scale: number): stri
   return formatScaled(bytes[start] === 0 ? -units : units, scale);
 }
 
-const NANOS_PER_UNIT = [1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100];
+export const NANOS_PER_UNIT = [1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100];
 
 function nanos(bytes: Buffer, start: number, end: number, scale: number): number {
   return bytes.readUIntLE(start, end - start) * NANOS_PER_UNIT[scale]!;

@@ -19,28 +19,42 @@ export function* packetsOf(type: number, message: Buffer, size: number, reset = 
   } while (at < message.length);
 }
 
-/** Takes the headers out of a stream of packets. */
+/** Takes the headers out of a stream of packets. It moves the bodies together in place, and copies nothing. */
 export class PacketReader {
-  #pending: Buffer | undefined;
+  readonly #header = Buffer.alloc(HEADER);
+  /** How much of the current packet's header has come, and how much of its body has not. */
+  #filled = 0;
+  #missing = 0;
 
   /** `take` gets the bodies that came together as one piece, and whether that ends a message. */
   constructor(private readonly take: (body: Buffer, last: boolean) => void) {}
 
+  /** Returns where in the chunk the header ends. */
+  #readHeader(chunk: Buffer, at: number): number {
+    while (this.#filled < HEADER && at < chunk.length) this.#header[this.#filled++] = chunk[at++]!;
+    this.#missing = this.#filled === HEADER ? this.#header.readUInt16BE(2) - HEADER : 0;
+    if (this.#missing < 0) throw new Error('the server sent a broken TDS packet');
+    return at;
+  }
+
   push(chunk: Buffer): void {
-    const bytes = this.#pending ? Buffer.concat([this.#pending, chunk]) : chunk;
-    const bodies: Buffer[] = [];
-    const hand = (last: boolean): void =>
-      this.take(bodies.length === 1 ? bodies.pop()! : Buffer.concat(bodies.splice(0)), last);
-    let at = 0;
-    while (at + HEADER <= bytes.length) {
-      const length = bytes.readUInt16BE(at + 2);
-      if (length < HEADER) throw new Error('the server sent a broken TDS packet');
-      if (at + length > bytes.length) break;
-      bodies.push(bytes.subarray(at + HEADER, at + length));
-      if (bytes[at + 1]! & LAST) hand(true);
-      at += length;
+    let start = 0;
+    let end = 0;
+    for (let at = 0; at < chunk.length;) {
+      if (this.#filled < HEADER) at = this.#readHeader(chunk, at);
+      if (this.#filled < HEADER) break;
+      const size = Math.min(this.#missing, chunk.length - at);
+      if (start === end) start = end = at;
+      else chunk.copyWithin(end, at, at + size);
+      end += size;
+      at += size;
+      this.#missing -= size;
+      if (this.#missing > 0) break;
+      this.#filled = 0;
+      if (!(this.#header[1]! & LAST)) continue;
+      this.take(chunk.subarray(start, end), true);
+      start = end;
     }
-    this.#pending = at < bytes.length ? bytes.subarray(at) : undefined;
-    if (bodies.length > 0) hand(false);
+    if (end > start) this.take(chunk.subarray(start, end), false);
   }
 }

@@ -2,11 +2,12 @@ import { LRUCache } from 'lru-cache';
 import type { Value } from '../../../values/sql-type.js';
 import type { Column } from '../../catalog.js';
 import { type CallResult, emptyResult, type RowBlock } from '../../database.js';
+import { WireBlock } from '../../wire-block.js';
 import type { CollationReader } from './collation.js';
 import { Cursor, INCOMPLETE } from './cursor.js';
 import { readType, type WireType } from './decode.js';
 import { DONE, TOKEN } from './protocol.js';
-import { readCell, readRow, wireBlock } from './rows.js';
+import { readCell, TdsRows } from './rows.js';
 
 export interface ServerError {
   readonly number: number;
@@ -40,7 +41,7 @@ export type RowReceiver = (block: RowBlock, result: CallResult, answer: number) 
 interface Layout {
   readonly bytes: Buffer;
   readonly columns: readonly Column[];
-  readonly types: readonly WireType[];
+  readonly rows: TdsRows;
 }
 
 export const NO_TRANSACTION = Buffer.alloc(8);
@@ -140,34 +141,32 @@ export class ReplyReader {
         columns.push({ name: cursor.text(1), type: wire.type });
       }
       const key = bytes.toString('latin1', start, cursor.at);
-      this.#layout = layouts.get(key);
-      if (!this.#layout)
-        layouts.set(key, (this.#layout = { bytes: Buffer.from(key, 'latin1'), columns, types }));
+      this.#layout = layouts.get(key) ?? {
+        bytes: Buffer.from(key, 'latin1'),
+        columns,
+        rows: new TdsRows(types),
+      };
+      layouts.set(key, this.#layout);
     }
     this.current.result.sets.push({ columns: this.#layout!.columns, blocks: [] });
   }
 
   #rows(cursor: Cursor): void {
     if (!this.#layout) throw new Error('the server sent a row before any columns');
-    const { types } = this.#layout;
+    const { rows } = this.#layout;
     const { bytes, at: start } = cursor;
     let end = start;
     let count = 0;
     try {
       while (bytes[end] === TOKEN.row || bytes[end] === TOKEN.sparseRow) {
-        readRow(cursor, types);
-        end = cursor.at;
+        end = rows.locate(bytes, end);
         count++;
       }
     } catch (error) {
       if (error !== INCOMPLETE || count === 0) throw error;
     }
     cursor.at = end;
-    this.receive(
-      wireBlock(bytes.subarray(start, end), count, types),
-      this.current.result,
-      this.answers.length,
-    );
+    this.receive(new WireBlock(bytes, count, rows, start, end), this.current.result, this.answers.length);
   }
 
   #done(token: number, cursor: Cursor): void {
@@ -192,10 +191,7 @@ export class ReplyReader {
     cursor.take(2);
     const name = cursor.text(1);
     cursor.take(7);
-    this.current.outputs.set(
-      name.replace(/^@/, ''),
-      readCell(cursor, readType(cursor, this.collations), true),
-    );
+    this.current.outputs.set(name.replace(/^@/, ''), readCell(cursor, readType(cursor, this.collations)));
   }
 
   #message(token: number, body: Cursor): void {
