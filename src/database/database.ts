@@ -61,6 +61,8 @@ export interface RunOptions {
   readonly patience?: number;
   /** Told of bytes and rows as they arrive. Returning false says that they are past a limit and need not be kept. */
   readonly meter?: (rows: number, bytes: number) => boolean;
+  /** Told each time that a set has got another block. */
+  readonly grown?: (set: ResultSet) => void;
   /** Takes over the rows of one result set. The server is not read while its promise is pending. */
   readonly stream?: {
     /** Asked of the set at a position, with those before it, each time that rows of it arrive. */

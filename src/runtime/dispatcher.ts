@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '@opentelemetry/api';
 import { fullName } from '../database/catalog.js';
-import type { Call, Database, Outcome, RunOptions, Transaction } from '../database/database.js';
+import type { Call, Database, Outcome, ResultSet, RunOptions, Transaction } from '../database/database.js';
 import { asDatabaseError, DatabaseError, interrupted } from '../database/database-error.js';
 import { Gate } from '../database/gate.js';
 import { Interrupt, withDeadline } from '../database/interrupt.js';
@@ -45,6 +45,8 @@ export class Dispatcher {
   readsLatest = false;
   sessionContext: RunOptions['sessionContext'];
   trace: Context | undefined;
+  /** Sees each set of a query as it grows. */
+  onlooker: { see(operation: Operation, set: ResultSet): void } | undefined;
   calls = 0;
   /** The bytes that a streamed call has brought. */
   streamed = 0;
@@ -157,6 +159,7 @@ export class Dispatcher {
       patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
       sessionContext: this.sessionContext,
       stream: options.stream,
+      grown: (set) => this.onlooker?.see(operation, set),
     });
     const ms = performance.now() - start;
     // Rows were dropped, so even a call that finished has no whole answer.

@@ -7,7 +7,7 @@ import { collectGarbage } from './garbage.js';
 /** This much of each request comes from a reserve, which large requests cannot use up. */
 const SMALL = 256 * 1024;
 /** What large requests give back is garbage, and this much is worth a collection. */
-const GARBAGE = 128 * 2 ** 20;
+const GARBAGE = 64 * 2 ** 20;
 
 /** About how much larger rows or arguments are as JavaScript values, with their copies, than as bytes. */
 export const AS_VALUES = 4;
@@ -121,6 +121,14 @@ export class Lease {
     this.refused = bytes;
     this.refusal = noRoom();
     return this.refusal;
+  }
+
+  /** For what the request can do without: where there is no room, it is not refused. */
+  takeIfFree(bytes: number): boolean {
+    if (this.refusal || this.#ended) return false;
+    const isTaken = !this.take(bytes);
+    this.refusal = undefined;
+    return isTaken;
   }
 
   /** Says what the request still needs for its work. What it already has cannot be refused. */

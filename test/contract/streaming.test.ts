@@ -19,6 +19,17 @@ onEngines({ ...manyRows, map: `limits: { bytes: 1GB }${manyRows.map}` }, (on) =>
     expect(many).toEqual({ rows: numbers(30_000), output: { last: '9007199254740993' } });
   });
 
+  it('writes each list of a large answer by its own selection, and none of a call that fails late', async () => {
+    const query = (fail) =>
+      `{ many(count: 30000, width: 40, fail: ${fail}) { a: rows { pad n } b: rows { n } } }`;
+    const { many } = await on.data(query(false));
+    expect(many).toEqual({
+      a: numbers(30_000).map(({ n }) => ({ pad: 'x'.repeat(40), n })),
+      b: numbers(30_000),
+    });
+    expect(await on.ask(query(true))).toMatchObject({ data: { many: null }, codes: ['PROCEDURE_ERROR'] });
+  });
+
   it.each([MULTIPART, { accept: 'text/event-stream' }])(
     'streams rows, and defers what the server sends last: $accept',
     async (headers) => {

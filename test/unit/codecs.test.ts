@@ -1,11 +1,14 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { PostgresRows } from '../../src/database/postgres/rows.ts';
+import { RowTemplate } from '../../src/database/row-template.ts';
+import { WireBlock } from '../../src/database/wire-block.ts';
 import { decoderFor, encode } from '../../src/database/postgres/text-format.ts';
 import { collationReader } from '../../src/database/sqlserver/tds/collation.ts';
 import { Cursor } from '../../src/database/sqlserver/tds/cursor.ts';
 import { readType } from '../../src/database/sqlserver/tds/decode.ts';
 import { encoderFor } from '../../src/database/sqlserver/tds/encode.ts';
-import { readCell } from '../../src/database/sqlserver/tds/rows.ts';
+import { readCell, TdsRows } from '../../src/database/sqlserver/tds/rows.ts';
 import { Writer } from '../../src/database/sqlserver/tds/writer.ts';
 import { typeOf } from '../../src/database/sqlserver/types.ts';
 import { checkValue } from '../../src/values/check.ts';
@@ -81,6 +84,66 @@ it.each<any>(CASES)('carries any %s %j through its check and TDS unchanged', (na
         value,
         out.finish().length,
       ]);
+    }),
+    SEEDED,
+  );
+});
+
+/** What a block of one cell writes by itself. */
+function writtenBy(format, bytes) {
+  const cell = { prefix: '{"é":', position: 0, nullable: true, isPlain: true, format: stringifyJson };
+  return new WireBlock(bytes, 1, format).json(new RowTemplate([cell], '}'))!.toString();
+}
+
+const ordinary = fc.string({
+  unit: fc.constantFrom(...'a"\\\n\t\u007fé\u07ff\u0800€\ud7ff\ue000\uffff'.split('')),
+});
+
+it.each<any>([
+  ...CASES,
+  ...[1, 2, 9].map((scale) => ['decimal', { precision: 18, scale }, scaled(2n ** 48n, scale)]),
+  ['money', {}, scaled(2n ** 49n, 4)],
+  ['bigint', {}, fc.bigInt({ min: -(2n ** 49n), max: 2n ** 49n }).map(String)],
+  ['nvarchar', { maxLength: 8000 }, fc.oneof(text, ordinary)],
+  ['nvarchar', {}, ordinary],
+])('writes the JSON of any %s %j straight from TDS', (name, sizes, values) => {
+  const type = tsql(name, sizes);
+  const encoder = encoderFor(type, collation);
+  const format = new TdsRows([readType(new Cursor(encoder.info), collations)]);
+  fc.assert(
+    fc.property(fc.option(values), (value) => {
+      const out = new Writer().byte(0xd1);
+      encoder.write(out, checkValue(type, value));
+      expect(writtenBy(format, out.finish())).toBe(stringifyJson({ é: value }));
+    }),
+    SEEDED,
+  );
+});
+
+it.each<any>([
+  [
+    'text',
+    fc.oneof(
+      text,
+      ordinary,
+      fc.uint8Array().map((bytes) => Buffer.from(bytes)),
+    ),
+  ],
+  ['int', fc.integer().map(String)],
+  ['boolean', fc.constantFrom('t', 'f')],
+  ['date', fc.constantFrom('2024-02-29', '0044-03-15 BC', '12345-01-01', 'infinity')],
+  [
+    'datetime2',
+    fc.constantFrom('2024-02-29 01:02:03.5', '0044-03-15 00:00:00 BC', '12345-01-01 00:00:00', '-infinity'),
+  ],
+])("writes the JSON of any %s straight from PostgreSQL's bytes", (kind, cells) => {
+  const type: any = { kind, name: kind };
+  fc.assert(
+    fc.property(cells, (cell: any) => {
+      const row = Buffer.concat([Buffer.alloc(11), Buffer.from(cell)]);
+      row.writeInt32BE(row.length - 11, 7);
+      const json = stringifyJson({ é: decoderFor(type)(cell.toString()) });
+      expect(writtenBy(new PostgresRows([type]), row)).toBe(json);
     }),
     SEEDED,
   );

@@ -81,10 +81,12 @@ export class PostgresSession implements Session {
     return new Statement(text, values, {
       types: this.types,
       receive: (block, set) => {
-        if (index !== undefined && options.meter?.(block.count, 0) === false) return;
-        if (index !== undefined) result.sets[index] = set;
-        if (index === undefined || !options.stream?.takes(result, index)) set.blocks.push(block);
-        else this.link.holdFor(options.stream.write(block));
+        if (index === undefined) return void set.blocks.push(block);
+        if (options.meter?.(block.count, 0) === false) return;
+        result.sets[index] = set;
+        if (options.stream?.takes(result, index)) return this.link.holdFor(options.stream.write(block));
+        set.blocks.push(block);
+        options.grown?.(set);
       },
     });
   }

@@ -4,6 +4,7 @@ import { gatewayError, hasCode } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import { mismatch } from '../../runtime/rows.js';
 import { ValueError } from '../../values/value-error.js';
+import type { HeadStart } from './head-start.js';
 import type { Selected, Variables } from './selection.js';
 
 /** A place in the response, from its end. */
@@ -24,6 +25,7 @@ export function pathToArray(path: Path | undefined): (string | number)[] {
 /** The state of one operation while it is answered. */
 export class Execution {
   errors: GraphQLError[] = [];
+  headStart: HeadStart | undefined;
 
   constructor(
     readonly scope: RequestScope,

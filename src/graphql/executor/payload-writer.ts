@@ -4,13 +4,11 @@ import type { Budget } from '../../runtime/budget.js';
 import type { Payload } from '../../runtime/payload.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Execution, Path } from './execution.js';
+import { SLICE_MS } from './head-start.js';
 import { loadRelations, RowSource } from './row-source.js';
 import { RowWriter } from './row-writer.js';
 import type { Selected, Selection } from './selection.js';
 import { Written } from './written.js';
-
-// After this long, other requests get their turn.
-const SLICE_MS = 1;
 
 function plainText({ constant, definition, selection }: Selected, payload: Payload, written: Budget): string {
   if (selection)
@@ -22,21 +20,24 @@ function plainText({ constant, definition, selection }: Selected, payload: Paylo
 }
 
 async function longList(
-  { scope }: Execution,
+  { scope, headStart }: Execution,
   writer: RowWriter,
   source: RowSource,
   path: Path,
 ): Promise<Written | null> {
   const out = new Written('[');
+  const template = writer.templateFor(source);
+  headStart?.stop();
   let first = 0;
   let due = performance.now() + SLICE_MS;
   for (const block of source.rows.blocks) {
     const { surplus } = out;
-    if (first > 0) out.add(',');
-    const bytes = writer.direct(source, block);
-    if (bytes) {
-      out.addBytes(bytes, writer.count(block, bytes));
-    } else {
+    const early = template && first > 0 ? headStart?.take(block, template) : undefined;
+    if (first > 0 && !early) out.add(',');
+    const bytes = template && !early ? block.json?.(template) : undefined;
+    if (early) out.addChunk(early, 1 + writer.count(block, early.subarray(1)));
+    else if (bytes) out.addChunk(Buffer.from(bytes), writer.count(block, bytes));
+    else {
       const text = writer.block(source, block, first, path);
       if (text === null) return null;
       out.add(text);

@@ -1,6 +1,7 @@
 import { isAscii } from 'node:buffer';
 import type { GraphQLError } from 'graphql';
 import type { RowBlock } from '../../database/database.js';
+import type { RowTemplate } from '../../database/row-template.js';
 import type { RowColumn, RowType } from '../../plan/plan.js';
 import { refusal } from '../../runtime/access.js';
 import { idOf } from '../../runtime/ids.js';
@@ -79,11 +80,10 @@ export class RowWriter {
     return `${text}}`;
   }
 
-  /** The items of one block in a buffer that the next call overwrites, where the block can write them itself. */
-  direct({ plan, rows }: RowSource, block: RowBlock): Buffer | undefined {
+  /** Undefined where blocks cannot write these rows by themselves, or the caller may not see all of them. */
+  templateFor({ plan, rows }: RowSource): RowTemplate | undefined {
     const direct = plan && directRowsOf(plan, rows.layout);
-    if (!direct || direct.guarded.some((column) => this.#refusal(column))) return undefined;
-    return block.json?.(direct.template);
+    return direct?.guarded.some((column) => this.#refusal(column)) ? undefined : direct?.template;
   }
 
   /** Counts the items that a block has written, as `block` does its own. Gives their characters. */
@@ -99,7 +99,8 @@ export class RowWriter {
    * `shift` that of the source in the response's list.
    */
   block(source: RowSource, block: RowBlock, first: number, path: Path, shift = 0): Text {
-    const direct = this.direct(source, block)?.toString();
+    const template = this.templateFor(source);
+    const direct = template && block.json?.(template)?.toString();
     if (direct !== undefined) {
       this.count(block, direct);
       return direct;

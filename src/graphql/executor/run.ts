@@ -10,6 +10,7 @@ import { afterWrite, hasCode } from '../../runtime/errors.js';
 import { stringifyJson } from '../../values/json.js';
 import { asksForTransaction } from '../schema/directives.js';
 import type { Execution } from './execution.js';
+import { HeadStart } from './head-start.js';
 import { isIntrospection, writeIntrospection } from './introspection.js';
 import type { Facts } from './operations.js';
 import { writePayload } from './payload-writer.js';
@@ -118,6 +119,15 @@ export class Run {
   }
 
   async whole(fields: readonly Selected[]): Promise<ExecutionResult> {
-    return this.result(fields, await this.answerAll(fields));
+    const { execution } = this;
+    const { dispatcher, batchSize } = execution.scope;
+    if (this.request.operation.operation === OperationTypeNode.QUERY && batchSize === 0) {
+      execution.headStart = new HeadStart(execution.scope, fields);
+      dispatcher.onlooker = execution.headStart;
+    }
+    const answers = await this.answerAll(fields);
+    execution.headStart?.stop();
+    dispatcher.onlooker = undefined;
+    return this.result(fields, answers);
   }
 }

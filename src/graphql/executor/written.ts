@@ -27,13 +27,12 @@ export class Written {
     return this;
   }
 
-  /** Copies UTF-8 of so many characters. */
-  addBytes(bytes: Buffer, characters: number): void {
-    if (bytes.length < CHUNK / 4) return void this.add(bytes.toString());
-    const chunk = Buffer.concat([Buffer.from(this.tail), bytes]);
+  /** Takes UTF-8 of so many characters. */
+  addChunk(chunk: Buffer, characters: number): void {
+    if (chunk.length < CHUNK / 4) return void this.add(chunk.toString());
+    this.#seal();
     this.chunks.push(chunk);
-    this.surplus += chunk.length - this.tail.length - characters;
-    this.tail = '';
+    this.surplus += chunk.length - characters;
   }
 
   #seal(): void {
