@@ -35,7 +35,7 @@ export async function compare(target, title, queries, measure, unit) {
     }
     await expectEqualAnswers(contenders);
     // The first rounds warm up the compiler, the pool and the sessions on the server.
-    for (let round = unit === 'ms' ? -2 : -3; round < ROUNDS; round++) {
+    for (let round = unit === 'ms' ? -2 : -5; round < ROUNDS; round++) {
       for (const one of contenders) {
         const turn = await takeTurn(one, measure, unit);
         if (round >= 0) one.turns.push(turn);

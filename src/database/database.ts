@@ -16,6 +16,8 @@ export interface Call {
   readonly procedure: Procedure;
   /** One for each of the procedure's parameters. */
   readonly values: readonly Argument[];
+  /** It stands for many calls of a function, whose values differ at the positions in `varying`. */
+  readonly joint?: { readonly varying: readonly number[]; readonly rows: readonly (readonly Argument[])[] };
 }
 
 /** Rows stay as the server sent them until they are written, and then only the wanted cells are decoded. */
@@ -25,8 +27,8 @@ export interface RowBlock {
   readonly bytes?: number;
   /** Rows hold the columns at `positions`, in that order; a position of -1 gives null. */
   read(positions: readonly number[]): Value[][];
-  /** Cuts it wherever the cell at a position changes, and gives each part with that cell. */
-  runsBy?(position: number): [Value, RowBlock][];
+  /** Cuts it wherever a cell at these positions changes, and gives each part with those cells. */
+  runsBy?(positions: readonly number[]): [Value[], RowBlock][];
   /**
    * Its rows as JSON with commas between them, in a buffer that the next call overwrites. Undefined where a
    * cell fails or the text is very long: those rows must be read.
@@ -61,6 +63,8 @@ export interface RunOptions {
   readonly patience?: number;
   /** Told of bytes and rows as they arrive. Returning false says that they are past a limit and need not be kept. */
   readonly meter?: (rows: number, bytes: number) => boolean;
+  /** The calls are of one function that `mayBeJoined`, and nobody needs its messages. */
+  readonly together?: boolean;
   /** Told each time that a set has got another block. */
   readonly grown?: (set: ResultSet) => void;
   /** Takes over the rows of one result set. The server is not read while its promise is pending. */

@@ -1,12 +1,14 @@
 import type { Call, Outcome, PoolState, RunOptions, Transaction } from './database.js';
-import { asDatabaseError, interrupted } from './database-error.js';
+import { asDatabaseError, DatabaseError, type Failure, interrupted } from './database-error.js';
 import { Gate } from './gate.js';
 import { Interrupt, promptly } from './interrupt.js';
+import { dealRows, jointCall } from './joint-call.js';
 import { withSecondTry } from './second-try.js';
 import { failAll, type Session, transactionOn } from './session.js';
 
 export const DEFAULT_POOL_SIZE = 10;
 const CATALOG_MS = 300_000;
+const OF_NO_KEY = new Set<Failure>(['interrupted', 'unavailable', 'queue']);
 
 export interface PoolSettings {
   readonly size: number;
@@ -99,7 +101,27 @@ export class SessionPool<S extends Session> {
     );
   }
 
-  async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+  run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    const joint = options.together ? jointCall(calls) : undefined;
+    return joint ? this.#runJoined(joint, calls, options) : this.#run(calls, options);
+  }
+
+  /** Where the one statement fails, a single key may be at fault. So the calls then run apart. */
+  async #runJoined(joint: Call, calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    let [rows, bytes] = [0, 0];
+    const meter = (moreRows: number, moreBytes: number): boolean => {
+      rows += moreRows;
+      bytes += moreBytes;
+      return options.meter?.(moreRows, moreBytes) ?? true;
+    };
+    const outcome = (await this.#run([joint], { ...options, meter, grown: undefined }))[0]!;
+    if (!(outcome instanceof DatabaseError) && outcome.sets[0]) return dealRows(outcome, calls.length);
+    if (outcome instanceof DatabaseError && OF_NO_KEY.has(outcome.failure)) return calls.map(() => outcome);
+    options.meter?.(-rows, -bytes);
+    return this.#run(calls, options);
+  }
+
+  async #run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
     const gates = options.stream ? [this.#streams, this.#lasting, this.#all] : [this.#all];
     let session: S;
     try {

@@ -58,22 +58,25 @@ export class WireBlock implements RowBlock {
     return rows;
   }
 
-  runsBy(position: number): [Value, RowBlock][] {
-    const runs: [Value, RowBlock][] = [];
-    let [start, count, last]: [number, number, Value] = [this.start, 0, null];
+  runsBy(positions: readonly number[]): [Value[], RowBlock][] {
+    const runs: [Value[], RowBlock][] = [];
+    let key: Value[] = [];
+    let start = this.start;
     let at = start;
+    let count = 0;
     for (let row = 0; row < this.count; row++) {
       const end = this.format.locate(this.wire, at);
-      const cell = this.#cellAt(position);
-      if (count > 0 && cell !== last) {
-        runs.push([last, new WireBlock(this.wire, count, this.format, start, at)]);
-        [start, count] = [at, 0];
+      const cells = positions.map((position) => this.#cellAt(position));
+      if (count > 0 && cells.some((cell, index) => cell !== key[index])) {
+        runs.push([key, new WireBlock(this.wire, count, this.format, start, at)]);
+        start = at;
+        count = 0;
       }
-      last = cell;
+      key = cells;
       count++;
       at = end;
     }
-    runs.push([last, new WireBlock(this.wire, count, this.format, start, at)]);
+    runs.push([key, new WireBlock(this.wire, count, this.format, start, at)]);
     return runs;
   }
 

@@ -13,7 +13,7 @@ import { AS_VALUES, type Lease } from './memory.js';
 import type { Runtime } from './runtime.js';
 import { startCallSpan } from './telemetry/tracing.js';
 
-export interface SendOptions extends Pick<RunOptions, 'stream'> {
+export interface SendOptions extends Pick<RunOptions, 'stream' | 'together'> {
   /** How many keys a set procedure was given. */
   readonly keys?: number;
   /** Told how long the server took. */
@@ -159,6 +159,7 @@ export class Dispatcher {
       patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
       sessionContext: this.sessionContext,
       stream: options.stream,
+      together: options.together,
       grown: (set) => this.onlooker?.see(operation, set),
     });
     const ms = performance.now() - start;

@@ -4,6 +4,7 @@ import type { Parameter, Procedure } from '../catalog.js';
 import type { Call } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { encode } from './text-format.js';
+import { arrayText } from './text-syntax.js';
 
 export interface Invocation {
   /** The statement that gives the call's rows or outputs. */
@@ -96,9 +97,22 @@ function relayOf(procedure: Procedure, sent: readonly boolean[]): Pick<Template,
   };
 }
 
-function templateOf(procedure: Procedure, sent: readonly boolean[]): Template {
+/** The parameters in `varying` take an array of texts, with an item for each call. */
+function lateralOf(procedure: Procedure, sent: readonly boolean[], varying: readonly number[]): string {
+  const arrays: string[] = [];
+  const call = callOf(procedure, sent, (parameter, index, position) => {
+    if (!varying.includes(index)) return `$${position + 1}${castOf(parameter)}`;
+    arrays.push(`pg_catalog.unnest($${position + 1}::text[])`);
+    return `procql_keys.v${index}${castOf(parameter)}`;
+  });
+  const keys = `ROWS FROM (${arrays.join(', ')}) WITH ORDINALITY AS procql_keys (v${varying.join(', v')}, n)`;
+  return `SELECT own.*, (procql_keys.n - 1)::int FROM ${keys}, LATERAL (${selectOf(procedure, call)}) AS own`;
+}
+
+function templateOf(procedure: Procedure, sent: readonly boolean[], varying?: readonly number[]): Template {
   const { returns, leavesState, parameters } = procedure;
   const names = parameters.filter((_, index) => sent[index]).map(({ name }) => name);
+  if (varying) return { names, text: lateralOf(procedure, sent, varying) };
   const outputs = parameters.flatMap((parameter, index) =>
     parameter.direction === 'in' ? [] : [{ ...parameter, index }],
   );
@@ -115,17 +129,20 @@ function templateOf(procedure: Procedure, sent: readonly boolean[]): Template {
   return { names, text: returns ? selectOf(procedure, call) : `CALL ${call}` };
 }
 
-export function invocationOf({ procedure, values }: Call): Invocation {
+export function invocationOf({ procedure, values, joint }: Call): Invocation {
   const sent = procedure.parameters.map(
     ({ direction, hasDefault }, index) => direction !== 'out' && (values[index] !== undefined || !hasDefault),
   );
-  let known = templates.get(procedure);
-  if (!known) templates.set(procedure, (known = new LRUCache({ max: 64 })));
-  const key = sent.join();
-  let template = known.get(key);
-  if (!template) known.set(key, (template = templateOf(procedure, sent)));
+  const known = templates.get(procedure) ?? new LRUCache<string, Template>({ max: 64 });
+  const key = `${sent.join()} ${joint?.varying.join() ?? ''}`;
+  if (!known.has(key)) templates.set(procedure, known.set(key, templateOf(procedure, sent, joint?.varying)));
+  const template = known.get(key)!;
   const texts: (string | null)[] = [];
-  procedure.parameters.forEach(({ type }, index) => sent[index] && texts.push(encode(type, values[index])));
+  procedure.parameters.forEach(({ type }, index) => {
+    if (joint?.varying.includes(index))
+      texts.push(arrayText(joint.rows.map((row) => encode(type, row[index]))));
+    else if (sent[index]) texts.push(encode(type, values[index]));
+  });
   const { text, names, block } = template;
   if (!block) return { text, names, values: texts };
   const before = [

@@ -24,7 +24,8 @@ export function canBeGuarded({ procedure, values }: Call): boolean {
 }
 
 /** A call with a context runs only where the session has that. */
-export function rpcOf({ procedure, values }: Call, dialect: Dialect, context: Context = []): Rpc {
+export function rpcOf(call: Call, dialect: Dialect, context: Context = []): Rpc {
+  const { procedure, values } = call;
   let name = names.get(procedure);
   if (!name) {
     name = procedure.schema ? bracket(procedure.schema, procedure.name) : procedure.name;
@@ -42,7 +43,7 @@ export function rpcOf({ procedure, values }: Call, dialect: Dialect, context: Co
       parameters.push({ name: parameter.name, type, value, output });
   });
   const rpc = { procedure: name, parameters };
-  if (procedure.returns) return functionRpc(rpc, procedure.returns === 'value', dialect, context);
+  if (procedure.returns) return functionRpc(rpc, call, dialect, context);
   const scripted = context.length > 0 || needsScript(rpc, dialect);
   // Only SQL Server's own RPC can ask for an OUTPUT's default, and NULL in its place would be a wrong value.
   const unread =

@@ -6,7 +6,7 @@ import {
   type TableType,
   type Value,
 } from '../../values/sql-type.js';
-import type { ResultSet, TableRow } from '../database.js';
+import type { Call, ResultSet, TableRow } from '../database.js';
 import { bracket } from '../quoted-name.js';
 import { type Context, contextGuard } from './context.js';
 import type { Dialect } from './dialect.js';
@@ -17,6 +17,7 @@ import { declarationOf, NVARCHAR_MAX } from './types.js';
 // catalog; every value is still a parameter.
 
 const TRAILER = 'procql:return';
+const INT: ScalarType = { kind: 'int', name: 'int' };
 const POSITION_WIDTH = 8;
 const STOP_ON_ERROR = 'IF @@ERROR <> 0 RETURN;';
 
@@ -83,7 +84,7 @@ class Script {
       ([at, column]) => isWritable(column) && first[at] !== undefined,
     );
     if (given.length === 0) {
-      const count = this.pass({ kind: 'int', name: 'int' }, rows.length);
+      const count = this.pass(INT, rows.length);
       this.statements.push(
         `WHILE ${count} > 0 BEGIN INSERT ${table} DEFAULT VALUES; SET ${count} -= 1; END;`,
       );
@@ -127,6 +128,23 @@ class Script {
       `SELECT ${names} FROM (${parts.join(' UNION ALL ')}) AS parts${identity ? ' ORDER BY [procql:position]' : ''}`,
     );
     return table;
+  }
+
+  /** A derived table of the calls' positions, in `n`, and of their values, in `v0` and so on. */
+  keys(types: readonly ScalarType[], rows: readonly (readonly Value[])[]): string {
+    const columns = `[procql:keys] (${['n', ...types.map((_, at) => `v${at}`)].join(', ')})`;
+    const { rowsAsJson } = this.dialect;
+    if (!rowsAsJson) {
+      const values = rows.map(
+        (row, n) => `(${[n, ...row.map((cell, at) => this.pass(types[at]!, cell))].join(', ')})`,
+      );
+      return `(VALUES ${values.join(', ')}) AS ${columns}`;
+    }
+    const { json, select } = rowsAsJson(
+      [...[INT, ...types].entries()],
+      rows.map((row, n) => [n, ...row]),
+    );
+    return `(${select(this.pass(NVARCHAR_MAX, json))}) AS ${columns}`;
   }
 
   /** The variable or parameter that holds a call's argument. */
@@ -174,18 +192,32 @@ export function scriptRpc({ procedure, parameters }: Rpc, dialect: Dialect, cont
 
 /** A function takes all of its arguments, by position. */
 export function functionRpc(
-  { procedure, parameters }: Rpc,
-  isScalar: boolean,
+  { procedure: name, parameters }: Rpc,
+  { procedure, joint }: Call,
   dialect: Dialect,
   context: Context,
 ): Rpc {
   const script = new Script(dialect, context);
-  const values = parameters.map((parameter) =>
-    parameter.value === undefined ? 'DEFAULT' : script.argument(parameter),
+  const varying = joint?.varying ?? [];
+  const values = parameters.map((parameter, index) => {
+    if (varying.includes(index))
+      return `CAST([procql:keys].v${varying.indexOf(index)} AS ${declarationOf(parameter.type as ScalarType)})`;
+    return parameter.value === undefined ? 'DEFAULT' : script.argument(parameter);
+  });
+  const call = `${name}(${values.join(', ')})`;
+  const isScalar = procedure.returns === 'value';
+  if (!joint)
+    return script.rpc([
+      ...script.statements,
+      isScalar ? `SELECT ${call} AS [value];` : `SELECT * FROM ${call};`,
+    ]);
+
+  const keys = script.keys(
+    varying.map((index) => parameters[index]!.type as ScalarType),
+    joint.rows.map((row) => varying.map((index) => row[index] as Value)),
   );
-  const call = `${procedure}(${values.join(', ')})`;
-  return script.rpc([
-    ...script.statements,
-    isScalar ? `SELECT ${call} AS [value];` : `SELECT * FROM ${call};`,
-  ]);
+  const select = isScalar
+    ? `SELECT ${call} AS [value], [procql:keys].n AS [procql:call] FROM ${keys};`
+    : `SELECT own.*, [procql:keys].n AS [procql:call] FROM ${keys} CROSS APPLY ${call} AS own;`;
+  return script.rpc([...script.statements, select]);
 }
