@@ -1,12 +1,5 @@
 import type { Column } from '../database/catalog.js';
-import {
-  type Argument,
-  blockOf,
-  type CallResult,
-  emptyResult,
-  type Outcome,
-  readRows,
-} from '../database/database.js';
+import { type Argument, type CallResult, emptyResult, type Outcome } from '../database/database.js';
 import { DatabaseError } from '../database/database-error.js';
 import { isMiss } from '../plan/matching.js';
 import type { Operation, SetBatch } from '../plan/plan.js';
@@ -73,21 +66,18 @@ function deal(
   });
   const asked = new Set(sent.map((key) => identity(types, key)));
   const wanted = keys.map((key) => identity(types, key));
-  const groups = groupBy(readRows(first), (row) =>
-    identity(
-      types,
-      positions.map((position) => row[position]!),
-    ),
-  );
+  const runs = first.blocks.flatMap((block) => block.runsBy!(positions));
+  const groups = groupBy(runs, ([key]) => identity(types, key));
   const doubtful =
     asked.size < sent.length ||
     wanted.some((key) => !asked.has(key)) ||
     [...groups.keys()].some((key) => !asked.has(key));
   if (doubtful) return undefined;
-  return wanted.map((key) => ({
-    ...emptyResult(),
-    sets: [{ columns, blocks: groups.has(key) ? [blockOf(groups.get(key)!)] : [] }],
-  }));
+  return wanted.map((key) => {
+    const result = emptyResult();
+    result.sets.push({ columns, blocks: groups.get(key)?.map(([, run]) => run) ?? [] });
+    return result;
+  });
 }
 
 async function runGroup(
