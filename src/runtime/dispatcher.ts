@@ -21,6 +21,8 @@ export interface SendOptions extends Pick<RunOptions, 'stream' | 'together'> {
 }
 
 const MAX_CONNECTIONS = 4;
+/** In blocks. */
+const LONG_SET = 3;
 const RETRY_AFTER_MS = [25, 100, 400];
 
 export function timedOut(name: string, ms: number, limit: 'timeout' | 'transaction' = 'timeout'): Error {
@@ -45,8 +47,8 @@ export class Dispatcher {
   readsLatest = false;
   sessionContext: RunOptions['sessionContext'];
   trace: Context | undefined;
-  /** Sees each set of a query as it grows. */
-  onlooker: { see(operation: Operation, set: ResultSet): void } | undefined;
+  /** Told of each further block of a long set. */
+  onLongSet: ((operation: Operation, set: ResultSet) => void) | undefined;
   calls = 0;
   /** The bytes that a streamed call has brought. */
   streamed = 0;
@@ -160,7 +162,7 @@ export class Dispatcher {
       sessionContext: this.sessionContext,
       stream: options.stream,
       together: options.together,
-      grown: (set) => this.onlooker?.see(operation, set),
+      grown: (set) => set.blocks.length >= LONG_SET && this.onLongSet?.(operation, set),
     });
     const ms = performance.now() - start;
     // Rows were dropped, so even a call that finished has no whole answer.

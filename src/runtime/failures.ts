@@ -7,8 +7,8 @@ const MAX_LOGGED = 20;
 
 /** What one request's client, and the log, are told of its failures. */
 export class Failures {
-  readonly #explained = new WeakMap<DatabaseError, GraphQLError>();
-  readonly #presented = new WeakMap<GraphQLError, GraphQLError>();
+  /** What each error was shown as. Most requests have none. */
+  #shown: WeakMap<Error, GraphQLError> | undefined;
   #logged = 0;
 
   constructor(
@@ -18,7 +18,7 @@ export class Failures {
 
   /** The client's form of a database error. Where it hides the cause, the log gets that, without the server's words. */
   explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError {
-    let shown = this.#explained.get(error);
+    let shown = this.#shown?.get(error);
     if (shown) return shown;
     const { failure, number, line, reason } = error;
     shown = explain(error, operation, writes);
@@ -28,8 +28,7 @@ export class Failures {
         extensions: { code: 'INTERNAL_SERVER_ERROR', ...shown?.extensions, requestId: this.id },
       });
     }
-    this.#explained.set(error, shown);
-    return shown;
+    return this.#remember(error, shown);
   }
 
   /** Hides a fault of the gateway or a plugin. Its message may quote a value, so the log gets only its place. */
@@ -44,14 +43,19 @@ export class Failures {
     while (cause instanceof GraphQLError && cause.originalError) cause = cause.originalError;
     const isHidden = !(cause instanceof GraphQLError) || error.extensions.unexpected === true;
     if (!isHidden && error.extensions.code !== undefined) return error;
-    const known = this.#presented.get(error);
+    const known = this.#shown?.get(error);
     if (known) return known;
     const { message, extensions } = isHidden ? this.mask(cause) : error;
     const own = isHidden
       ? { ...extensions, unexpected: true }
       : { ...extensions, code: error.path ? 'INTERNAL_SERVER_ERROR' : 'BAD_REQUEST' };
     const shown = new GraphQLError(message, { nodes: error.nodes, path: error.path, extensions: own });
-    this.#presented.set(error, shown).set(shown, shown);
+    return this.#remember(error, shown);
+  }
+
+  #remember(error: Error, shown: GraphQLError): GraphQLError {
+    this.#shown ??= new WeakMap();
+    this.#shown.set(error, shown).set(shown, shown);
     return shown;
   }
 

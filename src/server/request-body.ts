@@ -20,10 +20,9 @@ function unlessStalled<T>(coming: Promise<T>, ms: number): Promise<T> {
         }),
       );
     }, ms);
-    coming
-      .then(resolve, reject)
-      .finally(() => clearTimeout(deadline))
-      .catch(() => undefined);
+    const stop = (): void => clearTimeout(deadline);
+    coming.then(stop, stop);
+    coming.then(resolve, reject);
   });
 }
 

@@ -10,8 +10,6 @@ import type { Selected } from './selection.js';
 
 /** After this long, other requests get their turn. */
 export const SLICE_MS = 1;
-/** A set of fewer blocks is written at its end in no time. */
-const LONG_SET = 3;
 const COMMA = Buffer.from(',');
 
 /**
@@ -44,7 +42,6 @@ export class HeadStart {
 
   /** Takes a set that has just got another block. */
   see(operation: Operation, set: ResultSet): void {
-    if (set.blocks.length < LONG_SET) return;
     if (!this.#templates.has(set)) this.#templates.set(set, this.#guess(operation, set));
     const template = this.#templates.get(set);
     if (!template) return;

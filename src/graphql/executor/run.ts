@@ -122,12 +122,14 @@ export class Run {
     const { execution } = this;
     const { dispatcher, batchSize } = execution.scope;
     if (this.request.operation.operation === OperationTypeNode.QUERY && batchSize === 0) {
-      execution.headStart = new HeadStart(execution.scope, fields);
-      dispatcher.onlooker = execution.headStart;
+      dispatcher.onLongSet = (operation, set) => {
+        execution.headStart ??= new HeadStart(execution.scope, fields);
+        execution.headStart.see(operation, set);
+      };
     }
     const answers = await this.answerAll(fields);
     execution.headStart?.stop();
-    dispatcher.onlooker = undefined;
+    dispatcher.onLongSet = undefined;
     return this.result(fields, answers);
   }
 }

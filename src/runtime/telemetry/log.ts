@@ -29,12 +29,21 @@ function gathered(): DestinationStream {
   };
 }
 
+let stamped = { at: 0, text: '' };
+
+/** A busy gateway logs several lines in a millisecond, and a date is slow to print. */
+function timestamp(): string {
+  const at = Date.now();
+  if (at !== stamped.at) stamped = { at, text: `,"time":"${new Date(at).toISOString()}"` };
+  return stamped.text;
+}
+
 export function createLogger(level: string, destination?: DestinationStream): Logger {
   return pino(
     {
       level,
       base: null,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp,
       formatters: { level: (label) => ({ level: label }) },
     },
     destination ?? (standardOutput ??= gathered()),

@@ -48,6 +48,8 @@ export const NO_TRANSACTION = Buffer.alloc(8);
 const [BEGIN, COMMIT, ROLLBACK, ENDED] = [8, 9, 10, 17];
 const NO_METADATA = 0xffff;
 const layouts = new LRUCache<string, Layout>({ max: 1000 });
+/** The next set most often has the columns of the one before, which spares reading them. */
+let latestLayout: Layout | undefined;
 
 function newAnswer(): Answer {
   return { result: emptyResult(), outputs: new Map(), errors: [], returned: false, inTransaction: false };
@@ -126,9 +128,11 @@ export class ReplyReader {
 
   #columns(cursor: Cursor): void {
     const { bytes, at: start } = cursor;
-    const last = this.#layout?.bytes;
-    if (last && bytes.subarray(start, start + last.length).equals(last)) cursor.take(last.length);
-    else {
+    const last = this.#layout ?? latestLayout;
+    if (last?.bytes.equals(bytes.subarray(start, start + last.bytes.length))) {
+      cursor.take(last.bytes.length);
+      this.#layout = last;
+    } else {
       const count = cursor.uint(2);
       if (count === NO_METADATA) return;
       const types: WireType[] = [];
@@ -147,6 +151,7 @@ export class ReplyReader {
         rows: new TdsRows(types),
       };
       layouts.set(key, this.#layout);
+      latestLayout = this.#layout;
     }
     this.current.result.sets.push({ columns: this.#layout!.columns, blocks: [] });
   }
