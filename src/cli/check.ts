@@ -9,14 +9,8 @@ import { makePlan } from '../plan/make-plan.js';
 import { learnProject } from '../project/learning.js';
 import { checkEngine, driftOf, openFor } from '../project/planning.js';
 import { firstFew } from './report.js';
-import {
-  type ConfigOption,
-  count,
-  countBindings,
-  planProject,
-  readForTooling,
-  withDatabase,
-} from './project.js';
+import type { ConfigOption } from './environment.js';
+import { count, countBindings, planProject, readForTooling, withDatabase } from './project.js';
 import { sdlOf } from './schema.js';
 
 interface CheckOptions extends ConfigOption {

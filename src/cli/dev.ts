@@ -10,7 +10,8 @@ import { assemble } from '../server/assemble.js';
 import { type Learnt, learnProject } from '../project/learning.js';
 import { isEmbedded, openFor, planOrThrow, setupOf } from '../project/planning.js';
 import { listen, type ListenOptions, refuseIfOpen, type Served } from './listen.js';
-import { type ConfigOption, countBindings, environmentFor } from './project.js';
+import { type ConfigOption, environmentFor } from './environment.js';
+import { countBindings } from './project.js';
 
 // Polling sees every editor's way of saving, and a database gives no notice at all.
 const POLL_MS = 250;

@@ -10,7 +10,8 @@ import { EMBEDDED, openDatabase } from '../database/open.js';
 import type { Trials } from '../database/trials.js';
 import { setupOf } from '../project/planning.js';
 import { type Check, checksOf, Skipped } from './doctor-trials.js';
-import { type ConfigOption, count, environmentFor, readForTooling, withDatabase } from './project.js';
+import { type ConfigOption, environmentFor } from './environment.js';
+import { count, readForTooling, withDatabase } from './project.js';
 
 const PORT_MS = 10_000;
 /** One login passes these in turn, so its error tells at which of them it stopped. */

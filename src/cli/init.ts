@@ -23,15 +23,8 @@ import { checkEngine, findInLock, lockedAs, openFor } from '../project/planning.
 import { groupBy } from '../values/group-by.js';
 import { choose, type Globs, namedIn } from './init-choice.js';
 import { listed, reportOf } from './init-report.js';
-import {
-  type ConfigOption,
-  count,
-  countBindings,
-  environmentFor,
-  readForTooling,
-  replaceFile,
-  withDatabase,
-} from './project.js';
+import { type ConfigOption, environmentFor } from './environment.js';
+import { count, countBindings, readForTooling, replaceFile, withDatabase } from './project.js';
 import { progressOf } from './report.js';
 
 interface InitOptions extends ConfigOption, Globs {

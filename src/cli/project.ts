@@ -1,24 +1,13 @@
 import { realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import type { GraphQLSchema } from 'graphql';
 import type { Database } from '../database/database.js';
 import { buildSchema } from '../graphql/schema/schema.js';
-import { readEnvFile } from '../map/env-file.js';
 import { readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
-import type { Environment } from '../map/variables.js';
 import type { Planned } from '../plan/make-plan.js';
 import type { Plan } from '../plan/plan.js';
 import { findInLock, openFor, planOrThrow, readLive } from '../project/planning.js';
-
-export interface ConfigOption {
-  readonly config: string;
-}
-
-/** Real variables win over the `.env` beside the map, which wins over the one in the current folder. */
-export function environmentFor(config: string): Environment {
-  return { ...readEnvFile('.env'), ...readEnvFile(join(dirname(config), '.env')), ...process.env };
-}
+import { environmentFor } from './environment.js';
 
 /** Reads a map for a command that serves nothing, and so needs no secret but the database's. */
 export function readForTooling(config: string, needsDatabase: boolean): MapFile {

@@ -3,7 +3,8 @@ import { formatProblem, MapError } from '../map/diagnostics.js';
 import { formatLock, type Lock, lockPathOf, readLock } from '../map/lock.js';
 import { learnProject } from '../project/learning.js';
 import { openFor, planOrThrow } from '../project/planning.js';
-import { type ConfigOption, count, readForTooling, replaceFile, withDatabase } from './project.js';
+import type { ConfigOption } from './environment.js';
+import { count, readForTooling, replaceFile, withDatabase } from './project.js';
 import { firstFew, progressOf } from './report.js';
 import { runSamples } from './samples.js';
 

@@ -3,7 +3,8 @@ import { diagramOf } from '../graphql/schema/diagram.js';
 import { subgraphSdl } from '../graphql/schema/federation.js';
 import { readLock } from '../map/lock.js';
 import type { Plan } from '../plan/plan.js';
-import { type ConfigOption, planProject, readForTooling, replaceFile, schemaOf } from './project.js';
+import type { ConfigOption } from './environment.js';
+import { planProject, readForTooling, replaceFile, schemaOf } from './project.js';
 
 interface SchemaOptions extends ConfigOption {
   readonly out?: string;

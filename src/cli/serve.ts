@@ -1,7 +1,7 @@
 import { readMap } from '../map/read-map.js';
 import { startGateway } from '../server/gateway.js';
 import { listen, type ListenOptions, refuseIfOpen } from './listen.js';
-import { type ConfigOption, environmentFor } from './project.js';
+import { type ConfigOption, environmentFor } from './environment.js';
 
 export async function serve(
   options: ConfigOption & ListenOptions & { readonly learns?: boolean },

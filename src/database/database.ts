@@ -115,6 +115,8 @@ export interface Database extends Runner {
   runScript(script: string): Promise<void>;
   /** Where the server is silent for `patience` milliseconds, another connection is tried. */
   begin(interrupt: Interrupt, patience?: number): Promise<Transaction>;
+  /** Starts so many logins, without waiting for them. */
+  connectAhead(count: number): void;
   ping(interrupt: Interrupt): Promise<void>;
   pool(): PoolState;
   close(): Promise<void>;

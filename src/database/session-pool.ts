@@ -92,6 +92,12 @@ export class SessionPool<S extends Session> {
     return work(session).finally(() => this.#release([this.#all], session));
   }
 
+  /** A login that fails is reported to the first caller who needs one. */
+  connectAhead(count: number): void {
+    for (let started = 0; started < count; started++)
+      this.use(this.#closing, () => Promise.resolve()).catch(() => undefined);
+  }
+
   /** For long work of the gateway's own, such as reading the catalog. Closing does not wait for it. */
   useForTooling<T>(work: (session: S, interrupt: Interrupt) => Promise<T>): Promise<T> {
     return promptly(

@@ -9,7 +9,7 @@ import type { MapInput } from '../map/schema.js';
 import type { FindProcedure } from '../plan/planner.js';
 import { learnProject } from '../project/learning.js';
 import { createLogger, type Logger } from '../runtime/telemetry/log.js';
-import { assemble, type Assembled, type Gateway } from './assemble.js';
+import type { Assembled, Gateway } from './assemble.js';
 import {
   checkEngine,
   driftOf,
@@ -62,6 +62,9 @@ export async function startGateway(
     const live = async (): Promise<FindProcedure> =>
       learns ? (await learnProject(file, database, {})).find : (await readLive(file, database)).finder();
     const { plan, warnings } = planOrThrow(file, lock ? findInLock(lock) : await live());
+    // The logins go on while the server's code is loaded: one for the first call, and one to look for drift.
+    if (lock) database.connectAhead(2);
+    const { assemble } = await import('./assemble.js');
     const gateway = await assemble(file, plan, database, {
       log,
       production: env.NODE_ENV === 'production',

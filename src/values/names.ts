@@ -1,3 +1,5 @@
+import { LRUCache } from 'lru-cache';
+
 // Letters that Unicode does not decompose into a Latin base.
 const SPELLINGS: Readonly<Record<string, string>> = {
   ß: 'ss',
@@ -32,12 +34,19 @@ export function upperFirst(name: string): string {
   return name.charAt(0).toUpperCase() + name.slice(1);
 }
 
-/** Empty where the name has nothing that GraphQL can spell. */
-export function camelCase(name: string): string {
+function spell(name: string): string {
   const joined = wordsOf(name)
     .map((word, index) => (index === 0 ? word : upperFirst(word)))
     .join('');
   return /^\d/.test(joined) ? `_${joined}` : joined;
+}
+
+// Planning asks for the same few names again and again.
+const spelt = new LRUCache<string, string>({ max: 10_000, memoMethod: spell });
+
+/** Empty where the name has nothing that GraphQL can spell. */
+export function camelCase(name: string): string {
+  return spelt.memo(name);
 }
 
 /** Takes `name`, or else the first of `name2`, `name3`… that is free. */

@@ -119,6 +119,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
+    connectAhead: (count) => sessions.connectAhead(count),
     ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
     pool: () => sessions.state(pool.idleCount),
     async close() {

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Body } from '../../tsql/body.js';
 import { type HeaderParameter, readHeader } from '../../tsql/header.js';
 import { Library } from '../../tsql/library.js';
@@ -236,7 +237,11 @@ export async function readProcedures(
   for (const [database, group] of groupBy(entries, ({ listed }) => listed.database)) {
     try {
       const assembler = await assemblerFor(source, database, group);
-      for (const entry of group) read.set(entry, assembler.procedure(entry));
+      for (const entry of group) {
+        read.set(entry, assembler.procedure(entry));
+        // A gateway that has just started compares its lock file beside its first requests.
+        await nextTurn();
+      }
     } catch (error) {
       if (database === null || !(error instanceof DatabaseError) || error.failure === 'unavailable')
         throw error;

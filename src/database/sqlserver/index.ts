@@ -4,13 +4,12 @@ import { Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { PROBE_MS } from '../study.js';
-import { type CatalogSource, listProcedures, readProcedures } from './catalog.js';
+import type { CatalogSource } from './catalog.js';
 import { parseConnectionString } from './connection-string.js';
 import { classify } from './errors.js';
-import { readLibrary } from './library.js';
 import { poolFor, runAlone } from './pool.js';
 import { rowsOf, SqlServerSession } from './session.js';
-import { study, type StudySource } from './study.js';
+import type { StudySource } from './study.js';
 
 export function openSqlServer(options: DatabaseOptions): Database {
   const config = parseConnectionString(options.url);
@@ -65,19 +64,24 @@ export function openSqlServer(options: DatabaseOptions): Database {
   const studySource: StudySource = {
     width: Math.min(size, 4),
     library: (database) =>
-      withCatalog(({ query, dialect }) => readLibrary((sql) => query(sql, database), dialect)),
+      withCatalog(async ({ query, dialect }) =>
+        (await import('./library.js')).readLibrary((sql) => query(sql, database), dialect),
+      ),
     probe: (sql, database) =>
       sessions.useForTooling((session, closing) =>
         promptly(PROBE_MS, (interrupt) => session.probe(sql, interrupt, database), closing),
       ),
   };
 
+  // The catalog's code is loaded when it is needed, since a gateway with a lock file starts without it.
   return {
     engine: 'sqlserver',
     address,
-    listProcedures: () => withCatalog(listProcedures),
-    readProcedures: (names) => withCatalog((source) => readProcedures(source, names)),
-    study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
+    listProcedures: async () => withCatalog((await import('./catalog.js')).listProcedures),
+    readProcedures: (names) =>
+      withCatalog(async (source) => (await import('./catalog.js')).readProcedures(source, names)),
+    study: async (procedures, studyOptions) =>
+      (await import('./study.js')).study(studySource, procedures, studyOptions),
     stamp: () => withCatalog(async ({ query, dialect }) => JSON.stringify(await query(dialect.stamp))),
     trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, studySource)),
     errorOf: (number, message) => classify({ number, message, severity: 16 }),
@@ -99,6 +103,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
     },
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
+    connectAhead: (count) => sessions.connectAhead(count),
     ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
     pool: () => sessions.state(pool.available),
     async close() {

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import mssql from 'mssql';
+import type { ConnectionPool } from 'mssql';
 import { promptly } from '../interrupt.js';
 import { CLEAN_UP_MS } from '../session.js';
 import { BABELFISH } from './babelfish.js';
 import type { Config } from './connection-string.js';
 import { type Dialect, SQL_SERVER } from './dialect.js';
+import { mssql } from './driver.js';
 import { type DriverConnection, Link } from './link.js';
 import { type LoginError, mendLogin } from './login.js';
 import { isPassing, loginFailure } from './login-errors.js';
@@ -17,7 +18,7 @@ interface Known {
 }
 
 /** mssql's pool, with the methods by which it makes connections and lends them to its own requests. */
-interface LendingPool extends mssql.ConnectionPool {
+interface LendingPool extends ConnectionPool {
   readonly known: WeakMap<DriverConnection, Known>;
   /** Ends the wait of a login that is to be tried again. */
   readonly closing: AbortController;
@@ -89,9 +90,9 @@ export function poolFor(config: Config, size: number): LendingPool {
   const pool = plainPool(config, size);
   const logIn = pool._poolCreate.bind(pool);
   pool._poolCreate = async () => {
+    // mssql tries one login before it starts the pool, and closes it again. The first caller's says as much.
+    if (!pool.connected) return { closed: true } as DriverConnection;
     const connection = await logIn();
-    // mssql tries one login of its own before it starts the pool, and closes it again.
-    if (!pool.connected) return connection;
     try {
       pool.known.set(connection, await greet(connection));
       return connection;
