@@ -1,5 +1,5 @@
 import type { ExecutionResult } from 'graphql';
-import { unreadText, Written, writtenResult } from '../graphql/executor/written.js';
+import { unreadText, JsonText, resultWithText } from '../graphql/executor/json-text.js';
 import { badRequest, formatError, reviveError, withOutcome } from '../runtime/errors.js';
 import type { KeyedRequest, StoredAnswer } from '../runtime/idempotency/keyed-request.js';
 import type { RequestScope } from '../runtime/request-scope.js';
@@ -13,7 +13,7 @@ function revive(stored: StoredAnswer | undefined): ExecutionResult {
     };
   const { data, errors = [] } = stored;
   const revived = errors.map(reviveError);
-  return data === undefined ? { errors: revived } : writtenResult(new Written(data), revived);
+  return data === undefined ? { errors: revived } : resultWithText(new JsonText(data), revived);
 }
 
 /** The mutations of one keyed request, in their order. Each is run, or answered as it was the first time. */

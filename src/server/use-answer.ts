@@ -1,6 +1,6 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
-import { unreadText, Written } from '../graphql/executor/written.js';
+import { unreadText, JsonText } from '../graphql/executor/json-text.js';
 import { formatError } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
 import { stringifyJson } from '../values/json.js';
@@ -9,13 +9,13 @@ import { longAnswers } from './use-delivery.js';
 
 type Sendable = ExecutionResult & { readonly stringify: () => string };
 
-function writeList(items: readonly object[], scope: RequestScope): Written {
-  const out = new Written('[');
+function writeList(items: readonly object[], scope: RequestScope): JsonText {
+  const out = new JsonText('[');
   items.forEach((item, at) => out.add(at > 0 ? ',' : '').add(write(item, scope)));
   return out.add(']');
 }
 
-function writeMember(holder: object, key: string, scope: RequestScope): Written | string | undefined {
+function writeMember(holder: object, key: string, scope: RequestScope): JsonText | string | undefined {
   const text = key === 'data' || key === 'items' ? unreadText(holder) : undefined;
   if (text) return text;
   const value = (holder as Record<string, unknown>)[key];
@@ -30,8 +30,8 @@ function writeMember(holder: object, key: string, scope: RequestScope): Written 
 }
 
 /** Like JSON.stringify, but a property that is still text goes out without being parsed. */
-function write(holder: object, scope: RequestScope): Written {
-  const out = new Written('{');
+function write(holder: object, scope: RequestScope): JsonText {
+  const out = new JsonText('{');
   let comma = '';
   for (const key of Object.keys(holder)) {
     const text = writeMember(holder, key, scope);
@@ -43,7 +43,7 @@ function write(holder: object, scope: RequestScope): Written {
 }
 
 /** What Yoga needs to choose a status, without the data, which it would read. `take` gets the real text. */
-function sendable(result: ExecutionResult, scope: RequestScope, take: (text: Written) => string): Sendable {
+function sendable(result: ExecutionResult, scope: RequestScope, take: (text: JsonText) => string): Sendable {
   return {
     errors: result.errors?.map((error) => scope.failures.present(error)),
     extensions: result.extensions,
@@ -74,7 +74,7 @@ export function useAnswer(scopes: Scopes): Plugin {
       const { request, result } = event;
       const scope = scopes.of(request);
       if (Symbol.asyncIterator in result) return event.setResult(sendableParts(result, scope));
-      const take = (text: Written): string => {
+      const take = (text: JsonText): string => {
         if (text.chunks.length === 0 || !answersInJson(request)) return text.toString();
         // A long answer goes out in its chunks: it may not even fit in one string.
         longAnswers.set(request, text);

@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import type { FetchAPI, Plugin } from 'graphql-yoga';
-import type { Written } from '../graphql/executor/written.js';
+import type { JsonText } from '../graphql/executor/json-text.js';
 import type { Cut, RequestScope } from '../runtime/request-scope.js';
 import { isClientGone, responseIn } from './hang-up.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
 
 /** The text of an answer that is too long to be one string, by its request. Its response has no body yet. */
-export const longAnswers = new Slot<Written>();
+export const longAnswers = new Slot<JsonText>();
 
 // A client shows progress by taking this much.
 const PIECE = 65_536;
@@ -21,7 +21,7 @@ interface Source {
   drop(): void;
 }
 
-function textSource({ chunks, tail }: Written): Source {
+function textSource({ chunks, tail }: JsonText): Source {
   let pending = [...chunks.splice(0), Buffer.from(tail)].reverse();
   let waiting = pending.reduce((sum, { length }) => sum + length, 0);
   return {

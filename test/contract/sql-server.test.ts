@@ -53,7 +53,7 @@ const tableColumn = (name, flags = {}) => ({
   hasDefault: false,
   collation: null,
   codePage: null,
-  falls: false,
+  countsDown: false,
   ...flags,
 });
 const described = (owner, name, typeUse, nullable = true, error = null) => ({

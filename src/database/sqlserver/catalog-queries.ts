@@ -41,7 +41,7 @@ export interface CatalogRows {
     name: string;
     collation: string | null;
     codePage: number | null;
-  } & Flags<'nullable' | 'isIdentity' | 'falls' | 'isComputed' | 'hasDefault'>)[];
+  } & Flags<'nullable' | 'isIdentity' | 'countsDown' | 'isComputed' | 'hasDefault'>)[];
   readonly definitions: Texts;
   readonly descriptions: Texts;
   /** Absent where the server cannot describe results. */
@@ -93,7 +93,7 @@ SELECT t.user_type_id AS [owner], ${name} AS [name], c.user_type_id AS [userType
   CAST(c.default_object_id AS bit) AS [hasDefault], c.collation_name AS [collation],
   CAST(COLLATIONPROPERTY(c.collation_name, 'CodePage') AS int) AS [codePage],
   CAST(CASE WHEN c.is_identity = 0 THEN 0 ELSE (SELECT COUNT(*) FROM sys.identity_columns i
-    WHERE i.object_id = c.object_id AND CAST(i.increment_value AS bigint) < 0) END AS bit) AS [falls]
+    WHERE i.object_id = c.object_id AND CAST(i.increment_value AS bigint) < 0) END AS bit) AS [countsDown]
 FROM sys.table_types t JOIN sys.columns c ON c.object_id = t.type_table_object_id
 WHERE t.user_type_id IN (${ids}) ORDER BY t.user_type_id, c.column_id`;
 

@@ -104,7 +104,7 @@ class Assembler {
             ? `cp${row.codePage}`
             : this.source.collation.encoding;
       const computed = row.isComputed || this.#types.get(row.systemType)?.name === 'timestamp';
-      const identity = row.falls ? 'falling identity' : 'identity';
+      const identity = row.countsDown ? 'falling identity' : 'identity';
       return {
         name: row.name,
         type: this.#scalar(row, { encoding, ignores }),

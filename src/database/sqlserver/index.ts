@@ -33,7 +33,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
       connection.close();
       giveBack();
     };
-    const { link, dialect, session } = pool.known.get(connection)!;
+    const { link, dialect, session } = pool.greeted.get(connection)!;
     // The socket stays open until a KILL is done, so that the number cannot pass to another session.
     const drop = (): void =>
       dialect.stopsOnClose || connection.closed

@@ -11,7 +11,7 @@ import { type LoginError, mendLogin } from './login.js';
 import { isPassing, loginFailure } from './login-errors.js';
 import { rowsOf } from './session.js';
 
-interface Known {
+interface Greeted {
   readonly link: Link;
   readonly dialect: Dialect;
   readonly session: number;
@@ -19,7 +19,7 @@ interface Known {
 
 /** mssql's pool, with the methods by which it makes connections and lends them to its own requests. */
 interface LendingPool extends ConnectionPool {
-  readonly known: WeakMap<DriverConnection, Known>;
+  readonly greeted: WeakMap<DriverConnection, Greeted>;
   /** Ends the wait of a login that is to be tried again. */
   readonly closing: AbortController;
   _poolCreate(): Promise<DriverConnection>;
@@ -75,10 +75,10 @@ function plainPool(config: Config, size: number): LendingPool {
   };
   // A connection's failure reaches whoever is using it.
   pool.on('error', () => undefined);
-  return Object.assign(pool, { known: new WeakMap(), closing });
+  return Object.assign(pool, { greeted: new WeakMap(), closing });
 }
 
-async function greet(connection: DriverConnection): Promise<Known> {
+async function greet(connection: DriverConnection): Promise<Greeted> {
   const link = new Link(connection);
   const [row] = rowsOf(await promptly(CLEAN_UP_MS, (interrupt) => link.batch(HELLO, { interrupt })));
   if (row?.exact !== EXACT) throw new Error('values do not arrive exactly over this connection');
@@ -94,7 +94,7 @@ export function poolFor(config: Config, size: number): LendingPool {
     if (!pool.connected) return { closed: true } as DriverConnection;
     const connection = await logIn();
     try {
-      pool.known.set(connection, await greet(connection));
+      pool.greeted.set(connection, await greet(connection));
       return connection;
     } catch (error) {
       connection.close();

@@ -6,9 +6,9 @@ import { groupBy } from '../../values/group-by.js';
 import { parseJson, stringifyJson } from '../../values/json.js';
 import type { Place, Sequel, Step, Update } from './parts.js';
 import type { Deferred, Piece } from './pieces.js';
-import type { Run } from './run.js';
+import type { OperationRun } from './operation-run.js';
 import type { Selected } from './selection.js';
-import { type Answer, Written } from './written.js';
+import { type Answer, JsonText } from './json-text.js';
 
 type Path = Place['path'];
 type Found = readonly [Path, Record<string, unknown>];
@@ -82,14 +82,14 @@ function updatesOf(places: readonly Place[], found: readonly Found[], errors: Gr
   return places.map((place) => {
     const object = objects.get(place.path.join());
     const own = byPlace.get(place.path.join()) ?? (object ? [] : errors.slice(-1));
-    return { kind: 'data', place, text: object ? new Written(stringifyJson(object)) : null, errors: own };
+    return { kind: 'data', place, text: object ? new JsonText(stringifyJson(object)) : null, errors: own };
   });
 }
 
 /** Answers the deferred fragments of one operation. */
 export class Deferrals {
   constructor(
-    private readonly run: Run,
+    private readonly run: OperationRun,
     private readonly compile: (set: SelectionSetNode) => readonly Selected[],
   ) {}
 

@@ -12,7 +12,7 @@ import { Execution } from './execution.js';
 import { inParts } from './in-parts.js';
 import type { Compiled, Operations } from './operations.js';
 import type { Part, PartFormat } from './parts.js';
-import { type OperationRequest, Run } from './run.js';
+import { type OperationRequest, OperationRun } from './operation-run.js';
 import type { Variables } from './selection.js';
 import { coerceVariables } from './variables.js';
 
@@ -47,17 +47,17 @@ export function prepare(operations: Operations, args: ExecutionArgs): Prepared |
   );
   if ('errors' in coerced) return coerced;
   const { values: variables, given } = coerced;
-  const facts = operations.factsOf(document);
+  const outline = operations.outlineOf(document);
   try {
-    const { fields, size } = operations.selectionOf(facts, operation, root, variables);
-    return { args, operation, facts, given, root, variables, fields, size };
+    const { fields, size } = operations.selectionOf(outline, operation, root, variables);
+    return { args, operation, outline, given, root, variables, fields, size };
   } catch (error) {
     return refused(error);
   }
 }
 
-export function runOf(prepared: Prepared, scope: RequestScope): Run {
-  return new Run(new Execution(scope, prepared.variables), prepared);
+export function runOf(prepared: Prepared, scope: RequestScope): OperationRun {
+  return new OperationRun(new Execution(scope, prepared.variables), prepared);
 }
 
 /** A query that runs out of the gateway's memory lets go of all that it has, waits for room, and starts over. */
@@ -82,17 +82,17 @@ export async function execute(
   scope: RequestScope,
   formatOf: () => PartFormat | undefined,
 ): Promise<ExecutionResult | AsyncIterable<Part>> {
-  const { facts, root, variables } = prepared;
+  const { outline, root, variables } = prepared;
   const { tokens } = operations.limits;
   scope.fields += prepared.size;
   if (scope.fields > tokens)
     return refused(limitExceeded('tokens', `A batch expands to at most ${tokens} fields`));
   const writes = scope.writesDone;
   try {
-    const format = facts.asksForParts && scope.batchSize === 0 ? formatOf() : undefined;
+    const format = outline.asksForParts && scope.batchSize === 0 ? formatOf() : undefined;
     const parts =
       format &&
-      (await inParts(runOf(prepared, scope), root, () => operations.compiler(facts, variables), format));
+      (await inParts(runOf(prepared, scope), root, () => operations.compiler(outline, variables), format));
     return parts ?? (await whole(prepared, scope));
   } catch (error) {
     const { errors } = refused(error);

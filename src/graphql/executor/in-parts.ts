@@ -3,7 +3,7 @@ import { asksForTransaction } from '../schema/directives.js';
 import { Deferrals } from './deferred.js';
 import { type Part, type PartFormat, Parts } from './parts.js';
 import { Cutter, type Piece } from './pieces.js';
-import type { Run } from './run.js';
+import type { OperationRun } from './operation-run.js';
 import type { Compiler, Selected } from './selection.js';
 import { Stream } from './stream.js';
 import { planStream, type StreamPlan } from './stream-plan.js';
@@ -13,7 +13,7 @@ interface Cut {
   readonly stream?: StreamPlan;
 }
 
-function cutQuery(run: Run, root: GraphQLObjectType, newCompiler: () => Compiler): Cut {
+function cutQuery(run: OperationRun, root: GraphQLObjectType, newCompiler: () => Compiler): Cut {
   const { execution, request } = run;
   const compiler = newCompiler();
   const eager = compiler.collectEager(root, [request.operation.selectionSet]);
@@ -23,7 +23,7 @@ function cutQuery(run: Run, root: GraphQLObjectType, newCompiler: () => Compiler
 }
 
 /** A later write, or the end of a transaction, could change the rows. So only the last field can defer. */
-function cutMutation({ request }: Run, root: GraphQLObjectType, newCompiler: () => Compiler): Cut {
+function cutMutation({ request }: OperationRun, root: GraphQLObjectType, newCompiler: () => Compiler): Cut {
   const { operation, args } = request;
   const compiler = newCompiler();
   const fields = compiler.collect(root, [operation.selectionSet]);
@@ -35,7 +35,7 @@ function cutMutation({ request }: Run, root: GraphQLObjectType, newCompiler: () 
 
 /** Answers an operation with `@defer` or `@stream`. Undefined, with nothing run, where it has only one part. */
 export async function inParts(
-  run: Run,
+  run: OperationRun,
   root: GraphQLObjectType,
   newCompiler: () => Compiler,
   format: PartFormat,

@@ -8,15 +8,15 @@ import {
 } from 'graphql';
 import type { Execution } from './execution.js';
 import type { Selected } from './selection.js';
-import { Written } from './written.js';
+import { JsonText } from './json-text.js';
 
 export function isIntrospection({ definition }: Selected): boolean {
   return definition === SchemaMetaFieldDef || definition === TypeMetaFieldDef;
 }
 
 /** Aliases can make this answer any size, and graphql-js would build all of it before it could be counted. */
-export function writeIntrospection(execution: Execution, schema: GraphQLSchema, root: Selected): Written {
-  const out = new Written();
+export function writeIntrospection(execution: Execution, schema: GraphQLSchema, root: Selected): JsonText {
+  const out = new JsonText();
   const info = { schema } as GraphQLResolveInfo;
   const put = (text: string): void => {
     execution.scope.written.spend(0, text.length);

@@ -12,7 +12,7 @@ import type { Limits } from '../../map/schema.js';
 import { DEFER, STREAM } from '../schema/directives.js';
 import { Compiler, type Selected, type Variables } from './selection.js';
 
-export interface Facts {
+export interface DocumentOutline {
   readonly id: number;
   readonly fragments: ReadonlyMap<string, FragmentDefinitionNode>;
   /** The variables that decide which fields are selected. */
@@ -31,7 +31,7 @@ const CACHE_SIZE = 200_000;
 
 /** Compiles each operation once for each setting of its `@skip` and `@include` variables. */
 export class Operations {
-  readonly #facts = new WeakMap<DocumentNode, Facts>();
+  readonly #outlines = new WeakMap<DocumentNode, DocumentOutline>();
   readonly #compiled = new LRUCache<string, Compiled>({ max: 2000, maxSize: CACHE_SIZE });
   #documents = 0;
 
@@ -40,9 +40,9 @@ export class Operations {
     readonly limits: Pick<Limits, 'tokens' | 'bytes'>,
   ) {}
 
-  factsOf(document: DocumentNode): Facts {
-    let facts = this.#facts.get(document);
-    if (facts) return facts;
+  outlineOf(document: DocumentNode): DocumentOutline {
+    let outline = this.#outlines.get(document);
+    if (outline) return outline;
     const switches = new Set<string>();
     let asksForParts = false;
     visit(document, {
@@ -58,29 +58,29 @@ export class Operations {
         node.kind === Kind.FRAGMENT_DEFINITION ? [[node.name.value, node] as const] : [],
       ),
     );
-    this.#facts.set(
+    this.#outlines.set(
       document,
-      (facts = { id: this.#documents++, fragments, switches: [...switches], asksForParts }),
+      (outline = { id: this.#documents++, fragments, switches: [...switches], asksForParts }),
     );
-    return facts;
+    return outline;
   }
 
-  compiler({ fragments }: Facts, variables: Variables): Compiler {
+  compiler({ fragments }: DocumentOutline, variables: Variables): Compiler {
     return new Compiler(this.schema, fragments, variables, this.limits.tokens);
   }
 
   selectionOf(
-    facts: Facts,
+    outline: DocumentOutline,
     operation: OperationDefinitionNode,
     root: GraphQLObjectType,
     variables: Variables,
   ): Compiled {
-    let key = `${facts.id} ${operation.name?.value ?? ''}`;
-    for (const name of facts.switches)
+    let key = `${outline.id} ${operation.name?.value ?? ''}`;
+    for (const name of outline.switches)
       key += variables[name] === true ? ' 1' : variables[name] === false ? ' 0' : ' -';
     let selection = this.#compiled.get(key);
     if (!selection) {
-      const compiler = this.compiler(facts, variables);
+      const compiler = this.compiler(outline, variables);
       const { fields } = compiler.compile(root, compiler.collect(root, [operation.selectionSet]));
       selection = { fields, size: compiler.size };
       // A selection holds on to its document's text.

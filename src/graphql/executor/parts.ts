@@ -1,5 +1,5 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { withText, Written } from './written.js';
+import { withText, JsonText } from './json-text.js';
 
 /** How later parts say where they belong: by their paths (2022), or by ids that were announced (graphql 17). */
 export type PartFormat = 'paths' | 'ids';
@@ -23,8 +23,8 @@ export interface Place {
 
 /** A fragment's data, a list's items from the position `at`, or the end of a list. Null text is a failure. */
 export type Update = { readonly place: Place; readonly errors: readonly GraphQLError[] } & (
-  | { readonly kind: 'data'; readonly text: Written | null }
-  | { readonly kind: 'items'; readonly text: Written | null; readonly at: number }
+  | { readonly kind: 'data'; readonly text: JsonText | null }
+  | { readonly kind: 'items'; readonly text: JsonText | null; readonly at: number }
   | { readonly kind: 'end' }
 );
 
@@ -59,7 +59,7 @@ function byPath(update: Update): Entry[] {
     withText(
       { path, ...labelled(place), ...listed('errors', errors) },
       kind,
-      text ?? new Written('null'),
+      text ?? new JsonText('null'),
     ) as Entry,
   ];
 }

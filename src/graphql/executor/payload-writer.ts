@@ -8,7 +8,7 @@ import { SLICE_MS } from './head-start.js';
 import { loadRelations, RowSource } from './row-source.js';
 import { RowWriter } from './row-writer.js';
 import type { Selected, Selection } from './selection.js';
-import { Written } from './written.js';
+import { JsonText } from './json-text.js';
 
 function plainText({ constant, definition, selection }: Selected, payload: Payload, written: Budget): string {
   if (selection)
@@ -24,8 +24,8 @@ async function longList(
   writer: RowWriter,
   source: RowSource,
   path: Path,
-): Promise<Written | null> {
-  const out = new Written('[');
+): Promise<JsonText | null> {
+  const out = new JsonText('[');
   const template = writer.templateFor(source);
   headStart?.stop();
   let first = 0;
@@ -58,7 +58,7 @@ export async function writePayload(
   { fields }: Selection,
   payload: Payload,
   up: Path,
-): Promise<Written | null> {
+): Promise<JsonText | null> {
   const sources = fields.map((field) => {
     if (field.role?.kind !== 'result' && field.role?.kind !== 'edges') return undefined;
     const { result } = field.role;
@@ -70,11 +70,11 @@ export async function writePayload(
   if (related.length > 0) await Promise.all(related.map((source) => loadRelations(execution, [source])));
 
   const writer = new RowWriter(execution);
-  const out = new Written('{');
+  const out = new JsonText('{');
   for (const [at, field] of fields.entries()) {
     const source = sources[at];
     const path = { up, key: field.key };
-    let value: Written | string | null;
+    let value: JsonText | string | null;
     try {
       if (source instanceof Error) throw source;
       if (source)

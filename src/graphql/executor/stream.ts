@@ -8,7 +8,7 @@ import { writePayload } from './payload-writer.js';
 import { loadRelations, RowSource } from './row-source.js';
 import { RowWriter } from './row-writer.js';
 import type { StreamPlan } from './stream-plan.js';
-import { type Answer, Written } from './written.js';
+import { type Answer, JsonText } from './json-text.js';
 
 /** One list whose rows go out as they arrive. */
 export class Stream {
@@ -46,7 +46,7 @@ export class Stream {
     return { first, sequel: { places: [], producers: [] } };
   }
 
-  async #first(): Promise<Written | null> {
+  async #first(): Promise<JsonText | null> {
     const { execution } = this;
     const { root, operation, result, eager, initialCount } = this.plan;
     const channel = this.#channel;
@@ -105,7 +105,7 @@ export class Stream {
         const items = await this.#items(blocks);
         // After a null in a list of non-null rows, nothing more of this field can follow.
         if (items === null) return yield this.#failure();
-        const text = new Written(items);
+        const text = new JsonText(items);
         const errors = execution.takeErrors();
         yield {
           updates: [{ kind: 'items', place: this.#list, text, at: this.#sent, errors }],

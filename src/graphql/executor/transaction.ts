@@ -5,7 +5,7 @@ import { patienceWithin, timedOut } from '../../runtime/dispatcher.js';
 import { gatewayError, hasCode } from '../../runtime/errors.js';
 import type { Execution } from './execution.js';
 import type { Selected } from './selection.js';
-import type { Answer } from './written.js';
+import type { Answer } from './json-text.js';
 
 const TRANSACTION = { name: '@transaction', errors: {}, masksUnlisted: true };
 

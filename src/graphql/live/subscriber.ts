@@ -2,11 +2,11 @@ import type { ExecutionResult, GraphQLError } from 'graphql';
 import { LONGEST_TIMER } from '../../map/schema.js';
 import { gatewayError } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
-import { type Written, writtenResult } from '../executor/written.js';
+import { type JsonText, resultWithText } from '../executor/json-text.js';
 
 /** What one look gave for one selection. All of its subscribers share it. */
 export interface LiveAnswer {
-  readonly data: Written;
+  readonly data: JsonText;
   readonly errors: readonly GraphQLError[];
   /** Equal for answers that say the same. */
   readonly digest: string;
@@ -60,7 +60,7 @@ export class Subscriber {
       if (!answer || this.#ending) continue;
       this.#latest = undefined;
       this.#sent = answer.digest;
-      return writtenResult(answer.data, answer.errors);
+      return resultWithText(answer.data, answer.errors);
     }
     return undefined;
   }

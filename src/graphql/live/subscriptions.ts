@@ -25,10 +25,10 @@ function isOwn({ constant, role, selection }: Selected): boolean {
 }
 
 /** Equal for subscribers of one call who get the very same answers. */
-function viewKeyOf({ facts, operation, given, fields }: Prepared, { caller }: RequestScope): string {
+function viewKeyOf({ outline, operation, given, fields }: Prepared, { caller }: RequestScope): string {
   if (!fields.every(isOwn)) return randomUUID();
   const audience = [caller.claims !== undefined, caller.roles, claimsUsedBy(fields, caller)];
-  return hashOf(facts.id, operation.name?.value, given, audience);
+  return hashOf(outline.id, operation.name?.value, given, audience);
 }
 
 /** A gateway's subscriptions to its live queries. */

@@ -5,7 +5,7 @@ import type { Payload } from '../../runtime/payload.js';
 import { RequestScope } from '../../runtime/request-scope.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type Prepared, runOf } from '../executor/execute.js';
-import type { Written } from '../executor/written.js';
+import type { JsonText } from '../executor/json-text.js';
 import type { LiveAnswer, Subscriber } from './subscriber.js';
 
 /** Gives a context in which resolvers find this scope. */
@@ -19,7 +19,7 @@ export function scopeToLookWith(runtime: Runtime, caller: Caller): RequestScope 
   return scope;
 }
 
-function digestOf({ chunks, tail }: Written, errors: readonly GraphQLError[]): string {
+function digestOf({ chunks, tail }: JsonText, errors: readonly GraphQLError[]): string {
   const hash = createHash('sha256');
   for (const chunk of [...chunks, tail]) hash.update(chunk);
   return hash.update(JSON.stringify(errors.map(({ message, path }) => [message, path]))).digest('base64');

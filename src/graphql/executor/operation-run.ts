@@ -12,23 +12,23 @@ import { asksForTransaction } from '../schema/directives.js';
 import type { Execution } from './execution.js';
 import { HeadStart } from './head-start.js';
 import { isIntrospection, writeIntrospection } from './introspection.js';
-import type { Facts } from './operations.js';
+import type { DocumentOutline } from './operations.js';
 import { writePayload } from './payload-writer.js';
 import { isWritable, type Selected, type Variables } from './selection.js';
 import { inTransaction } from './transaction.js';
-import { type Answer, Written, writtenResult } from './written.js';
+import { type Answer, JsonText, resultWithText } from './json-text.js';
 
 /** What a client has asked for. */
 export interface OperationRequest {
   readonly args: ExecutionArgs;
   readonly operation: OperationDefinitionNode;
-  readonly facts: Facts;
+  readonly outline: DocumentOutline;
   /** The variables before they were coerced. */
   readonly given: Variables;
 }
 
 /** One operation of one request. Its root fields are answered one by one, by the row writer where it can. */
-export class Run {
+export class OperationRun {
   constructor(
     readonly execution: Execution,
     readonly request: OperationRequest,
@@ -38,8 +38,8 @@ export class Run {
   nullified = false;
 
   /** For a part of the answer that has errors of its own. */
-  fork(): Run {
-    return new Run(this.execution.fork(), this.request);
+  fork(): OperationRun {
+    return new OperationRun(this.execution.fork(), this.request);
   }
 
   async answer(field: Selected): Promise<Answer> {
@@ -72,12 +72,12 @@ export class Run {
   }
 
   async #byResolvers({ key, nodes }: Selected): Promise<Answer> {
-    const { args, operation, facts, given } = this.request;
+    const { args, operation, outline, given } = this.request;
     const alone = {
       ...operation,
       selectionSet: { kind: Kind.SELECTION_SET, selections: nodes },
     } as const;
-    const document = { kind: Kind.DOCUMENT, definitions: [alone, ...facts.fragments.values()] } as const;
+    const document = { kind: Kind.DOCUMENT, definitions: [alone, ...outline.fragments.values()] } as const;
     const { data, errors = [] } = await executeWithResolvers({
       ...args,
       document,
@@ -107,15 +107,15 @@ export class Run {
   }
 
   /** Null where a non-null field has failed. */
-  data(fields: readonly Selected[], answers: readonly Answer[]): Written | null {
+  data(fields: readonly Selected[], answers: readonly Answer[]): JsonText | null {
     if (this.nullified) return null;
-    const data = new Written('{');
+    const data = new JsonText('{');
     fields.forEach((field, at) => data.add(field.prefix).add(answers[at] ?? 'null'));
     return data.add('}');
   }
 
   result(fields: readonly Selected[], answers: readonly Answer[]): ExecutionResult {
-    return writtenResult(this.data(fields, answers) ?? new Written('null'), this.execution.takeErrors());
+    return resultWithText(this.data(fields, answers) ?? new JsonText('null'), this.execution.takeErrors());
   }
 
   async whole(fields: readonly Selected[]): Promise<ExecutionResult> {

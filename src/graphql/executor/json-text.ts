@@ -4,7 +4,7 @@ import { parseJson } from '../../values/json.js';
 const CHUNK = 65_536;
 
 /** JSON text of any length. Full chunks become buffers, so that a large answer stays off the heap. */
-export class Written {
+export class JsonText {
   readonly chunks: Buffer[] = [];
 
   /** By how many bytes the sealed text is longer than its characters. */
@@ -17,7 +17,7 @@ export class Written {
     return this.chunks.reduce((sum, { length }) => sum + length, this.tail.length);
   }
 
-  add(part: string | Written): this {
+  add(part: string | JsonText): this {
     if (typeof part !== 'string' && part.chunks.length > 0) {
       this.#seal();
       for (const chunk of part.chunks) this.chunks.push(chunk);
@@ -49,12 +49,12 @@ export class Written {
 }
 
 /** A field's JSON text, or null where it failed. */
-export type Answer = Written | string | null;
+export type Answer = JsonText | string | null;
 
 const SLOT = Symbol('text or value');
 
 interface Holder {
-  [SLOT]?: { text: Written | undefined; value: unknown };
+  [SLOT]?: { text: JsonText | undefined; value: unknown };
 }
 
 // One pair of functions for all holders, so that they share a shape and nothing outlives a request.
@@ -75,7 +75,7 @@ const LAZY: PropertyDescriptor & ThisType<Required<Holder>> = {
  * An object with a property that is still JSON text. Whoever reads the property gets the parsed value, and
  * may change it; where nobody does, the text goes out as it is.
  */
-export function withText<T extends object>(holder: T, key: 'data' | 'items', text: Written): T {
+export function withText<T extends object>(holder: T, key: 'data' | 'items', text: JsonText): T {
   return Object.defineProperty(
     Object.defineProperty(holder, SLOT, { value: { text, value: undefined } }),
     key,
@@ -84,10 +84,10 @@ export function withText<T extends object>(holder: T, key: 'data' | 'items', tex
 }
 
 /** The text of `withText`, unless it has been read. */
-export function unreadText(holder: object): Written | undefined {
+export function unreadText(holder: object): JsonText | undefined {
   return (holder as Holder)[SLOT]?.text;
 }
 
-export function writtenResult(data: Written, errors: readonly GraphQLError[]): ExecutionResult {
+export function resultWithText(data: JsonText, errors: readonly GraphQLError[]): ExecutionResult {
   return withText(errors.length > 0 ? { errors } : {}, 'data', data);
 }
