@@ -1,5 +1,5 @@
+import type { Call } from '../database/call.js';
 import {
-  type Call,
   type CallResult,
   type Database,
   type Outcome,

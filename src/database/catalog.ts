@@ -1,4 +1,5 @@
 import type { SqlType } from '../values/sql-type.js';
+import type { Column } from './column.js';
 import type { LearntSet } from './learnt.js';
 
 export type Engine = 'sqlserver' | 'postgres';
@@ -8,13 +9,6 @@ export interface Address {
   readonly host: string;
   readonly port?: number;
   readonly database?: string;
-}
-
-export interface Column {
-  readonly name: string;
-  readonly type: SqlType;
-  /** Absent where the server does not say. */
-  readonly nullable?: boolean;
 }
 
 export interface Parameter {

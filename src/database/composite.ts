@@ -1,6 +1,6 @@
 import { generatedNames } from '../values/names.js';
 import { compositeOf, type SqlType, type Value } from '../values/sql-type.js';
-import type { TableRow } from './database.js';
+import type { TableRow } from './call.js';
 import { decoderFor, encode } from './postgres/text-format.js';
 import { compositeText, fieldsOf, itemsOf } from './postgres/text-syntax.js';
 

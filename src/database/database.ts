@@ -1,24 +1,12 @@
 import type { Value } from '../values/sql-type.js';
-import type { Address, Column, Engine, LiveProcedure, Procedure, ProcedureName } from './catalog.js';
+import type { Column } from './column.js';
+import type { Address, Engine, LiveProcedure, ProcedureName } from './catalog.js';
+import type { Call } from './call.js';
 import type { DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
 import type { RowTemplate } from './row-template.js';
 import type { Study, StudyOptions } from './study.js';
 import type { Trials } from './trials.js';
-
-/** A table parameter's row has a cell for every column; undefined leaves it to the server. */
-export type TableRow = readonly (Value | undefined)[];
-
-/** A checked value. Undefined leaves the parameter out. */
-export type Argument = Value | readonly TableRow[] | undefined;
-
-export interface Call {
-  readonly procedure: Procedure;
-  /** One for each of the procedure's parameters. */
-  readonly values: readonly Argument[];
-  /** It stands for many calls of a function, whose values differ at the positions in `varying`. */
-  readonly joint?: { readonly varying: readonly number[]; readonly rows: readonly (readonly Argument[])[] };
-}
 
 /** Rows stay as the server sent them until they are written, and then only the wanted cells are decoded. */
 export interface RowBlock {

@@ -1,5 +1,7 @@
-import type { Column, Procedure } from './catalog.js';
-import { type Call, type CallResult, emptyResult, type RowBlock } from './database.js';
+import type { Column } from './column.js';
+import type { Procedure } from './catalog.js';
+import type { Call } from './call.js';
+import { type CallResult, emptyResult, type RowBlock } from './database.js';
 
 // Many calls of one function can be one statement, which applies it to a list of arguments. Each row then
 // has one more column at its end: the position of its call.

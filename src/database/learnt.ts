@@ -1,5 +1,5 @@
 import { shapeOf, type SqlType } from '../values/sql-type.js';
-import type { Column } from './catalog.js';
+import type { Column } from './column.js';
 
 export interface LearntColumn extends Column {
   /** `schema.table.column`, where it comes straight from a table. */

@@ -1,4 +1,5 @@
-import { type Column, hasFixedSets, type Procedure } from './catalog.js';
+import type { Column } from './column.js';
+import { hasFixedSets, type Procedure } from './catalog.js';
 import { type LearntSet, signatureOf, signaturesOf } from './learnt.js';
 
 /** The columns of the sets that one call gave. */

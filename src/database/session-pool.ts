@@ -1,4 +1,5 @@
-import type { Call, Outcome, PoolState, RunOptions, Transaction } from './database.js';
+import type { Call } from './call.js';
+import type { Outcome, PoolState, RunOptions, Transaction } from './database.js';
 import { asDatabaseError, DatabaseError, type Failure, interrupted } from './database-error.js';
 import { Gate } from './gate.js';
 import { Interrupt, promptly } from './interrupt.js';

@@ -1,4 +1,5 @@
-import type { Call, Outcome, RunOptions, Transaction } from './database.js';
+import type { Call } from './call.js';
+import type { Outcome, RunOptions, Transaction } from './database.js';
 import { asDatabaseError, DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
 

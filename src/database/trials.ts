@@ -1,6 +1,6 @@
 import type { ScalarType, Value } from '../values/sql-type.js';
-import type { Column } from './catalog.js';
-import type { Call } from './database.js';
+import type { Column } from './column.js';
+import type { Call } from './call.js';
 
 /** Calls that stand in for a user's procedures. None leaves anything in the database. */
 export interface Trials {

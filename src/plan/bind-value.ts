@@ -1,4 +1,4 @@
-import type { Argument, TableRow } from '../database/database.js';
+import type { Argument, TableRow } from '../database/call.js';
 import { adaptValue, checkValue } from '../values/check.js';
 import type { TableType } from '../values/sql-type.js';
 import { ValueError, within } from '../values/value-error.js';

@@ -1,4 +1,4 @@
-import type { Argument } from '../database/database.js';
+import type { Argument } from '../database/call.js';
 import type { Path } from '../map/diagnostics.js';
 import type { ParameterMap } from '../map/schema.js';
 import { camelCase, generatedNames, upperFirst } from '../values/names.js';

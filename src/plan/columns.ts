@@ -4,10 +4,12 @@ import type { Path } from '../map/diagnostics.js';
 import type { ColumnMap } from '../map/schema.js';
 import { camelCase, generatedNames, upperFirst } from '../values/names.js';
 import { compositeOf, SCALARS, shapeOf } from '../values/sql-type.js';
+import type { Forms } from './forms.js';
+import type { Hidden } from './hidden.js';
 import { isMiss } from './matching.js';
 import type { Form, RowColumn } from './plan.js';
 import type { Planner } from './planner.js';
-import type { RowTypes, Use } from './row-types.js';
+import type { TypeSource, Use } from './type-use.js';
 import { isScalarName, matchColumn, mayConvert, readType } from './shapes.js';
 
 /** A column while it is being planned: a later use of its type can take back the promise of a value. */
@@ -23,7 +25,7 @@ type Entries = readonly (readonly [key: string, setting: ColumnMap])[];
 export class ColumnPlanner {
   constructor(
     private readonly planner: Planner,
-    private readonly types: RowTypes,
+    private readonly types: TypeSource & { readonly forms: Forms; readonly hidden: Hidden },
     private readonly type: string,
   ) {}
 

@@ -1,10 +1,5 @@
-import {
-  type Column,
-  fullName,
-  identityOf,
-  type LiveProcedure,
-  type Procedure,
-} from '../database/catalog.js';
+import type { Column } from '../database/column.js';
+import { fullName, identityOf, type LiveProcedure, type Procedure } from '../database/catalog.js';
 import type { LearntColumn } from '../database/learnt.js';
 import { digestOf } from '../database/study.js';
 import { groupBy } from '../values/group-by.js';

@@ -1,5 +1,5 @@
 import { textOfArray, textOfComposite } from '../database/composite.js';
-import type { TableRow } from '../database/database.js';
+import type { TableRow } from '../database/call.js';
 import { adaptValue, checkValue } from '../values/check.js';
 import { ExactNumber, stringifyJson } from '../values/json.js';
 import { plainNumber } from '../values/numbers.js';

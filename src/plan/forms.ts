@@ -4,7 +4,7 @@ import { camelCase, claimName, upperFirst, wordsOf } from '../values/names.js';
 import { compositeOf, type EnumType, shapeOf, type SqlType } from '../values/sql-type.js';
 import type { Form } from './plan.js';
 import type { Planner } from './planner.js';
-import type { RowTypes } from './row-types.js';
+import type { TypeSource } from './type-use.js';
 
 // An empty label, or one of symbols only, has no words.
 function valueNames(labels: readonly string[]): string[] {
@@ -21,7 +21,7 @@ export class Forms {
 
   constructor(
     private readonly planner: Planner,
-    private readonly types: RowTypes,
+    private readonly types: TypeSource,
   ) {}
 
   #enumOf(label: string, labels: readonly string[]): EnumType {

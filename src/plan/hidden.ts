@@ -3,7 +3,7 @@ import type { TypeMap } from '../map/schema.js';
 import { fold, isMiss } from './matching.js';
 import type { Operation, Result } from './plan.js';
 import type { Planner } from './planner.js';
-import type { Use } from './row-types.js';
+import type { Use } from './type-use.js';
 import { matchColumn } from './shapes.js';
 
 /** The columns that the map hides. Hiding one in a type closes the other ways to it too. */

@@ -1,5 +1,5 @@
 import type { Procedure } from '../database/catalog.js';
-import type { Argument } from '../database/database.js';
+import type { Argument } from '../database/call.js';
 import type { LearntSet } from '../database/learnt.js';
 import type { Allow } from '../map/schema.js';
 import type { Shape, SqlType } from '../values/sql-type.js';

@@ -7,7 +7,8 @@ import { fold } from './matching.js';
 import { knownSets, pairResults, rowColumnsOf, type Wanted } from './pairing.js';
 import type { KnownSet, Result } from './plan.js';
 import type { Planner } from './planner.js';
-import type { RowTypes, Use } from './row-types.js';
+import type { Use } from './type-use.js';
+import type { RowTypes } from './row-types.js';
 import { isScalarName, readType } from './shapes.js';
 
 export interface PlannedResults {

@@ -1,4 +1,4 @@
-import { type LearntColumn, signatureOf } from '../database/learnt.js';
+import { signatureOf } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { TypeMap } from '../map/schema.js';
 import { camelCase, upperFirst } from '../values/names.js';
@@ -8,6 +8,7 @@ import { Forms } from './forms.js';
 import { Hidden } from './hidden.js';
 import type { Form, Relation, RowType } from './plan.js';
 import type { Planner } from './planner.js';
+import type { TypeSource, Use } from './type-use.js';
 
 /** A row type while it is being planned: results refer to it before its columns are known. */
 export interface Draft extends RowType {
@@ -17,27 +18,12 @@ export interface Draft extends RowType {
   inputName: string | undefined;
 }
 
-/** A place where a type is used. */
-export interface Use {
-  readonly path: Path;
-  /** What the catalog says of the rows there. */
-  readonly known: readonly LearntColumn[] | undefined;
-  /** That was learnt from a body, which a version 1 map uses only where it has nothing else. */
-  readonly isLearnt: boolean;
-  /** Why nothing is known. */
-  readonly unknown?: string;
-  /** What was learnt there, even where the catalog's description decides. */
-  readonly learnt?: readonly LearntColumn[];
-  /** An argument takes it, which says nothing of the rows that the database gives. */
-  readonly isInput?: boolean;
-}
-
 interface Entry {
   readonly draft: Draft;
   readonly uses: Use[];
 }
 
-export class RowTypes {
+export class RowTypes implements TypeSource {
   readonly forms: Forms;
   readonly hidden = new Hidden();
   readonly #entries = new Map<string, Entry>();

@@ -1,5 +1,5 @@
 import type { Procedure } from '../database/catalog.js';
-import type { Argument } from '../database/database.js';
+import type { Argument } from '../database/call.js';
 import type { Path } from '../map/diagnostics.js';
 import type { Binding } from '../map/schema.js';
 import { fixedValue, plainBinder } from './binders.js';

@@ -1,4 +1,4 @@
-import type { Column } from '../database/catalog.js';
+import type { Column } from '../database/column.js';
 import { generatedNames } from '../values/names.js';
 import { type Scalar, SCALARS, type Shape } from '../values/sql-type.js';
 import { isMiss, matchName, type Miss } from './matching.js';

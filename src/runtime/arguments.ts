@@ -1,5 +1,5 @@
 import type { GraphQLError } from 'graphql';
-import type { Argument } from '../database/database.js';
+import type { Argument } from '../database/call.js';
 import { bindValue } from '../plan/bind-value.js';
 import type { ArgumentInput, Binder, ClaimInput, Operation } from '../plan/plan.js';
 import { comparisonKey } from '../values/compare.js';

@@ -1,14 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '@opentelemetry/api';
 import { fullName } from '../database/catalog.js';
-import type { Call, Database, Outcome, ResultSet, RunOptions, Transaction } from '../database/database.js';
+import type { Call } from '../database/call.js';
+import type { Database, Outcome, ResultSet, RunOptions, Transaction } from '../database/database.js';
 import { asDatabaseError, DatabaseError, interrupted } from '../database/database-error.js';
 import { Gate } from '../database/gate.js';
 import { Interrupt, withDeadline } from '../database/interrupt.js';
 import type { Operation } from '../plan/plan.js';
 import { arrange, arrangeBatch } from './arrange.js';
 import { Budget } from './budget.js';
-import { gatewayError, limitExceeded } from './errors.js';
+import { limitExceeded, timedOut } from './errors.js';
 import { AS_VALUES, type Lease } from './memory.js';
 import type { Runtime } from './runtime.js';
 import { startCallSpan } from './telemetry/tracing.js';
@@ -24,12 +25,6 @@ const MAX_CONNECTIONS = 4;
 /** In blocks. */
 const LONG_SET = 3;
 const RETRY_AFTER_MS = [25, 100, 400];
-
-export function timedOut(name: string, ms: number, limit: 'timeout' | 'transaction' = 'timeout'): Error {
-  const setting = limit === 'timeout' ? limit : `limits.${limit}`;
-  const time = ms < 1000 ? `${ms} ms` : `${ms / 1000} s`;
-  return gatewayError('TIMEOUT', `${name} did not finish within ${time} (${setting}).`, { limit });
-}
 
 /** How long a connection may be silent, so that most of the timeout is left for another. */
 export function patienceWithin(timeout: number): number {

@@ -1,4 +1,4 @@
-import type { Column } from '../database/catalog.js';
+import type { Column } from '../database/column.js';
 import { fold } from '../plan/matching.js';
 import type { RowType } from '../plan/plan.js';
 import { jsonOfText } from '../values/convert.js';

@@ -41,6 +41,12 @@ export function limitExceeded(
   return gatewayError('LIMIT_EXCEEDED', `${message} (limits.${limit}).`, { limit, ...extensions });
 }
 
+export function timedOut(name: string, ms: number, limit: 'timeout' | 'transaction' = 'timeout'): Error {
+  const setting = limit === 'timeout' ? limit : `limits.${limit}`;
+  const time = ms < 1000 ? `${ms} ms` : `${ms / 1000} s`;
+  return gatewayError('TIMEOUT', `${name} did not finish within ${time} (${setting}).`, { limit });
+}
+
 export function hasCode(error: unknown, code: ErrorCode): boolean {
   return error instanceof GraphQLError && error.extensions.code === code;
 }

@@ -1,4 +1,5 @@
-import { chunkedDocument, type Column } from '../database/catalog.js';
+import type { Column } from '../database/column.js';
+import { chunkedDocument } from '../database/catalog.js';
 import { blockOf, readRows, type ResultSet } from '../database/database.js';
 import type { LearntSet } from '../database/learnt.js';
 import type { Result, RowType } from '../plan/plan.js';

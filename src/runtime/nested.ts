@@ -1,4 +1,4 @@
-import type { Column } from '../database/catalog.js';
+import type { Column } from '../database/column.js';
 import { compositeRows } from '../database/composite.js';
 import type { Form, RowType } from '../plan/plan.js';
 import type { Converter } from '../values/convert.js';

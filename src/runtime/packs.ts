@@ -1,5 +1,6 @@
 import { usesCursors } from '../database/catalog.js';
-import type { Argument, Outcome } from '../database/database.js';
+import type { Argument } from '../database/call.js';
+import type { Outcome } from '../database/database.js';
 import { DatabaseError } from '../database/database-error.js';
 import { mayBeJoined } from '../database/joint-call.js';
 import type { Operation } from '../plan/plan.js';

@@ -1,4 +1,5 @@
-import type { Argument, CallResult } from '../database/database.js';
+import type { Argument } from '../database/call.js';
+import type { CallResult } from '../database/database.js';
 import type { Operation, Paging } from '../plan/plan.js';
 import { checkValue } from '../values/check.js';
 import type { ScalarType, Value } from '../values/sql-type.js';

@@ -1,4 +1,5 @@
-import { type Column, hasFixedSets } from '../database/catalog.js';
+import type { Column } from '../database/column.js';
+import { hasFixedSets } from '../database/catalog.js';
 import type { ResultSet } from '../database/database.js';
 import { signatureOf } from '../database/learnt.js';
 import type { KnownSet, Operation, Result } from '../plan/plan.js';

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import DataLoader from 'dataloader';
-import type { Argument, Outcome, RunOptions } from '../database/database.js';
+import type { Argument } from '../database/call.js';
+import type { Outcome, RunOptions } from '../database/database.js';
 import { DatabaseError, interrupted } from '../database/database-error.js';
 import { withDeadline } from '../database/interrupt.js';
 import type { Operation, Relation } from '../plan/plan.js';

@@ -1,5 +1,5 @@
 import type { GraphQLError } from 'graphql';
-import type { Column } from '../database/catalog.js';
+import type { Column } from '../database/column.js';
 import { type RowBlock, sliceBlock } from '../database/database.js';
 import { fold, isMiss } from '../plan/matching.js';
 import { findColumn } from '../plan/shapes.js';

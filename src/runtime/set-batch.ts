@@ -1,5 +1,6 @@
-import type { Column } from '../database/catalog.js';
-import { type Argument, type CallResult, emptyResult, type Outcome } from '../database/database.js';
+import type { Column } from '../database/column.js';
+import type { Argument } from '../database/call.js';
+import { type CallResult, emptyResult, type Outcome } from '../database/database.js';
 import { DatabaseError } from '../database/database-error.js';
 import { isMiss } from '../plan/matching.js';
 import type { Operation, SetBatch } from '../plan/plan.js';

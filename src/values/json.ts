@@ -1,8 +1,11 @@
-import type { Value } from './sql-type.js';
 import { ValueError } from './value-error.js';
 
 // Node 20 has neither JSON.rawJSON nor source text in revivers. The built-in parser and writer serve
 // wherever no number would change, and the ones here serve the rest.
+
+/** A value in the form that a client sees: decimals, times and bytes are already text. */
+export type Value =
+  null | boolean | number | string | ExactNumber | readonly Value[] | { readonly [key: string]: Value };
 
 /** Deeper values overflow the stack of whatever walks them. */
 export const MAX_NESTING = 1000;

@@ -1,8 +1,4 @@
-import type { ExactNumber } from './json.js';
-
-/** A value in the form that a client sees: decimals, times and bytes are already text. */
-export type Value =
-  null | boolean | number | string | ExactNumber | readonly Value[] | { readonly [key: string]: Value };
+export type { Value } from './json.js';
 
 export const SCALARS = [
   'Boolean',

@@ -1,4 +1,5 @@
-import type { Column, LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
+import type { Column } from '../column.js';
+import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
 import { BODY, Effects } from './effects.js';
 import type { Query, TypeRegistry } from './types.js';
 

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import pg from 'pg';
 import type { Parameter, Procedure } from '../catalog.js';
-import type { Call } from '../database.js';
+import type { Call } from '../call.js';
 import { DatabaseError } from '../database-error.js';
 import { encode } from './text-format.js';
 import { arrayText } from './text-syntax.js';

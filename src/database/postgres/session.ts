@@ -1,14 +1,8 @@
 import pg from 'pg';
 import type { Value } from '../../values/sql-type.js';
 import { usesCursors } from '../catalog.js';
-import {
-  type Call,
-  type CallResult,
-  emptyResult,
-  type Outcome,
-  readRows,
-  type RunOptions,
-} from '../database.js';
+import type { Call } from '../call.js';
+import { type CallResult, emptyResult, type Outcome, readRows, type RunOptions } from '../database.js';
 import { asDatabaseError, DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { CLEAN_UP_MS, type Session } from '../session.js';

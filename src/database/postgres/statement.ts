@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import pg from 'pg';
-import type { Column } from '../catalog.js';
+import type { Column } from '../column.js';
 import type { ResultSet, RowBlock } from '../database.js';
 import { WireBlock } from '../wire-block.js';
 import { PostgresRows } from './rows.js';

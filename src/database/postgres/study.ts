@@ -1,6 +1,7 @@
 import type { Library } from '../../tsql/library.js';
 import { groupBy } from '../../values/group-by.js';
-import type { Column, LiveProcedure } from '../catalog.js';
+import type { Column } from '../column.js';
+import type { LiveProcedure } from '../catalog.js';
 import { type LearntColumn, type LearntSet, mergeAlternatives, setOf, signatureOf } from '../learnt.js';
 import { Dependencies, inTurns, stillValid, type Study, type StudyOptions } from '../study.js';
 import type { LiveEntry } from './catalog.js';

@@ -5,7 +5,7 @@ import { formatScaled } from '../../values/numbers.js';
 import type { SqlType, TableType, Value } from '../../values/sql-type.js';
 import { parseTime } from '../../values/times.js';
 import { ValueError } from '../../values/value-error.js';
-import type { Argument, TableRow } from '../database.js';
+import type { Argument, TableRow } from '../call.js';
 import { arrayText, compositeText, fieldsOf, itemsOf } from './text-syntax.js';
 
 // pg's own parsers give Dates in the host's zone and doubles for big JSON numbers, so values stay text.

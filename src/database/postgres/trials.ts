@@ -1,6 +1,6 @@
 import type { ScalarType, SqlType, Value } from '../../values/sql-type.js';
 import type { Parameter, Procedure } from '../catalog.js';
-import type { Argument, Call } from '../database.js';
+import type { Argument, Call } from '../call.js';
 import { COMMON_VALUES, type Trials } from '../trials.js';
 import { RoutineBody } from './cursors.js';
 import type { StudySource } from './study.js';

@@ -1,9 +1,8 @@
 import { checkValue, variantType } from '../../values/check.js';
 import { stringifyJson } from '../../values/json.js';
 import type { ScalarType, Value } from '../../values/sql-type.js';
-import type { TableRow } from '../database.js';
-import type { Query } from './catalog-queries.js';
-import type { Dialect } from './dialect.js';
+import type { TableRow } from '../call.js';
+import type { Dialect, Query } from './dialect.js';
 import { declarationOf } from './types.js';
 
 // What differs on Babelfish 4.2, above all the ways around the values that it would change on the wire.

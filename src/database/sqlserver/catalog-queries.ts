@@ -1,9 +1,6 @@
-import type { Dialect } from './dialect.js';
+import type { Dialect, Query } from './dialect.js';
 
 // Each query reads one view, and the joins are made in memory: joined views are slow on Babelfish.
-
-/** Runs a statement, in another database where one is named, and gives its rows by column name. */
-export type Query = <Row>(sql: string, database?: string | null) => Promise<Row[]>;
 
 export interface Listed {
   readonly id: number;

@@ -7,18 +7,12 @@ import { Source } from '../../tsql/source.js';
 import { adaptValue } from '../../values/check.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../../values/sql-type.js';
-import type { Column, LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
+import type { Column } from '../column.js';
+import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
 import { DatabaseError } from '../database-error.js';
 import { bracket } from '../quoted-name.js';
-import {
-  type CatalogRows,
-  listing,
-  type Listed,
-  type Query,
-  readRows,
-  type TypeUse,
-} from './catalog-queries.js';
-import type { Dialect } from './dialect.js';
+import type { Dialect, Query } from './dialect.js';
+import { type CatalogRows, type Listed, listing, readRows, type TypeUse } from './catalog-queries.js';
 import { readRoutines } from './library.js';
 import type { Collation } from './tds/collation.js';
 import { typeOf } from './types.js';

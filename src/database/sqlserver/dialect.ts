@@ -1,8 +1,10 @@
 import type { ScalarType, Value } from '../../values/sql-type.js';
-import type { TableRow } from '../database.js';
-import type { Query } from './catalog-queries.js';
+import type { TableRow } from '../call.js';
 import { markedXml } from './tds/encode.js';
 import { NVARCHAR_MAX } from './types.js';
+
+/** Runs a statement, in another database where one is named, and gives its rows by column name. */
+export type Query = <Row>(sql: string, database?: string | null) => Promise<Row[]>;
 
 /** Rows as one JSON text, and the SELECT that gives them back from a parameter. */
 export type RowsAsJson = (

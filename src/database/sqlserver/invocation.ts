@@ -1,7 +1,8 @@
 import { adaptValue } from '../../values/check.js';
 import type { ScalarType } from '../../values/sql-type.js';
 import type { Parameter, Procedure } from '../catalog.js';
-import type { Argument, Call, CallResult } from '../database.js';
+import type { Argument, Call } from '../call.js';
+import type { CallResult } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { bracket } from '../quoted-name.js';
 import type { Context } from './context.js';

@@ -3,7 +3,7 @@ import { alignColumns } from '../../tsql/lineage.js';
 import type { Asked, JsonQuestion, Question, SetQuestion } from '../../tsql/questions.js';
 import type { Send } from '../../tsql/sends.js';
 import { groupBy } from '../../values/group-by.js';
-import type { Column } from '../catalog.js';
+import type { Column } from '../column.js';
 import {
   type JsonShape,
   type LearntColumn,

@@ -1,7 +1,6 @@
 import { type DatabaseObject, type ForeignKey, Library } from '../../tsql/library.js';
 import { groupBy } from '../../values/group-by.js';
-import type { Query } from './catalog-queries.js';
-import type { Dialect } from './dialect.js';
+import type { Dialect, Query } from './dialect.js';
 
 const KINDS = new Map<string, DatabaseObject['kind']>([
   ['U', 'table'],

@@ -1,4 +1,5 @@
-import type { Call, Outcome } from '../database.js';
+import type { Call } from '../call.js';
+import type { Outcome } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { classify, classifyAll, isXmlError, TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { resultOf } from './invocation.js';

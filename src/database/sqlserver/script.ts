@@ -6,7 +6,8 @@ import {
   type TableType,
   type Value,
 } from '../../values/sql-type.js';
-import type { Call, ResultSet, TableRow } from '../database.js';
+import type { Call, TableRow } from '../call.js';
+import type { ResultSet } from '../database.js';
 import { bracket } from '../quoted-name.js';
 import { type Context, contextGuard } from './context.js';
 import type { Dialect } from './dialect.js';

@@ -1,6 +1,7 @@
 import type { Value } from '../../values/sql-type.js';
-import type { Column } from '../catalog.js';
-import { type Call, type Outcome, readRows, type RunOptions } from '../database.js';
+import type { Column } from '../column.js';
+import type { Call } from '../call.js';
+import { type Outcome, readRows, type RunOptions } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';

@@ -4,7 +4,7 @@ import { questionFor } from '../../tsql/questions.js';
 import { sendsOf } from '../../tsql/sends.js';
 import { isWritable, type ScalarType, type TableType, type Value } from '../../values/sql-type.js';
 import type { Parameter } from '../catalog.js';
-import type { Argument, Call } from '../database.js';
+import type { Argument, Call } from '../call.js';
 import { COMMON_VALUES, type Trials } from '../trials.js';
 import { type CatalogSource, listProcedures, readProcedures } from './catalog.js';
 import type { StudySource } from './study.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Column } from '../../database/catalog.js';
+import type { Column } from '../../database/column.js';
 import { blockOf, type CallResult, type Outcome, readRows } from '../../database/database.js';
 import { DatabaseError, interrupted } from '../../database/database-error.js';
 import { type Interrupt, withDeadline } from '../../database/interrupt.js';
@@ -9,8 +9,7 @@ import { parseJson, stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
 import { attempt } from '../attempt.js';
 import type { CacheStore } from './cache-store.js';
-import { timedOut } from '../dispatcher.js';
-import { hasCode } from '../errors.js';
+import { hasCode, timedOut } from '../errors.js';
 import { AS_VALUES, type Lease } from '../memory.js';
 import { Payload } from '../payload.js';
 

@@ -10,7 +10,7 @@ import {
 } from '../../../values/sql-type.js';
 import { encodeText } from '../../../values/text.js';
 import { DAY_OF_1900, parseDate, parseMoment, parseTime } from '../../../values/times.js';
-import type { TableRow } from '../../database.js';
+import type { TableRow } from '../../call.js';
 import { splitName } from '../../quoted-name.js';
 import type { Collation } from './collation.js';
 import { SIZED } from './decode.js';

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Value } from '../../../values/sql-type.js';
-import type { Column } from '../../catalog.js';
+import type { Column } from '../../column.js';
 import { type CallResult, emptyResult, type RowBlock } from '../../database.js';
 import { WireBlock } from '../../wire-block.js';
 import type { CollationReader } from './collation.js';

@@ -1,5 +1,5 @@
 import type { ScalarType, TableType, Value } from '../../../values/sql-type.js';
-import type { Argument, TableRow } from '../../database.js';
+import type { Argument, TableRow } from '../../call.js';
 import type { Collation } from './collation.js';
 import { type Encoder, encoderFor, writeTable } from './encode.js';
 import { Writer } from './writer.js';
