@@ -1,9 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import DataLoader from 'dataloader';
 import type { Argument } from '../database/call.js';
 import type { Outcome, RunOptions } from '../database/database.js';
 import { DatabaseError, interrupted } from '../database/database-error.js';
-import { withDeadline } from '../database/interrupt.js';
 import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
 import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './access.js';
@@ -14,19 +12,11 @@ import { Budget } from './budget.js';
 import { Dispatcher } from './dispatcher.js';
 import { type ErrorCode, gatewayError, hasCode } from './errors.js';
 import { Failures } from './failures.js';
-import { AS_VALUES, Lease, noRoom } from './memory.js';
-import { runPacked } from './packs.js';
-import { joinPages } from './paging.js';
+import { AS_VALUES, Lease } from './memory.js';
 import { Payload } from './payload.js';
+import { Reads } from './reads.js';
+import { Room } from './room.js';
 import type { Runtime } from './runtime.js';
-import { runAsSet } from './set-batch.js';
-
-interface Read extends Bound {
-  /** Equal for equal calls. */
-  readonly key: string;
-}
-
-type Loader = DataLoader<Read, Payload, string>;
 
 /** Loads a relation for the key of one row. Null where the key is NULL. */
 export type RelationLoader = (key: readonly Value[]) => Promise<Payload> | null;
@@ -37,6 +27,7 @@ export type Cut = 'hung up' | 'stalled' | 'failed';
 /** One request's calls. */
 export class RequestScope {
   readonly lease: Lease;
+  readonly room: Room;
   readonly failures: Failures;
   readonly dispatcher: Dispatcher;
   /** What is written to the client, which repeats can make far more than what was received. */
@@ -59,13 +50,8 @@ export class RequestScope {
   writesDone = 0;
   /** The cached and live queries that a transaction outdates once it ends. */
   readonly outdated = new Set<string>();
-  /** By operation; for a set procedure, by its batch. */
-  readonly #loaders = new Map<object, Loader>();
+  readonly #reads: Reads;
   #argumentBytes = 0;
-  /** What the request itself takes, for as long as it lasts. */
-  #ownBytes = 0;
-  /** How long it has waited for memory. */
-  #waited = 0;
   #ending: { readonly cut: Cut | undefined } | undefined;
   #onEnd: ((cut: Cut | undefined) => void) | undefined;
 
@@ -77,6 +63,8 @@ export class RequestScope {
     this.lease = new Lease(runtime.memory);
     this.dispatcher = new Dispatcher(runtime, this.lease);
     this.written = new Budget(runtime.limits, this.lease);
+    this.room = new Room(this.lease, runtime.limits.timeout, this.dispatcher.interrupt);
+    this.#reads = new Reads(this.dispatcher, runtime.cache, (...call) => this.#payload(...call));
     this.identify(ANONYMOUS);
   }
 
@@ -94,7 +82,7 @@ export class RequestScope {
   dropRows(): void {
     this.forgetReads();
     this.lastWrite = undefined;
-    this.lease.setUsed(this.#ownBytes);
+    this.room.clear();
   }
 
   /** Gives back the request's memory, once its answer has left or was cut off. Only the first call counts. */
@@ -111,51 +99,21 @@ export class RequestScope {
     else this.#onEnd = listener;
   }
 
-  async #waitForRoom(bytes: number): Promise<void> {
-    const start = performance.now();
-    const granted = await withDeadline(
-      Math.max(0, this.runtime.limits.timeout - this.#waited),
-      noRoom,
-      (interrupt) => this.lease.waitFor(bytes, interrupt),
-      this.dispatcher.interrupt,
-    );
-    this.#waited += performance.now() - start;
-    if (!granted) throw noRoom({ http: { status: 503, headers: { 'retry-after': '5' } } });
-  }
-
-  /** Takes memory for the request's body, waiting for it where that is needed. */
-  makeRoom(bytes: number): Promise<void> | undefined {
-    this.#ownBytes += bytes;
-    return this.#take(bytes);
-  }
-
-  /** The same for one of a subscription's answers, until `dropRows`. */
-  makeRoomForAnswer(bytes: number): Promise<void> | undefined {
-    this.#waited = 0;
-    return this.#take(bytes);
-  }
-
-  #take(bytes: number): Promise<void> | undefined {
-    if (!this.lease.take(bytes)) return undefined;
-    return this.#waitForRoom(bytes).then(() => void this.lease.take(bytes));
-  }
-
   /**
    * For a query that ran out of room: lets go of its rows, and waits for twice what it had. It
    * holds no connection meanwhile, and nothing that others wait for.
    */
   startOver(): Promise<void> {
-    const wanted = 2 * Math.max(this.lease.used - this.#ownBytes, this.lease.refused);
     this.dispatcher.reset();
     this.written.reset();
     this.#argumentBytes = 0;
-    this.dropRows();
-    return this.#waitForRoom(wanted);
+    this.forgetReads();
+    return this.room.waitForMore();
   }
 
   /** Later reads go to the database again. */
   forgetReads(): void {
-    this.#loaders.clear();
+    this.#reads.forget();
   }
 
   #bind(operation: Operation, args: Arguments): Bound {
@@ -173,7 +131,7 @@ export class RequestScope {
   /** Runs a root field. Throws at once where access or an argument is refused. */
   call(operation: Operation, args: Arguments): Promise<Payload> {
     if (this.rootCall) return this.rootCall;
-    if (operation.kind === 'query') return this.#read(operation, false, this.#bind(operation, args));
+    if (operation.kind === 'query') return this.#reads.read(operation, false, this.#bind(operation, args));
     const bound = attempt(() => this.#bind(operation, args));
     // A mutation whose answer could not be given is not run.
     const refusal = bound instanceof Error ? bound : this.written.exceeded;
@@ -205,7 +163,8 @@ export class RequestScope {
     dispatcher.readsLatest = true;
     this.forgetReads();
     try {
-      return (this.lastWrite = await this.#alone(operation, bound));
+      this.lastWrite = await this.#alone(operation, bound);
+      return this.lastWrite;
     } finally {
       // A mutation that failed may have written too.
       for (const query of operation.invalidates) outdated.add(query);
@@ -247,7 +206,7 @@ export class RequestScope {
           throw gatewayError('FORBIDDEN', `${name} is for another ${input.name} than this caller's.`);
         if (isCheck) values[input.index] = shared[input.index];
       });
-      return this.#read(query, viaSet, { values, page });
+      return this.#reads.read(query, viaSet, { values, page });
     };
   }
 
@@ -266,45 +225,6 @@ export class RequestScope {
   /** Throws where the arguments are already past their limit, so that no more need be read. */
   expectArguments(): void {
     if (this.#argumentRoom() < 0) this.#countArguments(0);
-  }
-
-  #read(operation: Operation, viaSet: boolean, bound: Bound): Promise<Payload> {
-    if (bound.page?.spillsInto !== undefined) {
-      const { values, page } = bound;
-      const both = [values, values.with(operation.paging!.offset.index, page.spillsInto)];
-      return Promise.all(
-        both.map((own) => this.#read(operation, viaSet, { values: own, page: undefined })),
-      ).then(([first, next]) => new Payload(operation, joinPages(first!.call, next!.call), page));
-    }
-    const key = keyOf(operation, bound);
-    const owner = (viaSet && operation.set) || operation;
-    let loader = this.#loaders.get(owner);
-    if (!loader) {
-      loader = new DataLoader((calls) => this.#load(operation, viaSet, calls), {
-        cacheKeyFn: (read) => read.key,
-      });
-      this.#loaders.set(owner, loader);
-    }
-    return loader.load({ values: bound.values, page: bound.page, key });
-  }
-
-  async #load(operation: Operation, viaSet: boolean, calls: readonly Read[]): Promise<(Payload | Error)[]> {
-    const { dispatcher, runtime } = this;
-    const run = (some: readonly Bound[]): Promise<Outcome[]> => {
-      const values = some.map((call) => call.values);
-      return viaSet
-        ? runAsSet(dispatcher, operation, operation.set!, values)
-        : runPacked(dispatcher, operation, values);
-    };
-    let outcomes: Outcome[];
-    if (operation.cache && runtime.cache && !dispatcher.readsLatest) {
-      const context = JSON.stringify([viaSet, ...(dispatcher.sessionContext ?? [])]);
-      const keys = calls.map((call) => context + call.key);
-      outcomes = await runtime.cache.through(operation, keys, dispatcher, (misses) =>
-        run(misses.map((at) => calls[at]!)),
-      );
-    } else outcomes = await run(calls);
-    return outcomes.map((outcome, at) => attempt(() => this.#payload(operation, calls[at]!, outcome)));
   }
 
   #payload(operation: Operation, { page }: Bound, outcome: Outcome): Payload {

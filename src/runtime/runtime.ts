@@ -2,6 +2,7 @@ import type { Database } from '../database/database.js';
 import type { AuthMap, Limits } from '../map/schema.js';
 import type { CallCache } from './cache/cache.js';
 import type { Changes } from './cache/changes.js';
+import type { SharedRedis } from './cache/redis.js';
 import type { Logger } from './telemetry/log.js';
 import type { Memory } from './memory.js';
 import type { Metrics } from './telemetry/metrics.js';
@@ -11,6 +12,7 @@ import type { Replica } from './replica.js';
 export interface Runtime {
   readonly database: Database;
   readonly replica: Replica | undefined;
+  readonly redis: SharedRedis | undefined;
   readonly cache: CallCache | undefined;
   /** Absent without live queries. */
   readonly changes: Changes | undefined;

@@ -4,19 +4,11 @@ import type { Plugin } from 'graphql-yoga';
 import type { Database } from '../database/database.js';
 import { Subscriptions } from '../graphql/live/subscriptions.js';
 import { buildSchema } from '../graphql/schema/schema.js';
-import { MapError } from '../map/diagnostics.js';
 import type { MapFile } from '../map/read-map.js';
-import { authOf } from '../map/schema.js';
 import type { Plan } from '../plan/plan.js';
-import { CallCache } from '../runtime/cache/cache.js';
-import { memoryStore } from '../runtime/cache/cache-store.js';
-import { Changes } from '../runtime/cache/changes.js';
-import type { Logger } from '../runtime/telemetry/log.js';
-import { Memory } from '../runtime/memory.js';
-import type { SharedRedis } from '../runtime/cache/redis.js';
-import { redisStore } from '../runtime/cache/redis-store.js';
-import { Replica } from '../runtime/replica.js';
 import { isEmbedded, openFor } from '../project/planning.js';
+import type { Logger } from '../runtime/telemetry/log.js';
+import { closeRuntime, openRuntime } from './open-runtime.js';
 import { Readiness } from './readiness.js';
 import { Scopes } from './scopes.js';
 import { refuseUpgrade, type UpgradeListener } from './upgrade.js';
@@ -47,30 +39,6 @@ export interface Setting {
   readonly plugins: readonly Plugin[];
 }
 
-async function openReplica(file: MapFile, primary: Database, log: Logger): Promise<Replica | undefined> {
-  const url = file.map.database.replicaUrl?.trim();
-  if (!url) return undefined;
-  const database = await openFor(file, url);
-  if (database.engine === primary.engine) return new Replica(database, log);
-  await database.close();
-  const message = `expected a ${primary.engine} database, found ${database.engine}`;
-  throw new MapError([
-    file.locate({ path: ['database', 'replicaUrl'], message, hint: 'name a replica of database.url' }),
-  ]);
-}
-
-async function openShared(
-  { map }: MapFile,
-  { queries }: Plan,
-  log: Logger,
-): Promise<{ redis?: SharedRedis; cache?: CallCache }> {
-  const cached = queries.filter(({ cache }) => cache).map(({ name }) => name);
-  if (!map.redis?.url) return cached.length > 0 ? { cache: new CallCache(memoryStore(map.cache.size)) } : {};
-  const { connectRedis } = await import('../runtime/cache/redis.js');
-  const redis = await connectRedis(map.redis.url, map.redis.prefix, log);
-  return { redis, cache: new CallCache(redisStore(redis, cached)) };
-}
-
 /** Puts a server around a plan. Closing it leaves `database` open, for whoever opened it. */
 export async function assemble(
   file: MapFile,
@@ -79,47 +47,16 @@ export async function assemble(
   { log, production, plugins }: Setting,
 ): Promise<Assembled> {
   const { map } = file;
-  const replica = await openReplica(file, database, log);
-  const { redis, cache } = await openShared(file, plan, log);
-  const live = plan.queries.filter((query) => query.live);
-  const changes =
-    live.length > 0
-      ? new Changes(
-          live.map(({ name }) => name),
-          redis,
-        )
-      : undefined;
+  const runtime = await openRuntime(file, plan, database, log);
   const readiness = new Readiness(database, isEmbedded(file) ? undefined : () => openFor(file, undefined, 1));
-  const close = async (): Promise<void> => {
-    await Promise.all([readiness.close(), replica?.close()]);
-    changes?.close();
-    redis?.client.disconnect();
-  };
+  const close = (): Promise<unknown> => Promise.all([readiness.close(), closeRuntime(runtime)]);
   try {
-    const memory = new Memory(map.limits.memory);
-    const metrics =
-      map.telemetry.metrics &&
-      (await import('../runtime/telemetry/metrics.js')).createMetrics(
-        { primary: database, replica: replica?.database },
-        memory,
-      );
-    const auth = authOf(map);
-    const verify = auth && (await import('./tokens.js')).tokenVerifier(auth, log);
-    const scopes = new Scopes({
-      database,
-      replica,
-      cache,
-      changes,
-      limits: map.limits,
-      memory,
-      auth,
-      log,
-      metrics,
-    });
+    const verify = runtime.auth && (await import('./tokens.js')).tokenVerifier(runtime.auth, log);
+    const scopes = new Scopes(runtime);
     const schema = buildSchema(plan, (context, info) => scopes.forResolver(context, info));
     const subscriptions =
-      changes &&
-      new Subscriptions(scopes.runtime, live, (scope, context) => scopes.contextFor(scope, context));
+      runtime.changes &&
+      new Subscriptions(runtime, plan.queries, (scope, context) => scopes.contextFor(scope, context));
     const yoga = await makeYoga({
       file,
       plan,
@@ -128,7 +65,6 @@ export async function assemble(
       subscriptions,
       verify,
       readiness,
-      redis,
       production,
       plugins,
     });
@@ -136,7 +72,7 @@ export async function assemble(
       subscriptions &&
       new (await import('./sockets.js')).Sockets(map, {
         schema,
-        runtime: scopes.runtime,
+        runtime,
         verify,
         async post(init, req) {
           const request = new yoga.fetchAPI.Request(`http://localhost${map.server.path}`, init);

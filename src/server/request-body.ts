@@ -46,7 +46,7 @@ async function readInChunks(
     size += chunk.length;
     if (size > limit) throw tooLarge(limit);
     chunks.push(chunk);
-    await scope.makeRoom(chunk.length);
+    await scope.room.takeForBody(chunk.length);
   }
 }
 

@@ -31,7 +31,7 @@ export function useJsonBody(scopes: Scopes): Plugin {
     if (!isUtf8(bytes)) throw badRequest('The body is not UTF-8.');
     const text = bytes.toString().replace(/^\ufeff/, '');
     const survey = orRefuse('The body', () => surveyJson(text));
-    const room = scope.makeRoom(2 * bytes.length + survey.values * VALUE_BYTES);
+    const room = scope.room.takeForBody(2 * bytes.length + survey.values * VALUE_BYTES);
     if (room) await room;
     return counted(request, parse(text, 'The body', survey));
   }

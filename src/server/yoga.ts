@@ -11,7 +11,6 @@ import { LRUCache } from 'lru-cache';
 import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
 import type { Plan } from '../plan/plan.js';
-import type { SharedRedis } from '../runtime/cache/redis.js';
 import { type KeyStore, memoryKeys } from '../runtime/idempotency/key-store.js';
 import { redisKeys } from '../runtime/idempotency/redis-keys.js';
 import type { Readiness } from './readiness.js';
@@ -39,7 +38,6 @@ export interface YogaParts {
   readonly subscriptions: Subscriptions | undefined;
   readonly verify: Verifier | undefined;
   readonly readiness: Readiness;
-  readonly redis: SharedRedis | undefined;
   readonly production: boolean;
   readonly plugins: readonly Plugin[];
 }
@@ -76,20 +74,10 @@ function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraph
 }
 
 /** Each concern is one plugin. Those that are switched off are not even loaded. */
-export async function makeYoga({
-  file,
-  plan,
-  schema,
-  scopes,
-  subscriptions,
-  verify,
-  readiness,
-  redis,
-  production,
-  plugins,
-}: YogaParts): Promise<YogaServerInstance<object, object>> {
+export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<object, object>> {
+  const { file, plan, schema, scopes, subscriptions, verify, readiness, production, plugins } = parts;
   const { server, limits, telemetry } = file.map;
-  const { auth, metrics } = scopes.runtime;
+  const { auth, metrics, redis } = scopes.runtime;
   const origins = server.cors ?? [];
   const keyStoreFor = (ttl: number): KeyStore =>
     redis ? redisKeys(redis, ttl, limits.idempotency) : memoryKeys(ttl, limits.idempotency);

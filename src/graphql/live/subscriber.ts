@@ -53,7 +53,7 @@ export class Subscriber {
         await new Promise<void>((resolve) => (this.#wake = resolve));
         continue;
       }
-      const room = this.scope.makeRoomForAnswer(COPIES * this.#latest.data.length);
+      const room = this.scope.room.takeForAnswer(COPIES * this.#latest.data.length);
       await room?.catch((error: GraphQLError) => this.end(error));
       // A later answer may have come meanwhile.
       const answer = this.#latest as LiveAnswer | undefined;

@@ -60,7 +60,7 @@ export class Subscriptions {
   /** Access and arguments are checked at once, as for the query. */
   subscribe(prepared: Prepared, scope: RequestScope): ExecutionResult | AsyncIterable<ExecutionResult> {
     const [field, ...others] = prepared.fields;
-    const operation = this.queries.find(({ name }) => name === field?.definition?.name);
+    const operation = this.queries.find(({ name, live }) => live && name === field?.definition?.name);
     if (!field || !operation || others.length > 0)
       return refused(badRequest('A subscription selects one live query.'));
     const execution = new Execution(scope, prepared.variables);

@@ -1,0 +1,73 @@
+import type { Database } from '../database/database.js';
+import { MapError } from '../map/diagnostics.js';
+import type { MapFile } from '../map/read-map.js';
+import { authOf } from '../map/schema.js';
+import type { Plan } from '../plan/plan.js';
+import { openFor } from '../project/planning.js';
+import { CallCache } from '../runtime/cache/cache.js';
+import { memoryStore } from '../runtime/cache/cache-store.js';
+import { Changes } from '../runtime/cache/changes.js';
+import type { SharedRedis } from '../runtime/cache/redis.js';
+import { redisStore } from '../runtime/cache/redis-store.js';
+import { Memory } from '../runtime/memory.js';
+import { Replica } from '../runtime/replica.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Logger } from '../runtime/telemetry/log.js';
+
+async function openReplica(file: MapFile, primary: Database, log: Logger): Promise<Replica | undefined> {
+  const url = file.map.database.replicaUrl?.trim();
+  if (!url) return undefined;
+  const database = await openFor(file, url);
+  if (database.engine === primary.engine) return new Replica(database, log);
+  await database.close();
+  const message = `expected a ${primary.engine} database, found ${database.engine}`;
+  throw new MapError([
+    file.locate({ path: ['database', 'replicaUrl'], message, hint: 'name a replica of database.url' }),
+  ]);
+}
+
+async function openRedis({ map: { redis } }: MapFile, log: Logger): Promise<SharedRedis | undefined> {
+  if (!redis?.url) return undefined;
+  return (await import('../runtime/cache/redis.js')).connectRedis(redis.url, redis.prefix, log);
+}
+
+/** Opens what all requests share. What a map does not ask for is not even loaded. */
+export async function openRuntime(
+  file: MapFile,
+  { queries }: Plan,
+  database: Database,
+  log: Logger,
+): Promise<Runtime> {
+  const { map } = file;
+  const replica = await openReplica(file, database, log);
+  const redis = await openRedis(file, log);
+  const cached = queries.filter((query) => query.cache).map(({ name }) => name);
+  const live = queries.filter((query) => query.live).map(({ name }) => name);
+  const store = redis
+    ? redisStore(redis, cached)
+    : cached.length > 0
+      ? memoryStore(map.cache.size)
+      : undefined;
+  const memory = new Memory(map.limits.memory);
+  const pools = { primary: database, replica: replica?.database };
+  return {
+    database,
+    replica,
+    redis,
+    cache: store && new CallCache(store),
+    changes: live.length > 0 ? new Changes(live, redis) : undefined,
+    limits: map.limits,
+    memory,
+    auth: authOf(map),
+    log,
+    metrics:
+      map.telemetry.metrics && (await import('../runtime/telemetry/metrics.js')).createMetrics(pools, memory),
+  };
+}
+
+/** Leaves the database open, for whoever opened it. */
+export async function closeRuntime({ replica, changes, redis }: Runtime): Promise<void> {
+  await replica?.close();
+  changes?.close();
+  redis?.client.disconnect();
+}
