@@ -53,7 +53,8 @@ class Reloader {
     });
     if (isEmbedded(file))
       console.log('The embedded database keeps nothing, and starts anew when its setup changes.');
-    return (this.#latest = { settings, database });
+    this.#latest = { settings, database };
+    return this.#latest;
   }
 
   /** Serves what the files and the database now say. Throws, and changes nothing, where that cannot be done. */

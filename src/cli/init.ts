@@ -20,7 +20,7 @@ import { defaultsOf } from '../map/versions.js';
 import { makePlan } from '../plan/make-plan.js';
 import { spell } from '../plan/matching.js';
 import { checkEngine, findInLock, lockedAs, openFor } from '../project/planning.js';
-import { groupBy } from '../values/group-by.js';
+import { groupBy, partition } from '../values/group-by.js';
 import { choose, type Globs, namedIn } from './init-choice.js';
 import { listed, reportOf } from './init-report.js';
 import { type ConfigOption, environmentFor } from './environment.js';
@@ -105,11 +105,8 @@ async function survey(
 
 /** Version 1: one line for each procedure. */
 function bindPlainly(config: string, text: string, { fresh }: Survey): [text: string, report: string[]] {
-  const [queries = [], mutations = []] = [true, false].map((reads) =>
-    fresh
-      .filter(({ study }) => study.readsOnly === reads)
-      .map(({ name, spelt }) => ({ key: name, value: spelt })),
-  );
+  const entries = fresh.map(({ name, spelt, study }) => ({ key: name, value: spelt, study }));
+  const [queries, mutations] = partition(entries, ({ study }) => study.readsOnly);
   const updated = addEntries(
     addEntries(text, config, ['queries'], queries),
     config,
@@ -172,9 +169,7 @@ function draftInto(
     throw new Error(
       `Nothing was written, since the draft would not serve. --exclude leaves a procedure out.\n${new MapError(errors.map(drafted.locate)).message}`,
     );
-  const [queries = [], mutations = []] = [true, false].map((reads) =>
-    draft.added.filter(({ isQuery }) => isQuery === reads),
-  );
+  const [queries, mutations] = partition(draft.added, ({ isQuery }) => isQuery);
   return [
     updated,
     [`${config} and ${lockPathOf(config)}: ${countBindings({ queries, mutations })}.`, ...reportOf(draft)],

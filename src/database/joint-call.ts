@@ -1,3 +1,4 @@
+import { remembered } from '../values/remembered.js';
 import type { Column } from './column.js';
 import type { Procedure } from './catalog.js';
 import type { Call } from './call.js';
@@ -34,8 +35,7 @@ const ownColumns = new WeakMap<readonly Column[], readonly Column[]>();
 /** Gives each of `count` calls its rows, still as the server's bytes. */
 export function dealRows({ sets: [set] }: CallResult, count: number): CallResult[] {
   const all = set!.columns;
-  const columns = ownColumns.get(all) ?? all.slice(0, -1);
-  ownColumns.set(all, columns);
+  const columns = remembered(ownColumns, all, () => all.slice(0, -1));
   const dealt = Array.from({ length: count }, (): RowBlock[] => []);
   for (const block of set!.blocks)
     for (const [[call], run] of block.runsBy!([columns.length])) dealt[call as number]!.push(run);

@@ -6,6 +6,7 @@ import { findColumn } from '../plan/shapes.js';
 import type { Form, Operation, Result, RowType } from '../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../values/convert.js';
 import { generatedNames } from '../values/names.js';
+import { remembered } from '../values/remembered.js';
 import { inUtc, shapeOf, type SqlType, type Value } from '../values/sql-type.js';
 import { ValueError } from '../values/value-error.js';
 import { withoutKeys } from './documents.js';
@@ -154,17 +155,10 @@ export function rowsOf(
   let count = 0;
   for (const block of blocks) count += block.count;
   if (!columns || count === 0) return NO_ROWS;
-  let known = layouts.get(columns);
-  if (!known) layouts.set(columns, (known = new WeakMap()));
-  let layout = known.get(result);
-  if (!layout) {
-    layout = new LayoutMaker(
-      columns,
-      `${operation.name}.${result.name}: the column `,
-      operation.utc,
-    ).ofResult(result);
-    known.set(result, layout);
-  }
+  const known = remembered(layouts, columns, () => new WeakMap<Result, Layout>());
+  const layout = remembered(known, result, () =>
+    new LayoutMaker(columns, `${operation.name}.${result.name}: the column `, operation.utc).ofResult(result),
+  );
 
   const { doubtful } = layout;
   for (const block of doubtful.length > 0 ? blocks : []) {

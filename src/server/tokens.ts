@@ -20,13 +20,14 @@ function remoteKeys(url: string, log: Logger): JWTVerifyGetKey {
   const refresh = (olderThan: number): Promise<boolean> => {
     if (Date.now() - triedAt < olderThan) return reload;
     triedAt = Date.now();
-    return (reload = keys.reload().then(
+    reload = keys.reload().then(
       () => true,
       () => {
         log.warn('The keys at auth.jwks could not be fetched');
         return false;
       },
-    ));
+    );
+    return reload;
   };
   return async (header, token) => {
     if (!keys.jwks() && !(await refresh(COOLDOWN_MS))) throw new KeysUnavailable();

@@ -11,6 +11,7 @@ import {
 } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
 import { hasCode, limitExceeded } from '../runtime/errors.js';
+import { remembered } from '../values/remembered.js';
 import type { Scopes } from './scopes.js';
 import { Slot } from './slot.js';
 
@@ -61,7 +62,9 @@ const aliasCounts = new WeakMap<DocumentNode, number>();
 function aliasesIn(schema: GraphQLSchema, document: DocumentNode): number {
   if (!aliasCounts.has(document)) {
     let most = 0;
-    const note = (_context: unknown, { n }: { n: number }): void => void (most = Math.max(most, n));
+    const note = (_context: unknown, { n }: { n: number }): void => {
+      most = Math.max(most, n);
+    };
     validate(schema, document, [
       maxAliasesRule({ n: Infinity, allowList: [], onAccept: [note] }) as ValidationRule,
     ]);
@@ -88,9 +91,7 @@ export function useBatches(scopes: Scopes): Plugin {
     instrumentation: {
       operation({ request, context }, answer) {
         if (scopes.of(request).batchSize === 0) return answer();
-        const batch = batches.get(request) ?? new Batch();
-        batches.set(request, batch);
-        return batch.add(context, answer);
+        return remembered(batches, request, () => new Batch()).add(context, answer);
       },
     },
     onParse({ context }) {

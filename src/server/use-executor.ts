@@ -6,6 +6,7 @@ import type { PartFormat } from '../graphql/executor/parts.js';
 import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { badRequest } from '../runtime/errors.js';
 import type { RequestScope } from '../runtime/request-scope.js';
+import { remembered } from '../values/remembered.js';
 import { watchForHangUp } from './hang-up.js';
 import type { Scopes } from './scopes.js';
 
@@ -33,8 +34,11 @@ export function useExecutor(scopes: Scopes, subscriptions: Subscriptions | undef
     const context = args.contextValue as YogaInitialContext;
     const { request } = context;
     const scope = scopes.of(request);
-    const operations = bySchema.get(args.schema) ?? new Operations(args.schema, scopes.runtime.limits);
-    bySchema.set(args.schema, operations);
+    const operations = remembered(
+      bySchema,
+      args.schema,
+      () => new Operations(args.schema, scopes.runtime.limits),
+    );
     if (!scope.isKeyed) watchForHangUp(request, context, scope);
     const prepared = prepare(operations, args);
     if ('errors' in prepared) return prepared;

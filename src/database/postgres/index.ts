@@ -106,7 +106,10 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     address,
     listProcedures: () => withCatalog(listProcedures),
     readProcedures: (names) =>
-      withCatalog(async (query) => readProcedures(query, (types = await TypeRegistry.read(query)), names)),
+      withCatalog(async (query) => {
+        types = await TypeRegistry.read(query);
+        return readProcedures(query, types, names);
+      }),
     study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
     stamp: () => withCatalog(async (query) => JSON.stringify(await query(STAMP))),
     trials: async () =>

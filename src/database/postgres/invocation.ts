@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import pg from 'pg';
+import { remembered } from '../../values/remembered.js';
 import type { Parameter, Procedure } from '../catalog.js';
 import type { Call } from '../call.js';
 import { DatabaseError } from '../database-error.js';
@@ -53,7 +54,10 @@ function callOf(
     const { name, direction, variadic } = parameter;
     // CALL wants a placeholder for an OUT parameter, and a function takes none.
     if (direction === 'out' && procedure.returns) return;
-    if (direction !== 'out' && !sent[index]) return void (skipped = true);
+    if (direction !== 'out' && !sent[index]) {
+      skipped = true;
+      return;
+    }
     if (skipped && (!name || variadic)) {
       throw new DatabaseError(
         'input',
@@ -133,10 +137,11 @@ export function invocationOf({ procedure, values, joint }: Call): Invocation {
   const sent = procedure.parameters.map(
     ({ direction, hasDefault }, index) => direction !== 'out' && (values[index] !== undefined || !hasDefault),
   );
-  const known = templates.get(procedure) ?? new LRUCache<string, Template>({ max: 64 });
+  const known = remembered(templates, procedure, () => new LRUCache<string, Template>({ max: 64 }));
   const key = `${sent.join()} ${joint?.varying.join() ?? ''}`;
-  if (!known.has(key)) templates.set(procedure, known.set(key, templateOf(procedure, sent, joint?.varying)));
-  const template = known.get(key)!;
+  const template = remembered<string, Template>(known, key, () =>
+    templateOf(procedure, sent, joint?.varying),
+  );
   const texts: (string | null)[] = [];
   procedure.parameters.forEach(({ type }, index) => {
     if (joint?.varying.includes(index))

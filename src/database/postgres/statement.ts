@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import pg from 'pg';
+import { remembered } from '../../values/remembered.js';
 import type { Column } from '../column.js';
 import type { ResultSet, RowBlock } from '../database.js';
 import { WireBlock } from '../wire-block.js';
@@ -18,8 +19,7 @@ const ONE_TEXT = new PostgresRows([{ kind: 'text', name: 'text' }]);
 const layouts = new WeakMap<TypeRegistry, LRUCache<string, Layout>>();
 
 function layoutOf(fields: readonly pg.FieldDef[], types: TypeRegistry): Layout {
-  let known = layouts.get(types);
-  if (!known) layouts.set(types, (known = new LRUCache({ max: 1000 })));
+  const known = remembered(layouts, types, () => new LRUCache<string, Layout>({ max: 1000 }));
   const key = fields.map((field) => `${field.dataTypeID} ${field.dataTypeModifier} ${field.name}`).join('\0');
   let layout = known.get(key);
   if (!layout) {

@@ -63,7 +63,8 @@ const LAZY: PropertyDescriptor & ThisType<Required<Holder>> = {
   configurable: true,
   get(): unknown {
     const slot = this[SLOT];
-    if (slot.text) [slot.value, slot.text] = [parseJson(slot.text.toString()), undefined];
+    if (slot.text) slot.value = parseJson(slot.text.toString());
+    slot.text = undefined;
     return slot.value;
   },
   set(value: unknown) {

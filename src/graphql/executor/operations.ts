@@ -9,6 +9,7 @@ import {
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Limits } from '../../map/schema.js';
+import { remembered } from '../../values/remembered.js';
 import { DEFER, STREAM } from '../schema/directives.js';
 import { Compiler, type Selected, type Variables } from './selection.js';
 
@@ -41,8 +42,10 @@ export class Operations {
   ) {}
 
   outlineOf(document: DocumentNode): DocumentOutline {
-    let outline = this.#outlines.get(document);
-    if (outline) return outline;
+    return remembered(this.#outlines, document, () => this.#outline(document));
+  }
+
+  #outline(document: DocumentNode): DocumentOutline {
     const switches = new Set<string>();
     let asksForParts = false;
     visit(document, {
@@ -58,11 +61,7 @@ export class Operations {
         node.kind === Kind.FRAGMENT_DEFINITION ? [[node.name.value, node] as const] : [],
       ),
     );
-    this.#outlines.set(
-      document,
-      (outline = { id: this.#documents++, fragments, switches: [...switches], asksForParts }),
-    );
-    return outline;
+    return { id: this.#documents++, fragments, switches: [...switches], asksForParts };
   }
 
   compiler({ fragments }: DocumentOutline, variables: Variables): Compiler {

@@ -1,3 +1,4 @@
+import { remembered } from '../../values/remembered.js';
 import type { Selected, Selection } from './selection.js';
 
 /** One selected field of a row, or of the edge around it. */
@@ -28,9 +29,7 @@ export interface RowPlan {
 
 const plans = new WeakMap<Selection, RowPlan>();
 
-export function rowPlanOf(selection: Selection): RowPlan {
-  let plan = plans.get(selection);
-  if (plan) return plan;
+function planRows(selection: Selection): RowPlan {
   const columns: number[] = [];
   const relations: RowPlan['relations'][number][] = [];
   let minBytes = 0;
@@ -65,6 +64,9 @@ export function rowPlanOf(selection: Selection): RowPlan {
     }
   };
   const steps = selection.fields.map(stepOf);
-  plans.set(selection, (plan = { steps, columns, relations, minBytes }));
-  return plan;
+  return { steps, columns, relations, minBytes };
+}
+
+export function rowPlanOf(selection: Selection): RowPlan {
+  return remembered(plans, selection, () => planRows(selection));
 }

@@ -63,7 +63,8 @@ async function loadRelation(
         load instanceof Error
           ? load
           : attempt(() => load(cells.map((cell, at) => keyCellOf(parent.fields[keys[at]!]!, cell))));
-      numbers.set(identity, (number = pending.length));
+      number = pending.length;
+      numbers.set(identity, number);
       pending.push(
         asked instanceof Error
           ? Promise.resolve(asked)

@@ -6,6 +6,7 @@ import { DatabaseError, interrupted } from '../../database/database-error.js';
 import { type Interrupt, withDeadline } from '../../database/interrupt.js';
 import type { Operation } from '../../plan/plan.js';
 import { parseJson, stringifyJson } from '../../values/json.js';
+import { remembered } from '../../values/remembered.js';
 import type { Value } from '../../values/sql-type.js';
 import { attempt } from '../attempt.js';
 import type { CacheStore } from './cache-store.js';
@@ -92,8 +93,7 @@ export class CallCache {
 
   /** Keys are hashed, so no value shows in a store. A changed binding never reads the entries of the old one. */
   #keyOf(operation: Operation, call: string): string {
-    let fingerprint = this.#fingerprints.get(operation);
-    if (!fingerprint) this.#fingerprints.set(operation, (fingerprint = fingerprintOf(operation)));
+    const fingerprint = remembered(this.#fingerprints, operation, () => fingerprintOf(operation));
     return createHash('sha256').update(fingerprint).update(call, 'utf16le').digest('base64url');
   }
 

@@ -17,7 +17,8 @@ export class Changes {
   ) {
     if (!redis) return;
     redis.client.on('ready', () => void this.#publish());
-    const ear = (this.#ear = redis.connectAgain());
+    const ear = redis.connectAgain();
+    this.#ear = ear;
     // The first connection reports an outage.
     ear.on('error', () => undefined);
     ear.on('message', (_channel: string, message: string) => {

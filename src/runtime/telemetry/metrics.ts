@@ -65,7 +65,10 @@ export function createMetrics(
     registers: [registry],
   });
   // These watch the whole process and cannot be stopped, so all gateways share one set.
-  if (!processMetrics) collectDefaultMetrics({ register: (processMetrics = new Registry()) });
+  if (!processMetrics) {
+    processMetrics = new Registry();
+    collectDefaultMetrics({ register: processMetrics });
+  }
 
   return {
     contentType: registry.contentType,

@@ -1,3 +1,4 @@
+import { remembered } from '../../../values/remembered.js';
 import type { ScalarType, TableType, Value } from '../../../values/sql-type.js';
 import type { Argument, TableRow } from '../../call.js';
 import type { Collation } from './collation.js';
@@ -58,8 +59,7 @@ export class RequestWriter {
       const rows = value as readonly TableRow[];
       return writeTable(out.byte(rows.length === 0 ? USE_DEFAULT : 0), type, rows, this.collation);
     }
-    let encoder = this.#encoders.get(type);
-    if (!encoder) this.#encoders.set(type, (encoder = encoderFor(type, this.collation)));
+    const encoder = remembered(this.#encoders, type, () => encoderFor(type, this.collation));
     out.byte((output ? BY_REFERENCE : 0) | (value === undefined ? USE_DEFAULT : 0)).bytes(encoder.info);
     encoder.write(out, (value ?? null) as Value);
   }
