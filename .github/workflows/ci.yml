@@ -27,6 +27,7 @@ jobs:
       - run: npm run lint
       - run: npm run typecheck
       - run: npm run check:package
+      - run: npm run check:tutorial
 
   image:
     runs-on: ubuntu-latest
