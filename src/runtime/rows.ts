@@ -29,7 +29,7 @@ export interface Field {
   /** Says which column of which result this is, in an error. */
   readonly label: string;
   /** Its value is a name of the schema's, so that as a key it is used unconverted. */
-  readonly isRenamed: boolean;
+  readonly keyIsRaw: boolean;
   /** How the objects that it holds give their fields. A type can hold itself, so this waits to be asked. */
   readonly inner: (() => Layout) | undefined;
 }
@@ -65,7 +65,7 @@ export function cellOf({ convert, nullable, label }: Field, cell: Value): Value 
 }
 
 export function keyCellOf(field: Field, cell: Value): Value {
-  return field.isRenamed ? cell : cellOf(field, cell);
+  return field.keyIsRaw ? cell : cellOf(field, cell);
 }
 
 function plainConverter(type: SqlType, form: Form, utc: boolean): Converter | undefined {
@@ -82,12 +82,12 @@ export function fieldFor(
   utc: boolean,
 ): Omit<Field, 'name' | 'position' | 'nullable'> {
   const { nested } = form;
-  const isRenamed = Boolean(form.enum ?? form.boolean);
-  if (!nested) return { label, isRenamed, convert: plainConverter(type, form, utc), inner: undefined };
+  const keyIsRaw = Boolean(form.enum ?? form.boolean);
+  if (!nested) return { label, keyIsRaw, convert: plainConverter(type, form, utc), inner: undefined };
   let layout: Layout | undefined;
   const inner = (): Layout =>
     (layout ??= new LayoutMaker(nestedColumns(type, nested), `${label}.`, utc).ofType(nested));
-  return { label, isRenamed, convert: nestedConverter(type, form), inner };
+  return { label, keyIsRaw, convert: nestedConverter(type, form), inner };
 }
 
 class LayoutMaker {

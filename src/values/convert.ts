@@ -51,8 +51,8 @@ function scalarConverter(from: Scalar, to: Scalar, name: string, utc: boolean): 
   return () => refuse(`is ${name}, which cannot be given as ${to}`);
 }
 
-/** Gives the schema's name for the database's text. */
-function namer({ enum: choices, boolean, trim }: Shape): Converter | undefined {
+/** For an enum, and for a column that the map trims or reads as a Boolean. */
+function settingConverter({ enum: choices, boolean, trim }: Shape): Converter | undefined {
   if (choices) {
     const names = new Map(choices.labels.map((label, at) => [label, choices.names[at]!]));
     return (value) =>
@@ -74,7 +74,7 @@ function namer({ enum: choices, boolean, trim }: Shape): Converter | undefined {
 }
 
 function keyConverter(to: Shape, utc: boolean): Converter {
-  const convert = namer(to) ?? ((value: Value): Value => fromJson(to.scalar, value, utc));
+  const convert = settingConverter(to) ?? ((value: Value): Value => fromJson(to.scalar, value, utc));
   if (!to.list) return convert;
   return (value) =>
     Array.isArray(value)
@@ -82,7 +82,7 @@ function keyConverter(to: Shape, utc: boolean): Converter {
       : refuse('holds a JSON value that is no list');
 }
 
-/** Undefined where cells pass as they are. No converter ever changes what a value means. */
+/** Undefined where cells pass as they are. No converter changes what a value means, unless the map asks. */
 export function converterFor(type: SqlType, to: Shape, utc: boolean): Converter | undefined {
   const from = shapeOf(type);
   if (type.kind === 'json' && (type.inDocument || to.list)) return keyConverter(to, utc);
@@ -90,7 +90,7 @@ export function converterFor(type: SqlType, to: Shape, utc: boolean): Converter 
   if (type.kind === 'table' && !to.list && to.scalar === 'String') return stringifyJson;
   if (from.list && !to.list && to.scalar === 'JSON') return converterFor(type, from, utc);
   if (from.list !== to.list) return () => refuse(`is ${type.name}, which is ${from.list ? 'a' : 'no'} list`);
-  const convert = namer(to) ?? scalarConverter(from.scalar, to.scalar, type.name, utc);
+  const convert = settingConverter(to) ?? scalarConverter(from.scalar, to.scalar, type.name, utc);
   if (!from.list) return convert;
   return (value) =>
     (value as readonly Value[]).map((item) => {
