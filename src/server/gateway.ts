@@ -85,7 +85,10 @@ export async function startGateway(
     };
     return { ...gateway, close: () => (closing ??= close()) };
   } catch (error) {
-    await database.close();
+    const closing = database.close();
+    // Closing waits for the logins that a lock file let begin, which a silent server holds until they time out.
+    if (lock) closing.catch(() => undefined);
+    else await closing;
     throw error;
   }
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { createServer as createSocketServer } from 'node:net';
 import express from 'express';
 import fastify from 'fastify';
 import { auditServer } from 'graphql-http';
@@ -7,7 +8,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { InventoryDocument } from '../../schema/client/graphql.ts';
 import { createGateway } from '../../src/index.ts';
 import { ANY, onEngines } from '../support/engines.ts';
-import { clientFor } from '../support/gateway.ts';
+import { clientFor, SECRET } from '../support/gateway.ts';
 import { listen } from '../support/network.ts';
 import { store } from '../support/store.ts';
 
@@ -164,4 +165,27 @@ onEngines({ ...store, only: [ANY] }, (on) => {
       });
     }
   });
+});
+
+it('reports a failed start at once, while a silent server holds its logins', async () => {
+  const sockets: any[] = [];
+  const silent = createSocketServer((socket) => sockets.push(socket.on('error', () => {})));
+  onTestFinished(() => {
+    silent.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  const url = `Server=127.0.0.1,${await listen(silent)};User Id=u;Password=p;Connection Timeout=3600`;
+  const plugin = {
+    onPluginInit() {
+      throw new Error('a faulty plugin');
+    },
+  };
+  await expect(
+    createGateway({
+      config: 'test/formats/version-2/procql.yaml',
+      env: { DATABASE_URL: url, JWT_SECRET: SECRET },
+      plugins: [plugin],
+      log() {},
+    }),
+  ).rejects.toThrow('a faulty plugin');
 });
