@@ -16,6 +16,9 @@ const SLOW_JOINED_CALL_MS = 1;
 /** How many runs of an operation in a row were slow. One alone may only have waited for a login. */
 const slowRuns = new WeakMap<Operation, number>();
 
+/** Functions whose last run was so quick that one statement may serve all keys. */
+const provedQuick = new WeakSet<Operation>();
+
 function goesTogether({ procedure, messages }: Operation): boolean {
   return mayBeJoined(procedure) && !messages;
 }
@@ -23,7 +26,7 @@ function goesTogether({ procedure, messages }: Operation): boolean {
 function packCount(operation: Operation, calls: number, { transaction, gate }: Dispatcher): number {
   if (!operation.packs) return calls;
   const slow = (slowRuns.get(operation) ?? 0) >= 2;
-  const most = goesTogether(operation) ? 1 : usesCursors(operation.procedure) ? 2 : Infinity;
+  const most = provedQuick.has(operation) ? 1 : usesCursors(operation.procedure) ? 2 : Infinity;
   const worthwhile = slow ? calls : Math.min(Math.ceil(calls / CALLS_WORTH_A_CONNECTION), most);
   return Math.max(Math.min(worthwhile, transaction ? 1 : gate.size), Math.ceil(calls / MAX_PACK));
 }
@@ -61,7 +64,8 @@ export async function runPacked(
     );
   });
   const outcomes = packs.length === 1 ? await packs[0]! : (await Promise.all(packs)).flat();
-  const isSlow = pace >= (together && size >= CALLS_WORTH_A_CONNECTION ? SLOW_JOINED_CALL_MS : SLOW_CALL_MS);
-  slowRuns.set(operation, isSlow ? (slowRuns.get(operation) ?? 0) + 1 : 0);
+  slowRuns.set(operation, pace >= SLOW_CALL_MS ? (slowRuns.get(operation) ?? 0) + 1 : 0);
+  if (together && pace < SLOW_JOINED_CALL_MS) provedQuick.add(operation);
+  else provedQuick.delete(operation);
   return outcomes;
 }

@@ -61,18 +61,18 @@ ${KINDS.map(([name]) => `  ${name}: { procedure: Same_${name}, parameters: { V: 
 
 const CALLER = { claims: { sub: 'ann' } };
 
+/** How often a request's bytes name a function. */
+async function mentions(on, name, work) {
+  let count = 0;
+  if (on.proxy)
+    on.proxy.loseAnswerTo = (bytes) =>
+      void (count += bytes.toString('latin1').replaceAll('\0', '').split(name).length - 1);
+  await work().finally(() => on.proxy && (on.proxy.loseAnswerTo = undefined));
+  return count;
+}
+
 onEngines({ tsql, postgres, map, env: { POOL: '1' } }, (on) => {
   const data = (query) => on.data(query, {}, CALLER);
-  /** How often a request's bytes name a function. */
-  async function mentions(name, work) {
-    let count = 0;
-    if (on.proxy)
-      on.proxy.loseAnswerTo = (bytes) =>
-        void (count += bytes.toString('latin1').replaceAll('\0', '').split(name).length - 1);
-    await work().finally(() => on.proxy && (on.proxy.loseAnswerTo = undefined));
-    return count;
-  }
-
   it.each([
     ['', 3],
     ['(most: 2)', 2],
@@ -85,7 +85,7 @@ onEngines({ tsql, postgres, map, env: { POOL: '1' } }, (on) => {
             .map((n) => ({ owner, n, tenant: 'ann' })),
         })),
       );
-    const count = await mentions(on.dialect === 'tsql' ? 'CROSS APPLY' : 'LATERAL', ask);
+    const count = await mentions(on, on.dialect === 'tsql' ? 'CROSS APPLY' : 'LATERAL', ask);
     expect(count).toBe(on.proxy ? 1 : 0);
   });
 
@@ -110,9 +110,76 @@ onEngines({ tsql, postgres, map, env: { POOL: '1' } }, (on) => {
       for (const field of fields) Object.assign(alone, await data(`{ ${field} }`));
       const together = async () => expect(await data(`{ ${fields.join(' ')} }`)).toEqual(alone);
       // A statement that failed would be followed by one for each call.
-      expect(await mentions(on.dialect === 'tsql' ? `Same_${name}` : `same_${name}`, together)).toBe(
+      expect(await mentions(on, on.dialect === 'tsql' ? `Same_${name}` : `same_${name}`, together)).toBe(
         on.proxy ? 1 : 0,
       );
     },
   );
+});
+
+const planned = `
+  CREATE SEQUENCE tickets;
+  CREATE DOMAIN positive AS int CHECK (VALUE > 0);
+  CREATE TABLE item AS SELECT k * 10 + n AS id, k AS owner FROM generate_series(1, 300) k, generate_series(1, 3) n;
+  CREATE VIEW sorted AS SELECT * FROM item ORDER BY id;
+  CREATE TABLE tags AS SELECT 'a'::text AS tag;
+  ANALYZE;
+  CREATE FUNCTION owners() RETURNS TABLE (k int) LANGUAGE sql AS 'SELECT generate_series(1, 300)';
+  CREATE FUNCTION items(k int) RETURNS TABLE (id int) LANGUAGE sql STABLE AS 'SELECT id FROM sorted WHERE owner = k';
+  CREATE FUNCTION ticket(k int) RETURNS int LANGUAGE sql AS $$ SELECT nextval('tickets')::int $$;
+  CREATE FUNCTION fresh(k int) RETURNS item LANGUAGE sql AS $$ SELECT ROW(nextval('tickets'), 0)::item $$;
+  CREATE FUNCTION first_item(k int) RETURNS item LANGUAGE sql STABLE AS 'SELECT * FROM item WHERE id = k';
+  CREATE FUNCTION pair(k int) RETURNS int[] LANGUAGE sql STABLE AS 'SELECT ARRAY[k, k]';
+  CREATE FUNCTION twice(k int) RETURNS SETOF int LANGUAGE sql STABLE AS 'VALUES (k), (-k)';
+  CREATE FUNCTION tag(k int) RETURNS SETOF tags LANGUAGE sql STABLE AS 'SELECT tag || k FROM tags';
+  CREATE FUNCTION unread(k positive) RETURNS TABLE (n int) LANGUAGE sql STABLE AS 'SELECT 1';
+  CREATE FUNCTION untried(k int) RETURNS int LANGUAGE sql STABLE AS 'SELECT k';`;
+
+const plannedMap = `
+types:
+  Owner: { columns: { k: Int! }, relations: { items: { query: items, with: { k: k } } } }
+  Item: { columns: { id: Int! } }
+queries:
+  owners: { procedure: owners, results: { rows: [Owner] } }
+  items: { procedure: items, results: { rows: [Item] } }
+${['ticket', 'fresh', 'first_item', 'pair', 'twice', 'tag', 'unread', 'untried'].map((name) => `  ${name}: { procedure: ${name}, results: { rows: [JSON] } }`).join('\n')}`;
+
+const forKeys = (name, keys) => keys.map((k, at) => `f${at}: ${name}(k: ${k}) { rows }`);
+
+onEngines({ postgres: planned, map: plannedMap, env: { POOL: '1' } }, (on) => {
+  it('keeps the order of each call where the planner would rather join', async () => {
+    const { rows } = (await on.data('{ owners { rows { k items { id } } } }')).owners;
+    expect(rows).toEqual(
+      Array.from({ length: 300 }, (_, at) => ({
+        k: at + 1,
+        items: [11, 12, 13].map((id) => ({ id: at * 10 + id })),
+      })),
+    );
+  });
+
+  it.each(['ticket', 'fresh'])('runs %s for each key, though it ignores the key', async (name) => {
+    const answers = Object.values(await on.data(`{ ${forKeys(name, [1, 2, 3]).join(' ')} }`));
+    expect(new Set(answers.map((answer) => JSON.stringify(answer))).size).toBe(3);
+  });
+
+  it.each(['first_item', 'pair', 'twice', 'tag'])('gives the rows of %s as single calls do', async (name) => {
+    const fields = forKeys(name, [11, 5, 12]);
+    const alone = {};
+    for (const field of fields) Object.assign(alone, await on.data(`{ ${field} }`));
+    const together = async () => expect(await on.data(`{ ${fields.join(' ')} }`)).toEqual(alone);
+    expect(await mentions(on, `"${name}"(`, together)).toBe(on.proxy ? 1 : 0);
+  });
+
+  it('refuses a bad key that the function never reads', async () => {
+    const { errors } = await on.ask(`{ ${forKeys('unread', [1, -1, 2]).join(' ')} }`);
+    expect(errors).toMatchObject([{ path: ['f1'], extensions: { code: 'BAD_USER_INPUT' } }]);
+  });
+});
+
+onEngines({ postgres: planned, map: plannedMap, env: { POOL: '8' }, only: ['postgres'] }, (on) => {
+  it('spreads the calls of a function whose pace it does not know', async () => {
+    const keys = Array.from({ length: 20 }, (_, k) => k);
+    const ask = () => on.data(`{ ${forKeys('untried', keys).join(' ')} }`);
+    expect(await mentions(on, '"untried"(', ask)).toBe(4);
+  });
 });

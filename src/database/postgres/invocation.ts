@@ -101,16 +101,33 @@ function relayOf(procedure: Procedure, sent: readonly boolean[]): Pick<Template,
   };
 }
 
-/** The parameters in `varying` take an array of texts, with an item for each call. */
+/** The catalog names a scalar's column after its function, and does not say whether it gives a set of them. */
+function mayGiveOneValue({ name, givesOneRow, resultSets }: Procedure): boolean {
+  const columns = resultSets?.[0] ?? [];
+  return givesOneRow === true || (columns.length === 1 && columns[0]!.name === name);
+}
+
+/**
+ * The parameters in `varying` take an array of texts, with an item for each call. OFFSET keeps the planner from
+ * turning the calls into a join, which would lose each one's order and its index.
+ */
 function lateralOf(procedure: Procedure, sent: readonly boolean[], varying: readonly number[]): string {
   const arrays: string[] = [];
   const call = callOf(procedure, sent, (parameter, index, position) => {
     if (!varying.includes(index)) return `$${position + 1}${castOf(parameter)}`;
-    arrays.push(`pg_catalog.unnest($${position + 1}::text[])`);
-    return `procql_keys.v${index}${castOf(parameter)}`;
+    // The whole array is cast, so that a key is checked even where the function does not look at it.
+    const numeric = parameter.type.kind === 'money' ? '::numeric[]' : '';
+    arrays.push(`pg_catalog.unnest($${position + 1}::text[]${numeric}::${parameter.type.name}[])`);
+    return `procql_keys.v${index}`;
   });
-  const keys = `ROWS FROM (${arrays.join(', ')}) WITH ORDINALITY AS procql_keys (v${varying.join(', v')}, n)`;
-  return `SELECT own.*, (procql_keys.n - 1)::int FROM ${keys}, LATERAL (${selectOf(procedure, call)}) AS own`;
+  let keys = `ROWS FROM (${arrays.join(', ')}) WITH ORDINALITY AS procql_keys (v${varying.join(', v')}, n)`;
+  let source = call;
+  if (mayGiveOneValue(procedure)) {
+    // In FROM, an inlined function that ignores its key runs once for all. COALESCE spreads the value as FROM would.
+    keys = `(SELECT ${call} AS value, n FROM ${keys} OFFSET 0) AS procql_keys`;
+    source = `COALESCE(procql_keys.value) AS ${pg.escapeIdentifier(procedure.name)}`;
+  }
+  return `SELECT own.*, (procql_keys.n - 1)::int FROM ${keys}, LATERAL (${selectOf(procedure, source)} OFFSET 0) AS own`;
 }
 
 function templateOf(procedure: Procedure, sent: readonly boolean[], varying?: readonly number[]): Template {
