@@ -4,11 +4,11 @@ import { startLimit } from './limit.ts';
 
 export const ROUNDS = 5;
 
-/** PostGraphile has no payload around its rows. */
+/** PostGraphile has no payload around its rows, and Babelfish gives a function's decimals eight places. */
 const comparable = (text) =>
   JSON.stringify(JSON.parse(text), (_, value) =>
     value?.recordset && !value.output ? value.recordset : value,
-  );
+  ).replace(/(\.\d\d)0{6}"/g, '$1"');
 
 async function expectEqualAnswers(contenders) {
   const answers = new Set<string>();
