@@ -49,7 +49,8 @@ it.each([
   async (setting, encrypt, expected) => {
     const peer = await startSecurePeer({ setting });
     await connect(peer, `${USER};${encrypt}`);
-    expect([peer.logins()[0].isEncrypted, peer.seen.messages.at(-1).isEncrypted]).toEqual(expected);
+    const [login, ...later] = peer.seen.messages.map(({ isEncrypted }) => isEncrypted);
+    expect([login, ...new Set(later)]).toEqual(expected);
   },
 );
 

@@ -64,6 +64,7 @@ export async function startSecurePeer({ setting, answer = (_message): any => und
     sockets.push(socket.on('error', () => {}));
     let isWrapped = setting !== 'strict';
     let isLoginOnly = false;
+    let hasLoggedIn = false;
     const inner = new Duplex({
       read() {},
       write: (chunk, _, done) =>
@@ -89,6 +90,7 @@ export async function startSecurePeer({ setting, answer = (_message): any => und
         sizes: parts.map(({ length }) => length),
       };
       parts = [];
+      hasLoggedIn ||= message.type === LOGIN;
       const out = isEncrypted && !isLoginOnly ? secure : socket;
       if (message.type !== PRELOGIN)
         return void (seen.messages.push(message), out.write(packets(answer(message) ?? usual(message))));
@@ -116,6 +118,8 @@ export async function startSecurePeer({ setting, answer = (_message): any => und
     const isRecord = (bytes) => bytes[0] >= 20 && bytes[0] <= 23;
     const onPiece = (piece) => {
       if (!isRecord(piece)) return onPacket(piece, false);
+      // After such a login a server has no TLS any more.
+      if (isLoginOnly && hasLoggedIn) return void socket.destroy();
       isWrapped = false;
       seen.largestRecord = Math.max(seen.largestRecord, piece.length);
       inner.push(piece);

@@ -79,13 +79,11 @@ function endTlsAfterLogin({ socket, messageIo: io }: LoggingIn): void {
   io.securePair = undefined;
   cleartext.unpipe(io.incomingMessageStream);
   socket.unpipe(encrypted).pipe(io.incomingMessageStream);
-  const send = io.sendMessage.bind(io);
-  io.sendMessage = (...message) => {
-    io.sendMessage = send;
+  // The login leaves in the background, and only its reply shows that all of it has.
+  socket.prependOnceListener('data', () => {
     encrypted.unpipe(socket);
     io.outgoingMessageStream.unpipe(cleartext).pipe(socket);
-    return send(...message);
-  };
+  });
 }
 
 function takeTenantFromServer(connection: LoggingIn): void {
