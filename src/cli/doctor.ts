@@ -27,6 +27,11 @@ const STAGES: ReadonlyArray<readonly [name: string, cause: RegExp, cure: string]
     /instance|browser/i,
     'start the SQL Server Browser service and open UDP port 1434, or write Server=host,port',
   ],
+  [
+    'handshake',
+    /in \d+ms|timeout|hang up|ECONNRESET|terminated unexpectedly/i,
+    "check that this is the database's own port, and that no proxy is in between",
+  ],
   ['login', /^/, 'check the user and the password'],
 ];
 const LOGIN_STEPS = ['TLS', 'login', 'database'];

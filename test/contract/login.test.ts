@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import net from 'node:net';
 import tls from 'node:tls';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { openDatabase } from '../../src/database/open.ts';
@@ -6,6 +7,7 @@ import { Interrupt } from '../../src/database/interrupt.ts';
 import { project } from '../support/cli.ts';
 import * as tds from '../support/documented-replies.ts';
 import { savedFile } from '../support/gateway.ts';
+import { listen } from '../support/network.ts';
 import { certificate, startSecurePeer } from '../support/secure-peer.ts';
 
 const USER = 'User Id=app;Password=pw';
@@ -180,5 +182,21 @@ it.each([
   expect([code, output.trim().split('\n').at(-2)]).toEqual([
     1,
     expect.stringMatching(new RegExp(`^FAIL ${step} .*${cure.source}`)),
+  ]);
+});
+
+it.each([
+  ['stays silent', (port) => `Server=127.0.0.1,${port};${USER};Connect Timeout=1`, () => {}],
+  ['hangs up', (port) => `Server=127.0.0.1,${port};${USER}`, (socket) => socket.end()],
+  ['hangs up on PostgreSQL', (port) => `postgres://app:pw@127.0.0.1:${port}/shop`, (socket) => socket.end()],
+])('doctor does not blame the password where the port %s', async (_, urlOf, greet) => {
+  const server = net.createServer((socket) => greet(socket.on('error', () => {}).resume()));
+  const port = await listen(server);
+  onTestFinished(() => void server.close());
+  const { code, output } = await project({}).run(['doctor', '--url', urlOf(port)]);
+  expect([code, ...output.trim().split('\n').slice(-3, -1)]).toEqual([
+    1,
+    expect.stringMatching(/^ok +port/),
+    expect.stringMatching(/^FAIL handshake .*the database's own port/),
   ]);
 });
