@@ -30,7 +30,7 @@ const STAGES: ReadonlyArray<readonly [name: string, cause: RegExp, cure: string]
   [
     'handshake',
     /in \d+ms|timeout|hang up|ECONNRESET|terminated unexpectedly/i,
-    "check that this is the database's own port, and that no proxy is in between",
+    "check that this is the database's own port; Encrypt=strict needs SQL Server 2022 or Azure SQL",
   ],
   ['login', /^/, 'check the user and the password'],
 ];
