@@ -78,5 +78,13 @@ export async function start(name, { url, config }, env = {}) {
     if (child.exitCode !== null) throw new Error(`${name} did not start`);
     await sleep(10);
   }
-  return { name, time, text, throughput, usage, stop: () => (child.kill('SIGKILL'), once(child, 'exit')) };
+  return {
+    name,
+    endpoint,
+    time,
+    text,
+    throughput,
+    usage,
+    stop: () => (child.kill('SIGKILL'), once(child, 'exit')),
+  };
 }

@@ -8,12 +8,15 @@ import { compare } from './compare.ts';
 import { EARLIER, start } from './contender.ts';
 import { MAP, QUERIES, SCRIPTS } from './data.mjs';
 import { at, figure, line, spread } from './figures.ts';
+import { memory } from './memory.ts';
 import { ready } from './ready.ts';
 
 const { values: options } = parseArgs({ options: { only: { type: 'string' }, server: { type: 'string' } } });
 const MILLION_ROUNDS = 3;
 const SECONDS = 3;
 const BUILDS = EARLIER ? ['procql', 'earlier'] : ['procql'];
+
+const isChosen = (workload) => options.only?.split(',').includes(workload) ?? true;
 
 /** procql alone, in a new process, with the limits raised to let a million rows through. */
 async function alone(target, work) {
@@ -141,8 +144,7 @@ async function runOn(name, database, onPostgres) {
   line('Workload', 'Contender', 'Median (range)', 'Against plain', 'CPU per request', 'Peak memory');
   line(...Array(6).fill('---'));
   try {
-    for (const [key, run] of Object.entries(workloads))
-      if (options.only?.split(',').includes(key) ?? true) await run();
+    for (const [key, run] of Object.entries(workloads)) if (isChosen(key)) await run();
   } finally {
     rmSync(folder, { recursive: true });
     await database.drop();
@@ -159,6 +161,7 @@ if (options.server !== 'tsql') {
   const server = await startPostgres();
   try {
     await runOn(server.name, await createPostgresDatabase(server.url, SCRIPTS.postgres), true);
+    if (isChosen('memory')) await memory(server.url);
   } finally {
     await server.close();
   }
