@@ -58,6 +58,12 @@ export class WireBlock implements RowBlock {
     return rows;
   }
 
+  #hasKey(positions: readonly number[], key: readonly Value[]): boolean {
+    for (let index = 0; index < positions.length; index++)
+      if (this.#cellAt(positions[index]!) !== key[index]) return false;
+    return true;
+  }
+
   runsBy(positions: readonly number[]): [Value[], RowBlock][] {
     const runs: [Value[], RowBlock][] = [];
     let key: Value[] = [];
@@ -66,13 +72,12 @@ export class WireBlock implements RowBlock {
     let count = 0;
     for (let row = 0; row < this.count; row++) {
       const end = this.format.locate(this.wire, at);
-      const cells = positions.map((position) => this.#cellAt(position));
-      if (count > 0 && cells.some((cell, index) => cell !== key[index])) {
+      if (count > 0 && !this.#hasKey(positions, key)) {
         runs.push([key, new WireBlock(this.wire, count, this.format, start, at)]);
         start = at;
         count = 0;
       }
-      key = cells;
+      if (count === 0) key = positions.map((position) => this.#cellAt(position));
       count++;
       at = end;
     }

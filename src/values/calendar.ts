@@ -33,13 +33,13 @@ export function civilDate(days: number): number {
   // Years that start in March end with their leap day, and repeat after 400.
   const sinceMarch = days + 306;
   const era = Math.floor(sinceMarch / 146_097);
-  const dayOfEra = sinceMarch - era * 146_097;
-  const leapDays =
-    Math.floor(dayOfEra / 1460) - Math.floor(dayOfEra / 36_524) + Math.floor(dayOfEra / 146_096);
-  const yearOfEra = Math.floor((dayOfEra - leapDays) / 365);
-  const dayOfYear = dayOfEra - 365 * yearOfEra - (yearOfEra >> 2) + Math.floor(yearOfEra / 100);
-  const month = Math.floor((5 * dayOfYear + 2) / 153);
-  const day = dayOfYear - Math.floor((153 * month + 2) / 5) + 1;
+  // Nothing below is negative, so `| 0` rounds down, and spares the divisions of doubles.
+  const dayOfEra = (sinceMarch - era * 146_097) | 0;
+  const leapDays = ((dayOfEra / 1460) | 0) - ((dayOfEra / 36_524) | 0) + ((dayOfEra / 146_096) | 0);
+  const yearOfEra = ((dayOfEra - leapDays) / 365) | 0;
+  const dayOfYear = dayOfEra - 365 * yearOfEra - (yearOfEra >> 2) + ((yearOfEra / 100) | 0);
+  const month = ((5 * dayOfYear + 2) / 153) | 0;
+  const day = dayOfYear - (((153 * month + 2) / 5) | 0) + 1;
   const year = era * 400 + yearOfEra + (month >= 10 ? 1 : 0);
   return year * 10_000 + (((month + 2) % 12) + 1) * 100 + day;
 }

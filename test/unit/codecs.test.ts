@@ -11,6 +11,7 @@ import { encoderFor } from '../../src/database/sqlserver/tds/encode.ts';
 import { readCell, TdsRows } from '../../src/database/sqlserver/tds/rows.ts';
 import { Writer } from '../../src/database/sqlserver/tds/writer.ts';
 import { typeOf } from '../../src/database/sqlserver/types.ts';
+import { civilDate } from '../../src/values/calendar.ts';
 import { checkValue } from '../../src/values/check.ts';
 import { parseJson, stringifyJson } from '../../src/values/json.ts';
 import { moment, scaled, second } from '../support/arbitraries.ts';
@@ -143,10 +144,20 @@ it.each<any>([
       const row = Buffer.concat([Buffer.alloc(11), Buffer.from(cell)]);
       row.writeInt32BE(row.length - 11, 7);
       const json = stringifyJson({ é: decoderFor(type)(cell.toString()) });
-      expect(writtenBy(new PostgresRows([type]), row)).toBe(json);
+      const format = new PostgresRows([type]);
+      expect(writtenBy(format, row)).toBe(json);
+      expect(stringifyJson({ é: format.decoders[0](row, 11, row.length) })).toBe(json);
     }),
     SEEDED,
   );
+});
+
+it('gives the date of each day in a cycle of 400 years', () => {
+  const date = new Date('0001-01-01T00:00Z');
+  const wrong: number[] = [];
+  for (let days = 0; days <= 146_097; days++, date.setUTCDate(date.getUTCDate() + 1))
+    if (civilDate(days) !== Number(date.toISOString().slice(0, 10).replaceAll('-', ''))) wrong.push(days);
+  expect(wrong).toEqual([]);
 });
 
 it("carries any row through PostgreSQL's text form of an array of composites", () => {

@@ -5,7 +5,7 @@ import { decoderFor, isKeptAsText } from './text-format.js';
 
 /** A DataRow's letter, length and count of cells. */
 const ROW_HEADER = 7;
-const [SPACE, DASH, LETTER_T, TRUE] = [0x20, 0x2d, 0x54, 0x74];
+const [SPACE, DASH, ZERO, LETTER_T, TRUE] = [0x20, 0x2d, 0x30, 0x54, 0x74];
 
 const writeAsIs: CellWriter = (bytes, start, end, out, at) => {
   for (let from = start; from < end; from++) out[at++] = bytes[from]!;
@@ -41,6 +41,20 @@ function writerFor(type: SqlType): CellWriter | undefined {
   }
 }
 
+/** Most keys are integers, and making a string of each takes longer than reading it. */
+const readInteger: Decode = (bytes, start, end) => {
+  const isNegative = bytes[start] === DASH;
+  let number = 0;
+  for (let at = isNegative ? start + 1 : start; at < end; at++) number = 10 * number + bytes[at]! - ZERO;
+  return isNegative ? -number : number;
+};
+
+function readerFor(type: SqlType): Decode {
+  if (type.kind === 'int' || type.kind === 'smallint') return readInteger;
+  const decode = decoderFor(type);
+  return (bytes, start, end) => decode(bytes.toString('utf8', start, end));
+}
+
 /** Rows as DataRow messages of text. */
 export class PostgresRows implements RowFormat {
   readonly bounds: Int32Array;
@@ -49,9 +63,7 @@ export class PostgresRows implements RowFormat {
 
   constructor(types: readonly SqlType[]) {
     this.bounds = new Int32Array(2 * types.length);
-    this.decoders = types
-      .map(decoderFor)
-      .map((decode) => (bytes, start, end) => decode(bytes.toString('utf8', start, end)));
+    this.decoders = types.map(readerFor);
     this.writers = types.map(writerFor);
   }
 
