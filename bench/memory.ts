@@ -1,7 +1,5 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { createPostgresDatabase } from '../test/support/databases.ts';
+import { scratchFolder } from '../test/support/scratch.ts';
 import { askAndStall } from '../test/support/stalled-client.ts';
 import { start } from './contender.ts';
 import { figure, line } from './figures.ts';
@@ -64,9 +62,8 @@ const CLIENTS = {
 /** The peak of a new process with the default limits, for each group of clients. */
 export async function memory(serverUrl) {
   const database = await createPostgresDatabase(serverUrl, SCRIPT);
-  const folder = mkdtempSync(join(tmpdir(), 'procql-bench-'));
-  const target = { url: database.url, config: join(folder, 'procql.yaml') };
-  writeFileSync(target.config, MAP);
+  const scratch = scratchFolder({ 'procql.yaml': MAP });
+  const target = { url: database.url, config: scratch.path('procql.yaml') };
   console.log('\n### Memory\n');
   line('Clients', 'Served', 'Peak');
   line(...Array(3).fill('---'));
@@ -84,7 +81,7 @@ export async function memory(serverUrl) {
       }
     }
   } finally {
-    rmSync(folder, { recursive: true });
+    scratch.remove();
     await database.drop();
   }
 }

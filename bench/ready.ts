@@ -1,8 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { createTsqlDatabase } from '../test/support/databases.ts';
+import { scratchFolder } from '../test/support/scratch.ts';
 import { ROUNDS } from './compare.ts';
 import { MAIN, start } from './contender.ts';
 import { figure, line, spread } from './figures.ts';
@@ -42,10 +40,13 @@ export async function ready(serverUrl, names) {
       .flat()
       .join('\nGO\n'),
   );
-  const folder = mkdtempSync(join(tmpdir(), 'procql-bench-'));
-  const target = { url: database.url, config: join(folder, 'procql.yaml') };
+  const scratch = scratchFolder();
+  const target = { url: database.url, config: scratch.path('procql.yaml') };
   try {
-    execFileSync(process.execPath, [MAIN, 'init', '--url', target.url], { cwd: folder, stdio: 'ignore' });
+    execFileSync(process.execPath, [MAIN, 'init', '--url', target.url], {
+      cwd: scratch.folder,
+      stdio: 'ignore',
+    });
     const turns = names.map(() => ({ times: [] as number[], peakMb: 0 }));
     for (let round = -1; round < ROUNDS; round++) {
       for (const [at, name] of names.entries()) {
@@ -68,7 +69,7 @@ export async function ready(serverUrl, names) {
         `${figure(peakMb)} MB`,
       );
   } finally {
-    rmSync(folder, { recursive: true });
+    scratch.remove();
     await database.drop();
   }
 }

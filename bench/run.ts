@@ -1,9 +1,8 @@
-import { writeFileSync, mkdtempSync, rmSync } from 'node:fs';
-import { cpus, tmpdir, totalmem } from 'node:os';
-import { join } from 'node:path';
+import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { createPostgresDatabase, createTsqlDatabase, tsqlVersion } from '../test/support/databases.ts';
 import { startPostgres } from '../test/support/postgres-server.ts';
+import { scratchFolder } from '../test/support/scratch.ts';
 import { compare } from './compare.ts';
 import { EARLIER, start } from './contender.ts';
 import { MAP, QUERIES, SCRIPTS } from './data.mjs';
@@ -97,9 +96,9 @@ async function stall(target, name) {
 }
 
 async function runOn(name, database, onPostgres) {
-  const folder = mkdtempSync(join(tmpdir(), 'procql-bench-'));
-  const target = { url: database.url, config: join(folder, 'procql.yaml') };
-  writeFileSync(target.config, MAP.replace('$FUNCTION', onPostgres ? 'get_children' : 'children_of'));
+  const map = MAP.replace('$FUNCTION', onPostgres ? 'get_children' : 'children_of');
+  const scratch = scratchFolder({ 'procql.yaml': map });
+  const target = { url: database.url, config: scratch.path('procql.yaml') };
   const perSecond = (title, clients, queries) =>
     compare(target, title, queries, (one, query) => one.throughput(query, clients, SECONDS), '/s');
   const own = (query) => Object.fromEntries(BUILDS.map((build) => [build, query]));
@@ -146,7 +145,7 @@ async function runOn(name, database, onPostgres) {
   try {
     for (const [key, run] of Object.entries(workloads)) if (isChosen(key)) await run();
   } finally {
-    rmSync(folder, { recursive: true });
+    scratch.remove();
     await database.drop();
   }
 }

@@ -2,7 +2,8 @@ import { getIntrospectionQuery, graphql } from 'graphql';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { serveCli } from '../support/cli.ts';
 import { onEngines } from '../support/engines.ts';
-import { HEAD, scratchFolder } from '../support/gateway.ts';
+import { HEAD } from '../support/gateway.ts';
+import { scratchFolder } from '../support/scratch.ts';
 
 const repeat = (count, text, between = ' ') =>
   Array.from({ length: count }, (_, at) => text(at)).join(between);

@@ -1,7 +1,8 @@
 import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
 import { serveCli } from '../support/cli.ts';
 import { onEngines } from '../support/engines.ts';
-import { AUTH, HEAD, scratchFolder } from '../support/gateway.ts';
+import { AUTH, HEAD } from '../support/gateway.ts';
+import { scratchFolder } from '../support/scratch.ts';
 import { manyRows } from '../support/many-rows.ts';
 import { closeLatch, LATCH, naps, untilIdle } from '../support/naps.ts';
 

@@ -4,7 +4,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
 import { runCommand } from '../../src/cli/program.ts';
-import { clientFor, scratchFolder } from './gateway.ts';
+import { clientFor } from './gateway.ts';
+import { scratchFolder } from './scratch.ts';
 
 const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 const SKIP_INITDB = new URL('skip-initdb.mjs', import.meta.url).href;

@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, beforeEach, describe, expect, inject, onTestFinished } from 'vitest';
 import { runHere } from './cli.ts';
 import { createPostgresDatabase, createTsqlDatabase } from './databases.ts';
-import { scratchFolder, serveMap, withHead } from './gateway.ts';
+import { serveMap, withHead } from './gateway.ts';
+import { scratchFolder } from './scratch.ts';
 import { startProxy } from './network.ts';
 import { readRecording, startRecorder, startReplay } from './tds-peer.ts';
 

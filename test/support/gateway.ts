@@ -1,12 +1,10 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, createServer, request } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { SignJWT } from 'jose';
 import { onTestFinished } from 'vitest';
 import { createGateway } from '../../src/index.ts';
 import { listen } from './network.ts';
+import { scratchFolder } from './scratch.ts';
 import './skip-initdb.mjs';
 
 export const SECRET = 'a-test-secret-of-at-least-32-bytes';
@@ -32,16 +30,6 @@ export async function bearer(claims) {
   const key = JSON.stringify(claims);
   if (!tokens.has(key)) tokens.set(key, sign(claims));
   return `Bearer ${await tokens.get(key)}`;
-}
-
-export function scratchFolder(files = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'procql-'));
-  for (const [name, content] of Object.entries<any>(files)) writeFileSync(join(folder, name), content);
-  return {
-    folder,
-    path: (name) => join(folder, name),
-    remove: () => rmSync(folder, { recursive: true, force: true }),
-  };
 }
 
 /** The path of a file that lasts until the test ends. */

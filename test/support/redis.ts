@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { Redis } from 'ioredis';
 import { expect, onTestFinished } from 'vitest';
 import { servers } from './engines.ts';
-import { scratchFolder } from './gateway.ts';
+import { scratchFolder } from './scratch.ts';
 import { freePort } from './network.ts';
 
 export const redisOnPath = spawnSync('redis-server', ['--version']).status === 0;

@@ -6,7 +6,7 @@ import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { onTestFinished } from 'vitest';
 import * as tds from './documented-replies.ts';
-import { scratchFolder } from './gateway.ts';
+import { scratchFolder } from './scratch.ts';
 import { listen } from './network.ts';
 import { packets, textIn } from './tds-peer.ts';
 
