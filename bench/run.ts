@@ -154,12 +154,15 @@ console.log(
   `Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`,
 );
 const tsql = process.env.PROCQL_TEST_MSSQL_URL;
-if (tsql && options.server !== 'postgres')
+// Loading the tables takes long, and `memory` has a database of its own.
+const needsTables = options.only !== 'memory';
+if (tsql && needsTables && options.server !== 'postgres')
   await runOn(await tsqlVersion(tsql), await createTsqlDatabase(tsql, SCRIPTS.tsql), false);
 if (options.server !== 'tsql') {
   const server = await startPostgres();
   try {
-    await runOn(server.name, await createPostgresDatabase(server.url, SCRIPTS.postgres), true);
+    if (needsTables)
+      await runOn(server.name, await createPostgresDatabase(server.url, SCRIPTS.postgres), true);
     if (isChosen('memory')) await memory(server.url);
   } finally {
     await server.close();
