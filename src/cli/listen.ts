@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import type { MapFile } from '../map/read-map.js';
 import { LONGEST_TIMER } from '../map/schema.js';
 import type { Assembled } from '../server/assemble.js';
-import { refuseUpgrade } from '../server/upgrade.js';
+import { refuseUpgrade } from '../server/websocket/upgrade.js';
 
 export interface ListenOptions {
   readonly port: number;

@@ -4,18 +4,18 @@ import type { Outcome, RunOptions } from '../database/database.js';
 import { DatabaseError, interrupted } from '../database/database-error.js';
 import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
-import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './access.js';
-import { argumentSize, sizeOfArguments, tooManyArguments } from './argument-size.js';
-import { agrees, type Arguments, bind, bindOr, type Bound, keyOf } from './arguments.js';
+import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './calls/access.js';
+import { argumentSize, sizeOfArguments, tooManyArguments } from './calls/argument-size.js';
+import { agrees, type Arguments, bind, bindOr, type Bound, keyOf } from './calls/arguments.js';
 import { attempt } from './attempt.js';
-import { Budget } from './budget.js';
-import { Dispatcher } from './dispatcher.js';
+import { Budget } from './memory/budget.js';
+import { Dispatcher } from './calls/dispatcher.js';
 import { type ErrorCode, gatewayError, hasCode } from './errors.js';
 import { Failures } from './failures.js';
-import { AS_VALUES, Lease } from './memory.js';
-import { Payload } from './payload.js';
-import { Reads } from './reads.js';
-import { Room } from './room.js';
+import { AS_VALUES, Lease } from './memory/memory.js';
+import { Payload } from './results/payload.js';
+import { Reads } from './calls/reads.js';
+import { Room } from './memory/room.js';
 import type { Runtime } from './runtime.js';
 
 /** Loads a relation for the key of one row. Null where the key is NULL. */

@@ -4,9 +4,9 @@ import type { CallCache } from './cache/cache.js';
 import type { Changes } from './cache/changes.js';
 import type { SharedRedis } from './cache/redis.js';
 import type { Logger } from './telemetry/log.js';
-import type { Memory } from './memory.js';
+import type { Memory } from './memory/memory.js';
 import type { Metrics } from './telemetry/metrics.js';
-import type { Replica } from './replica.js';
+import type { Replica } from './calls/replica.js';
 
 /** What all requests of a gateway share. */
 export interface Runtime {

@@ -11,7 +11,7 @@ import type { Logger } from '../runtime/telemetry/log.js';
 import { closeRuntime, openRuntime } from './open-runtime.js';
 import { Readiness } from './readiness.js';
 import { Scopes } from './scopes.js';
-import { refuseUpgrade, type UpgradeListener } from './upgrade.js';
+import { refuseUpgrade, type UpgradeListener } from './websocket/upgrade.js';
 import { makeYoga } from './yoga.js';
 
 /** A running gateway. */
@@ -51,7 +51,7 @@ export async function assemble(
   const readiness = new Readiness(database, isEmbedded(file) ? undefined : () => openFor(file, undefined, 1));
   const close = (): Promise<unknown> => Promise.all([readiness.close(), closeRuntime(runtime)]);
   try {
-    const verify = runtime.auth && (await import('./tokens.js')).tokenVerifier(runtime.auth, log);
+    const verify = runtime.auth && (await import('./auth/tokens.js')).tokenVerifier(runtime.auth, log);
     const scopes = new Scopes(runtime);
     const schema = buildSchema(plan, (context, info) => scopes.forResolver(context, info));
     const subscriptions =
@@ -70,7 +70,7 @@ export async function assemble(
     });
     const sockets =
       subscriptions &&
-      new (await import('./sockets.js')).Sockets(map, {
+      new (await import('./websocket/sockets.js')).Sockets(map, {
         schema,
         runtime,
         verify,

@@ -9,8 +9,8 @@ import { memoryStore } from '../runtime/cache/cache-store.js';
 import { Changes } from '../runtime/cache/changes.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
 import { redisStore } from '../runtime/cache/redis-store.js';
-import { Memory } from '../runtime/memory.js';
-import { Replica } from '../runtime/replica.js';
+import { Memory } from '../runtime/memory/memory.js';
+import { Replica } from '../runtime/calls/replica.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Logger } from '../runtime/telemetry/log.js';
 

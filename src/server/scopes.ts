@@ -1,5 +1,5 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import { Memory } from '../runtime/memory.js';
+import { Memory } from '../runtime/memory/memory.js';
 import { RequestScope } from '../runtime/request-scope.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { Slot } from './slot.js';

@@ -15,20 +15,20 @@ import { type KeyStore, memoryKeys } from '../runtime/idempotency/key-store.js';
 import { redisKeys } from '../runtime/idempotency/redis-keys.js';
 import type { Readiness } from './readiness.js';
 import type { Scopes } from './scopes.js';
-import type { Verifier } from './tokens.js';
-import { useAnswer } from './use-answer.js';
-import { useAuth } from './use-auth.js';
-import { useBatches } from './use-batches.js';
-import { useCompression } from './use-compression.js';
-import { useCsrfGuard } from './use-csrf-guard.js';
-import { useDelivery } from './use-delivery.js';
-import { useDocumentLimits } from './use-document-limits.js';
-import { useExecutor } from './use-executor.js';
-import { useIdempotency } from './use-idempotency.js';
-import { useJsonBody } from './use-json-body.js';
-import { usePersisted } from './use-persisted.js';
-import { useProbes } from './use-probes.js';
-import { useTelemetry } from './use-telemetry.js';
+import type { Verifier } from './auth/tokens.js';
+import { useAnswer } from './plugins/use-answer.js';
+import { useAuth } from './auth/use-auth.js';
+import { useBatches } from './plugins/use-batches.js';
+import { useCompression } from './plugins/use-compression.js';
+import { useCsrfGuard } from './plugins/use-csrf-guard.js';
+import { useDelivery } from './plugins/use-delivery.js';
+import { useDocumentLimits } from './plugins/use-document-limits.js';
+import { useExecutor } from './plugins/use-executor.js';
+import { useIdempotency } from './plugins/use-idempotency.js';
+import { useJsonBody } from './plugins/use-json-body.js';
+import { usePersisted } from './plugins/use-persisted.js';
+import { useProbes } from './plugins/use-probes.js';
+import { useTelemetry } from './plugins/use-telemetry.js';
 
 export interface YogaParts {
   readonly file: MapFile;
@@ -113,7 +113,7 @@ export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<obj
       useTelemetry(scopes),
       useCsrfGuard(origins),
       auth && verify && useAuth(auth, verify, scopes),
-      limits.rate && (await import('./use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis),
+      limits.rate && (await import('./plugins/use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis),
       useJsonBody(scopes),
       usePersisted(file, redis),
       useDocumentLimits(limits, server.introspection ?? !production),

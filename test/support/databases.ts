@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import mssql from 'mssql';
 import pg from 'pg';
-import { parseConnectionString } from '../../dist/database/sqlserver/connection-string.js';
+import { parseConnectionString } from '../../dist/database/sqlserver/connection/connection-string.js';
 
 // Scratch databases, set up and inspected through the stock drivers.
 

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { openDatabase } from '../../src/database/open.ts';
-import { parseConnectionString } from '../../src/database/sqlserver/connection-string.ts';
+import { parseConnectionString } from '../../src/database/sqlserver/connection/connection-string.ts';
 
 const LOGIN = 'User Id=app;Password=pw';
 const PASSWORD = 'p;w="{}#/@ x';

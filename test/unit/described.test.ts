@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { withDescription } from '../../src/database/sqlserver/learn-sets.ts';
+import { withDescription } from '../../src/database/sqlserver/catalog/learn-sets.ts';
 
 const column = (name, kind, nullable?) => ({ name, type: { kind, name: kind }, nullable });
 const afterWrite: any = [{ columns: [column('NewID', 'int')], last: true }];

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { ConnectionStringError } from '../../src/database/connection-string-error.ts';
 import { readRows } from '../../src/database/database.ts';
 import { decoderFor } from '../../src/database/postgres/text-format.ts';
-import { parseConnectionString } from '../../src/database/sqlserver/connection-string.ts';
+import { parseConnectionString } from '../../src/database/sqlserver/connection/connection-string.ts';
 import { collationReader } from '../../src/database/sqlserver/tds/collation.ts';
 import { PacketReader, packetsOf } from '../../src/database/sqlserver/tds/packets.ts';
 import { NO_TRANSACTION, ReplyReader } from '../../src/database/sqlserver/tds/reply.ts';

@@ -4,12 +4,12 @@ import { Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { PROBE_MS } from '../study.js';
-import type { CatalogSource } from './catalog.js';
-import { parseConnectionString } from './connection-string.js';
+import type { CatalogSource } from './catalog/catalog.js';
+import { parseConnectionString } from './connection/connection-string.js';
 import { classify } from './errors.js';
-import { poolFor, runAlone } from './pool.js';
+import { poolFor, runAlone } from './connection/pool.js';
 import { rowsOf, SqlServerSession } from './session.js';
-import type { StudySource } from './study.js';
+import type { StudySource } from './catalog/study.js';
 
 export function openSqlServer(options: DatabaseOptions): Database {
   const config = parseConnectionString(options.url);
@@ -65,7 +65,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
     width: Math.min(size, 4),
     library: (database) =>
       withCatalog(async ({ query, dialect }) =>
-        (await import('./library.js')).readLibrary((sql) => query(sql, database), dialect),
+        (await import('./catalog/library.js')).readLibrary((sql) => query(sql, database), dialect),
       ),
     probe: (sql, database) =>
       sessions.useForTooling((session, closing) =>
@@ -77,11 +77,11 @@ export function openSqlServer(options: DatabaseOptions): Database {
   return {
     engine: 'sqlserver',
     address,
-    listProcedures: async () => withCatalog((await import('./catalog.js')).listProcedures),
+    listProcedures: async () => withCatalog((await import('./catalog/catalog.js')).listProcedures),
     readProcedures: (names) =>
-      withCatalog(async (source) => (await import('./catalog.js')).readProcedures(source, names)),
+      withCatalog(async (source) => (await import('./catalog/catalog.js')).readProcedures(source, names)),
     study: async (procedures, studyOptions) =>
-      (await import('./study.js')).study(studySource, procedures, studyOptions),
+      (await import('./catalog/study.js')).study(studySource, procedures, studyOptions),
     stamp: () => withCatalog(async ({ query, dialect }) => JSON.stringify(await query(dialect.stamp))),
     trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, studySource)),
     errorOf: (number, message) => classify({ number, message, severity: 16 }),

@@ -6,8 +6,8 @@ import { isWritable, type ScalarType, type TableType, type Value } from '../../v
 import type { Parameter } from '../catalog.js';
 import type { Argument, Call } from '../call.js';
 import { COMMON_VALUES, type Trials } from '../trials.js';
-import { type CatalogSource, listProcedures, readProcedures } from './catalog.js';
-import type { StudySource } from './study.js';
+import { type CatalogSource, listProcedures, readProcedures } from './catalog/catalog.js';
+import type { StudySource } from './catalog/study.js';
 import { EXECUTE_SQL } from './tds/rpc.js';
 import { declarationOf, NVARCHAR_MAX, typeOf } from './types.js';
 

@@ -1,4 +1,4 @@
-import { type Caller, claimAt } from '../../runtime/access.js';
+import { type Caller, claimAt } from '../../runtime/calls/access.js';
 import type { Selected } from './selection.js';
 
 function pathsIn({ role, selection }: Selected): string[] {

@@ -1,7 +1,7 @@
 import { RowTemplate, type TemplateCell } from '../../database/row-template.js';
 import type { RowColumn, RowType } from '../../plan/plan.js';
-import { encodeId } from '../../runtime/ids.js';
-import { cellOf, keyCellOf, type Layout } from '../../runtime/rows.js';
+import { encodeId } from '../../runtime/results/ids.js';
+import { cellOf, keyCellOf, type Layout } from '../../runtime/results/rows.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
 import type { RowPlan, Step } from './row-plan.js';

@@ -9,9 +9,9 @@ import {
 import { afterWrite, gatewayError, limitExceeded } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import { Execution } from './execution.js';
-import { inParts } from './in-parts.js';
+import { inParts } from './incremental/in-parts.js';
 import type { Compiled, Operations } from './operations.js';
-import type { Part, PartFormat } from './parts.js';
+import type { Part, PartFormat } from './incremental/parts.js';
 import { type OperationRequest, OperationRun } from './operation-run.js';
 import type { Variables } from './selection.js';
 import { coerceVariables } from './variables.js';

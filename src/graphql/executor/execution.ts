@@ -1,8 +1,8 @@
 import { getArgumentValues, GraphQLError, locatedError } from 'graphql';
-import type { Arguments } from '../../runtime/arguments.js';
+import type { Arguments } from '../../runtime/calls/arguments.js';
 import { gatewayError, hasCode } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
-import { mismatch } from '../../runtime/rows.js';
+import { mismatch } from '../../runtime/results/rows.js';
 import { ValueError } from '../../values/value-error.js';
 import type { HeadStart } from './head-start.js';
 import type { Selected, Variables } from './selection.js';

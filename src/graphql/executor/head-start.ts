@@ -3,7 +3,7 @@ import type { RowTemplate } from '../../database/row-template.js';
 import type { Operation } from '../../plan/plan.js';
 import { attempt } from '../../runtime/attempt.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
-import { rowsOf } from '../../runtime/rows.js';
+import { rowsOf } from '../../runtime/results/rows.js';
 import { directRowsOf } from './direct-rows.js';
 import { rowPlanOf } from './row-plan.js';
 import type { Selected } from './selection.js';

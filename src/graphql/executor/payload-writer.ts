@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { attempt } from '../../runtime/attempt.js';
-import type { Budget } from '../../runtime/budget.js';
-import type { Payload } from '../../runtime/payload.js';
+import type { Budget } from '../../runtime/memory/budget.js';
+import type { Payload } from '../../runtime/results/payload.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Execution, Path } from './execution.js';
 import { SLICE_MS } from './head-start.js';

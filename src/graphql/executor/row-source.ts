@@ -1,9 +1,9 @@
 import type { RowBlock } from '../../database/database.js';
 import type { Relation, Result } from '../../plan/plan.js';
 import { attempt } from '../../runtime/attempt.js';
-import type { Payload } from '../../runtime/payload.js';
+import type { Payload } from '../../runtime/results/payload.js';
 import type { RelationLoader } from '../../runtime/request-scope.js';
-import { type Field, keyCellOf, NO_ROWS, type Rows } from '../../runtime/rows.js';
+import { type Field, keyCellOf, NO_ROWS, type Rows } from '../../runtime/results/rows.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Value } from '../../values/sql-type.js';
 import type { Execution } from './execution.js';

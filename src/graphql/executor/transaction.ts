@@ -2,7 +2,7 @@ import { asDatabaseError } from '../../database/database-error.js';
 import { type Interrupt, withDeadline } from '../../database/interrupt.js';
 import { type Limits, LONGEST_TIMER } from '../../map/schema.js';
 import { gatewayError, hasCode, timedOut } from '../../runtime/errors.js';
-import { patienceWithin } from '../../runtime/dispatcher.js';
+import { patienceWithin } from '../../runtime/calls/dispatcher.js';
 import type { Execution } from './execution.js';
 import type { Selected } from './selection.js';
 import type { Answer } from './json-text.js';

@@ -14,7 +14,7 @@ import {
   typeFromAST,
   visit,
 } from 'graphql';
-import { tooManyArguments } from '../../runtime/argument-size.js';
+import { tooManyArguments } from '../../runtime/calls/argument-size.js';
 import { ExactNumber } from '../../values/json.js';
 import type { Variables } from './selection.js';
 

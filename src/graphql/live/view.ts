@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { GraphQLError } from 'graphql';
-import type { Caller } from '../../runtime/access.js';
-import type { Payload } from '../../runtime/payload.js';
+import type { Caller } from '../../runtime/calls/access.js';
+import type { Payload } from '../../runtime/results/payload.js';
 import { RequestScope } from '../../runtime/request-scope.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { type Prepared, runOf } from '../executor/execute.js';

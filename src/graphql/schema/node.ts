@@ -1,6 +1,6 @@
 import type { Plan, RowType } from '../../plan/plan.js';
 import { gatewayError, limitExceeded } from '../../runtime/errors.js';
-import { readId } from '../../runtime/ids.js';
+import { readId } from '../../runtime/results/ids.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import type { Value } from '../../values/sql-type.js';
 import type { Builder, Fields } from './builder.js';

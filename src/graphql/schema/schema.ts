@@ -8,8 +8,8 @@ import {
   type Result,
   type RowType,
 } from '../../plan/plan.js';
-import { cursorAt } from '../../runtime/paging.js';
-import type { Payload } from '../../runtime/payload.js';
+import { cursorAt } from '../../runtime/calls/paging.js';
+import type { Payload } from '../../runtime/results/payload.js';
 import { shapeOf } from '../../values/sql-type.js';
 import {
   Builder,

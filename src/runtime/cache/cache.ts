@@ -11,8 +11,8 @@ import type { Value } from '../../values/sql-type.js';
 import { attempt } from '../attempt.js';
 import type { CacheStore } from './cache-store.js';
 import { hasCode, timedOut } from '../errors.js';
-import { AS_VALUES, type Lease } from '../memory.js';
-import { Payload } from '../payload.js';
+import { AS_VALUES, type Lease } from '../memory/memory.js';
+import { Payload } from '../results/payload.js';
 
 interface Stored extends Omit<CallResult, 'sets'> {
   readonly sets: ({ readonly columns: string; readonly rows: Value[][] } | null)[];

@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Database, Outcome } from '../../database/database.js';
 import { DatabaseError } from '../../database/database-error.js';
-import type { Memory } from '../memory.js';
+import type { Memory } from '../memory/memory.js';
 
 export interface Metrics {
   /** Notes one round trip's calls of a procedure. */

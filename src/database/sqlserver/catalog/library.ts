@@ -1,0 +1,117 @@
+import { type DatabaseObject, type ForeignKey, Library } from '../../../tsql/library.js';
+import { groupBy } from '../../../values/group-by.js';
+import type { Dialect, Query } from '../dialect.js';
+
+const KINDS = new Map<string, DatabaseObject['kind']>([
+  ['U', 'table'],
+  ['V', 'view'],
+  ['P', 'procedure'],
+  ['PC', 'procedure'],
+  ['SN', 'synonym'],
+]);
+
+const OBJECTS = `
+SELECT object_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], RTRIM(type) AS [type]
+FROM sys.objects WHERE is_ms_shipped = 0 AND type IN ('U', 'V', 'P', 'PC', 'SN', 'FN', 'IF', 'TF', 'FS', 'FT')`;
+
+const MODULES = 'SELECT object_id AS [id], definition AS [text] FROM sys.sql_modules';
+
+const columnsQuery = ({ columnName }: Dialect): string => `
+SELECT c.object_id AS [id], c.column_id AS [position], ${columnName} AS [name], TYPE_NAME(c.system_type_id) AS [type],
+  c.max_length AS [maxLength], c.precision AS [precision], c.scale AS [scale], c.is_nullable AS [nullable],
+  c.is_identity AS [isIdentity]
+FROM sys.columns c ORDER BY c.object_id, c.column_id`;
+
+const KEYS = `
+SELECT object_id AS [id], index_id AS [index], is_primary_key AS [isPrimary] FROM sys.indexes
+WHERE is_unique = 1 AND has_filter = 0 AND is_disabled = 0 ORDER BY object_id, index_id`;
+
+const KEY_COLUMNS = `
+SELECT object_id AS [id], index_id AS [index], column_id AS [position] FROM sys.index_columns
+WHERE key_ordinal > 0 ORDER BY object_id, index_id, key_ordinal`;
+
+const FOREIGN_KEYS = `
+SELECT constraint_object_id AS [key], parent_object_id AS [id], parent_column_id AS [position],
+  referenced_object_id AS [target], referenced_column_id AS [targetPosition]
+FROM sys.foreign_key_columns ORDER BY constraint_object_id, constraint_column_id`;
+
+type Numbers<Name extends string> = Readonly<Record<Name, number>>;
+type ColumnRow = Numbers<'id' | 'position' | 'maxLength' | 'precision' | 'scale'> & {
+  readonly name: string;
+  readonly type: string | null;
+  readonly nullable: boolean;
+  readonly isIdentity: boolean;
+};
+
+/** Only the routines and their text. */
+export async function readRoutines(query: Query): Promise<Library> {
+  const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
+  const definitions = new Map(
+    (await query<{ id: number; text: string | null }>(MODULES)).map(({ id, text }) => [
+      id,
+      text ?? undefined,
+    ]),
+  );
+  const empty = { kind: 'procedure', columns: [], keys: [], foreignKeys: [] } as const;
+  return new Library(
+    listed.flatMap(({ id, schema, name, type }) =>
+      type === 'P' ? [{ ...empty, schema, name, definition: definitions.get(id) }] : [],
+    ),
+  );
+}
+
+export interface ReadLibrary {
+  readonly library: Library;
+  readonly byId: ReadonlyMap<number, DatabaseObject>;
+}
+
+/** Reads all that this login can see of one database's tables, views and routines. */
+export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadLibrary> {
+  const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
+  const names = await dialect.originalNames(query, true);
+  const modules = await query<{ id: number; text: string | null }>(MODULES);
+  const columns = groupBy(await query<ColumnRow>(columnsQuery(dialect)), ({ id }) => id);
+  const keys = groupBy(await query<Numbers<'id' | 'index'> & { isPrimary: boolean }>(KEYS), ({ id }) => id);
+  const keyColumns = groupBy(
+    await query<Numbers<'id' | 'index' | 'position'>>(KEY_COLUMNS),
+    ({ id, index }) => `${id} ${index}`,
+  );
+  const links = await query<Numbers<'key' | 'id' | 'position' | 'target' | 'targetPosition'>>(FOREIGN_KEYS);
+
+  const definitions = new Map(modules.map(({ id, text }) => [id, text ?? undefined]));
+  const columnAt = (id: number, position: number): string =>
+    columns.get(id)?.find((column) => column.position === position)?.name ?? '';
+  const byId = new Map<number, DatabaseObject & { foreignKeys: ForeignKey[] }>();
+  for (const { id, schema, name, type } of listed) {
+    byId.set(id, {
+      schema,
+      name: names.get(id) ?? name,
+      kind: KINDS.get(type) ?? 'function',
+      definition: definitions.get(id),
+      columns: (columns.get(id) ?? []).map(
+        ({ name: own, type: base, maxLength, precision, scale, nullable, isIdentity }) => ({
+          name: own,
+          type: `${base}(${maxLength},${precision},${scale})`,
+          nullable,
+          isIdentity,
+        }),
+      ),
+      keys: (keys.get(id) ?? []).flatMap(({ index, isPrimary }) => {
+        const parts = keyColumns.get(`${id} ${index}`)?.map(({ position }) => columnAt(id, position));
+        return parts ? [{ columns: parts, isPrimary }] : [];
+      }),
+      foreignKeys: [],
+    });
+  }
+  for (const parts of groupBy(links, ({ key }) => key).values()) {
+    const { id, target } = parts[0]!;
+    const table = byId.get(target);
+    if (!table) continue;
+    byId.get(id)?.foreignKeys.push({
+      columns: parts.map(({ position }) => columnAt(id, position)),
+      table,
+      references: parts.map(({ targetPosition }) => columnAt(target, targetPosition)),
+    });
+  }
+  return { library: new Library([...byId.values()]), byId };
+}

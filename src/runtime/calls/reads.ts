@@ -1,0 +1,70 @@
+import DataLoader from 'dataloader';
+import type { Outcome } from '../../database/database.js';
+import type { Operation } from '../../plan/plan.js';
+import { remembered } from '../../values/remembered.js';
+import { type Bound, keyOf } from './arguments.js';
+import { attempt } from '../attempt.js';
+import type { CallCache } from '../cache/cache.js';
+import type { Dispatcher } from './dispatcher.js';
+import { runPacked } from './packs.js';
+import { joinPages } from './paging.js';
+import { Payload } from '../results/payload.js';
+import { runAsSet } from './set-batch.js';
+
+interface Read extends Bound {
+  /** Equal for equal calls. */
+  readonly key: string;
+}
+
+/** One request's queries. Equal ones run once, and the others go together: through the cache, then in packs or sets. */
+export class Reads {
+  /** By operation; for a set procedure, by its batch. */
+  readonly #loaders = new Map<object, DataLoader<Read, Payload, string>>();
+
+  /** `payloadOf` throws the client's error for a call that failed. */
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    private readonly cache: CallCache | undefined,
+    private readonly payloadOf: (operation: Operation, bound: Bound, outcome: Outcome) => Payload,
+  ) {}
+
+  /** Later reads go to the database again. */
+  forget(): void {
+    this.#loaders.clear();
+  }
+
+  read(operation: Operation, viaSet: boolean, bound: Bound): Promise<Payload> {
+    const { values, page } = bound;
+    if (page?.spillsInto !== undefined) {
+      const both = [values, values.with(operation.paging!.offset.index, page.spillsInto)];
+      return Promise.all(
+        both.map((own) => this.read(operation, viaSet, { values: own, page: undefined })),
+      ).then(([first, next]) => new Payload(operation, joinPages(first!.call, next!.call), page));
+    }
+    const loader = remembered(
+      this.#loaders,
+      (viaSet && operation.set) || operation,
+      () => new DataLoader((calls) => this.#load(operation, viaSet, calls), { cacheKeyFn: ({ key }) => key }),
+    );
+    return loader.load({ values, page, key: keyOf(operation, bound) });
+  }
+
+  async #load(operation: Operation, viaSet: boolean, calls: readonly Read[]): Promise<(Payload | Error)[]> {
+    const { dispatcher, cache } = this;
+    const run = (some: readonly Bound[]): Promise<Outcome[]> => {
+      const values = some.map((call) => call.values);
+      return viaSet
+        ? runAsSet(dispatcher, operation, operation.set!, values)
+        : runPacked(dispatcher, operation, values);
+    };
+    let outcomes: Outcome[];
+    if (operation.cache && cache && !dispatcher.readsLatest) {
+      const context = JSON.stringify([viaSet, ...(dispatcher.sessionContext ?? [])]);
+      const keys = calls.map((call) => context + call.key);
+      outcomes = await cache.through(operation, keys, dispatcher, (misses) =>
+        run(misses.map((at) => calls[at]!)),
+      );
+    } else outcomes = await run(calls);
+    return outcomes.map((outcome, at) => attempt(() => this.payloadOf(operation, calls[at]!, outcome)));
+  }
+}

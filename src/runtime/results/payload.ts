@@ -1,0 +1,151 @@
+import { chunkedDocument } from '../../database/catalog.js';
+import {
+  blockOf,
+  type CallResult,
+  readRows,
+  type ResultSet,
+  type RowBlock,
+} from '../../database/database.js';
+import type { Operation, Result, Source } from '../../plan/plan.js';
+import { statusKey } from '../../plan/status.js';
+import { jsonOfText } from '../../values/convert.js';
+import type { Value } from '../../values/sql-type.js';
+import { gatewayError } from '../errors.js';
+import type { Page } from '../calls/paging.js';
+import {
+  cellOf,
+  type Field,
+  fieldFor,
+  itemsOf,
+  keyCellOf,
+  mismatch,
+  type Rows,
+  rowsOf,
+  sliceRows,
+} from './rows.js';
+
+function isJson(text: Value | undefined): boolean {
+  try {
+    jsonOfText(text as string);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The one cell that a scalar result comes from: the first, or all the chunks of a document joined. */
+function scalarBlocks(set: ResultSet, wantsJson: boolean): RowBlock[] {
+  const first = set.blocks[0]?.read([0])[0]?.[0];
+  if (first === undefined) return [];
+  const chunked =
+    set.columns[0]?.type.kind === 'text' &&
+    first !== null &&
+    (chunkedDocument(set.columns) || (wantsJson && !isJson(first)));
+  if (!chunked) return [blockOf([[first]])];
+  const text = readRows(set, [0])
+    .map(([chunk]) => (chunk ?? '') as string)
+    .join('');
+  return [blockOf([[text === '' ? null : text]])];
+}
+
+const outputFields = new WeakMap<Operation, readonly Field[]>();
+
+export function outputFieldsOf(operation: Operation): readonly Field[] {
+  let fields = outputFields.get(operation);
+  if (!fields) {
+    fields = operation.outputs.map(({ index, name, type, shape }) => ({
+      name,
+      position: index,
+      nullable: true,
+      ...fieldFor(type, shape, `${operation.name}: the output ${name}`, operation.utc),
+    }));
+    outputFields.set(operation, fields);
+  }
+  return fields;
+}
+
+/** What one call gave, checked against the schema. Making one throws `RESULT_MISMATCH` where it does not fit. */
+export class Payload {
+  readonly output: readonly Value[];
+  /** More rows came than the page holds. */
+  readonly #overflows: boolean;
+  readonly #rows: Rows[];
+
+  constructor(
+    readonly operation: Operation,
+    readonly call: CallResult,
+    readonly page?: Page,
+  ) {
+    if (call.misfit) throw gatewayError('RESULT_MISMATCH', `${call.misfit}.`);
+    this.#rows = operation.results.map((result) => this.#check(result, call.sets[result.index]));
+    this.#overflows = page !== undefined && this.#rows[0]!.count > page.skip + page.size;
+    if (page && (this.#overflows || page.skip > 0))
+      this.#rows[0] = sliceRows(this.#rows[0]!, page.skip, page.skip + page.size);
+    this.output = outputFieldsOf(operation).map((field) =>
+      cellOf(field, call.output[field.position] ?? null),
+    );
+  }
+
+  #check(result: Result, set: ResultSet | undefined): Rows {
+    const scalar = result.form === 'values' && !result.many;
+    const rows = rowsOf(
+      this.operation,
+      result,
+      set?.columns,
+      set && scalar ? scalarBlocks(set, result.shape.scalar === 'JSON') : set?.blocks,
+    );
+    if (!result.many && rows.count > 1) {
+      throw mismatch(
+        `${this.operation.name}.${result.name}:`,
+        `${rows.count} rows came, but the schema promises at most one`,
+      );
+    }
+    return rows;
+  }
+
+  /** Throws where the schema promises a row or value, and none came. */
+  rows(result: Result): Rows {
+    const rows = this.#rows[result.index]!;
+    if (rows.count > 0 || result.many || result.nullable) return rows;
+    throw mismatch(`${this.operation.name}.${result.name}:`, 'no row came, but the schema promises one');
+  }
+
+  #value(source: Source): Value {
+    if (source.from === 'returnValue') return this.call.returnValue;
+    if (source.from === 'output') {
+      const field = outputFieldsOf(this.operation)[source.index]!;
+      return keyCellOf(field, this.call.output[field.position] ?? null);
+    }
+    const { layout, blocks } = this.#rows[source.index]!;
+    return blocks[0] ? itemsOf(this.operation.results[source.index]!, layout, blocks[0])[0]! : null;
+  }
+
+  get status(): string | undefined {
+    const { status } = this.operation;
+    if (!status) return undefined;
+    const value = this.#value(status.source);
+    const key = typeof value === 'object' ? undefined : statusKey(value);
+    return key !== undefined && Object.hasOwn(status.codes, key) ? status.codes[key] : status.otherwise;
+  }
+
+  get reportsFailure(): boolean {
+    return this.operation.status?.failures.includes(this.status!) ?? false;
+  }
+
+  get totalCount(): number | null {
+    const total = this.operation.paging?.total;
+    const value = total ? this.#value(total) : null;
+    if (value === null) return null;
+    if ((Number(value) | 0) === Number(value)) return Number(value);
+    throw mismatch(`${this.operation.name}: the total`, 'is not an Int');
+  }
+
+  /** The number of rows on this page. */
+  get pageLength(): number {
+    return this.#rows[0]!.count;
+  }
+
+  get hasNextPage(): boolean {
+    return this.#overflows || this.page!.offset + this.pageLength < (this.totalCount ?? 0);
+  }
+}
