@@ -4,7 +4,8 @@ import type { Outcome, RunOptions } from '../database/database.js';
 import { DatabaseError, interrupted } from '../database/database-error.js';
 import type { Operation, Relation } from '../plan/plan.js';
 import type { Value } from '../values/sql-type.js';
-import { ANONYMOUS, type Caller, refusal, sessionContextOf } from './calls/access.js';
+import { refusal } from './calls/access.js';
+import type { Caller } from './calls/caller.js';
 import { argumentSize, sizeOfArguments, tooManyArguments } from './calls/argument-size.js';
 import { agrees, type Arguments, bind, bindOr, type Bound, keyOf } from './calls/arguments.js';
 import { attempt } from './attempt.js';
@@ -32,7 +33,6 @@ export class RequestScope {
   readonly dispatcher: Dispatcher;
   /** What is written to the client, which repeats can make far more than what was received. */
   readonly written: Budget;
-  caller: Caller = ANONYMOUS;
   /** How many operations came as a list. They share this scope, so none can stream or start over. */
   batchSize = 0;
   isSubscription = false;
@@ -65,12 +65,14 @@ export class RequestScope {
     this.written = new Budget(runtime.limits, this.lease);
     this.room = new Room(this.lease, runtime.limits.timeout, this.dispatcher.interrupt);
     this.#reads = new Reads(this.dispatcher, runtime.cache, (...call) => this.#payload(...call));
-    this.identify(ANONYMOUS);
+  }
+
+  get caller(): Caller {
+    return this.dispatcher.caller;
   }
 
   identify(caller: Caller): void {
-    this.dispatcher.sessionContext = sessionContextOf(this.runtime.auth, caller);
-    this.caller = caller;
+    this.dispatcher.caller = caller;
   }
 
   /** Cancels the calls that are running, and refuses new ones. */

@@ -3,6 +3,7 @@ import type { AuthMap, Limits } from '../map/schema.js';
 import type { CallCache } from './cache/cache.js';
 import type { Changes } from './cache/changes.js';
 import type { SharedRedis } from './cache/redis.js';
+import type { Caller } from './calls/caller.js';
 import type { Logger } from './telemetry/log.js';
 import type { Memory } from './memory/memory.js';
 import type { Metrics } from './telemetry/metrics.js';
@@ -19,6 +20,7 @@ export interface Runtime {
   readonly limits: Limits;
   readonly memory: Memory;
   readonly auth: AuthMap | undefined;
+  readonly anonymous: Caller;
   readonly log: Logger;
   readonly metrics: Metrics | undefined;
 }

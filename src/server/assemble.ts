@@ -59,7 +59,6 @@ export async function assemble(
       new Subscriptions(runtime, plan.queries, (scope, context) => scopes.contextFor(scope, context));
     const yoga = await makeYoga({
       file,
-      plan,
       schema,
       scopes,
       subscriptions,

@@ -9,6 +9,7 @@ import { memoryStore } from '../runtime/cache/cache-store.js';
 import { Changes } from '../runtime/cache/changes.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
 import { redisStore } from '../runtime/cache/redis-store.js';
+import { callerOf } from '../runtime/calls/caller.js';
 import { Memory } from '../runtime/memory/memory.js';
 import { Replica } from '../runtime/calls/replica.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -59,6 +60,7 @@ export async function openRuntime(
     limits: map.limits,
     memory,
     auth: authOf(map),
+    anonymous: callerOf(authOf(map)),
     log,
     metrics:
       map.telemetry.metrics && (await import('../runtime/telemetry/metrics.js')).createMetrics(pools, memory),

@@ -10,7 +10,6 @@ import {
 import { LRUCache } from 'lru-cache';
 import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
-import type { Plan } from '../plan/plan.js';
 import { type KeyStore, memoryKeys } from '../runtime/idempotency/key-store.js';
 import { redisKeys } from '../runtime/idempotency/redis-keys.js';
 import type { Readiness } from './readiness.js';
@@ -32,7 +31,6 @@ import { useTelemetry } from './plugins/use-telemetry.js';
 
 export interface YogaParts {
   readonly file: MapFile;
-  readonly plan: Plan;
   readonly schema: GraphQLSchema;
   readonly scopes: Scopes;
   readonly subscriptions: Subscriptions | undefined;
@@ -75,7 +73,7 @@ function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraph
 
 /** Each concern is one plugin. Those that are switched off are not even loaded. */
 export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<object, object>> {
-  const { file, plan, schema, scopes, subscriptions, verify, readiness, production, plugins } = parts;
+  const { file, schema, scopes, subscriptions, verify, readiness, production, plugins } = parts;
   const { server, limits, telemetry } = file.map;
   const { auth, metrics, redis } = scopes.runtime;
   const origins = server.cors ?? [];
@@ -118,7 +116,7 @@ export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<obj
       usePersisted(file, redis),
       useDocumentLimits(limits, server.introspection ?? !production),
       useExecutor(scopes, subscriptions),
-      server.idempotency ? useIdempotency(scopes, keyStoreFor(server.idempotency), plan) : undefined,
+      server.idempotency ? useIdempotency(scopes, keyStoreFor(server.idempotency)) : undefined,
       useBatches(scopes),
       ...plugins,
       useAnswer(scopes),

@@ -3,7 +3,7 @@ import type { GraphQLError } from 'graphql';
 import type { LRUCache } from 'lru-cache';
 import type { Gate } from '../../database/gate.js';
 import type { Operation } from '../../plan/plan.js';
-import type { Caller } from '../../runtime/calls/access.js';
+import type { Caller } from '../../runtime/calls/caller.js';
 import type { Arguments } from '../../runtime/calls/arguments.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import type { Runtime } from '../../runtime/runtime.js';

@@ -3,11 +3,11 @@ import type { ExecutionResult } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import { Gate } from '../../database/gate.js';
 import type { Operation } from '../../plan/plan.js';
+import { callerKey, claimsUsedBy } from '../../runtime/calls/caller.js';
 import { badRequest, gatewayError, limitExceeded } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { stringifyJson } from '../../values/json.js';
-import { claimsUsedBy } from '../executor/claims.js';
 import { type Prepared, refused } from '../executor/execute.js';
 import { Execution } from '../executor/execution.js';
 import type { Selected } from '../executor/selection.js';
@@ -24,11 +24,24 @@ function isOwn({ constant, role, selection }: Selected): boolean {
   return constant !== undefined || (role !== undefined && (selection?.fields.every(isOwn) ?? true));
 }
 
+/** The claims that the calls of a field use, at any depth. */
+function claimsUnder({ role, selection }: Selected): string[] {
+  const called =
+    role?.kind === 'call' ? role.operation : role?.kind === 'relation' ? role.relation.query : undefined;
+  return [...(called ? claimsUsedBy(called) : []), ...(selection?.fields.flatMap(claimsUnder) ?? [])];
+}
+
 /** Equal for subscribers of one call who get the very same answers. */
 function viewKeyOf({ outline, operation, given, fields }: Prepared, { caller }: RequestScope): string {
   if (!fields.every(isOwn)) return randomUUID();
-  const audience = [caller.claims !== undefined, caller.roles, claimsUsedBy(fields, caller)];
-  return hashOf(outline.id, operation.name?.value, given, audience);
+  const access = [caller.claims !== undefined, caller.roles];
+  return hashOf(
+    outline.id,
+    operation.name?.value,
+    given,
+    access,
+    callerKey(caller, fields.flatMap(claimsUnder)),
+  );
 }
 
 /** A gateway's subscriptions to its live queries. */
@@ -66,9 +79,11 @@ export class Subscriptions {
     const execution = new Execution(scope, prepared.variables);
     try {
       const args = execution.argumentsOf(field);
-      const key = hashOf(operation.name, scope.keyOfCall(operation, args), [
-        ...(scope.dispatcher.sessionContext ?? []),
-      ]);
+      const key = hashOf(
+        operation.name,
+        scope.keyOfCall(operation, args),
+        callerKey(scope.caller, claimsUsedBy(operation)),
+      );
       scope.isSubscription = true;
       return this.#results(key, { operation, args, caller: scope.caller }, prepared, scope);
     } catch (error) {

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { GraphQLError } from 'graphql';
-import type { Caller } from '../../runtime/calls/access.js';
+import type { Caller } from '../../runtime/calls/caller.js';
 import type { Payload } from '../../runtime/results/payload.js';
 import { RequestScope } from '../../runtime/request-scope.js';
 import type { Runtime } from '../../runtime/runtime.js';

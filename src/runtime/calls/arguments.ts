@@ -7,7 +7,7 @@ import { stringifyJson } from '../../values/json.js';
 import { numberKey } from '../../values/numbers.js';
 import type { SqlType, Value } from '../../values/sql-type.js';
 import { ValueError } from '../../values/value-error.js';
-import { type Caller, claimAt } from './access.js';
+import { type Caller, claimAt } from './caller.js';
 import { gatewayError } from '../errors.js';
 import { type Page, pageOf } from './paging.js';
 
@@ -40,7 +40,8 @@ export function badArgument(
   return gatewayError('BAD_USER_INPUT', `${field}(${name}${path}): ${message}`);
 }
 
-function claimed(operation: Operation, input: ClaimInput, { claims }: Caller): Argument {
+function claimed(operation: Operation, input: ClaimInput, { claims, use }: Caller): Argument {
+  use?.claims.add(input.claim);
   const value = claimAt(claims, input.claim);
   if (value === undefined) {
     throw gatewayError(

@@ -13,6 +13,7 @@ import { limitExceeded, timedOut } from '../errors.js';
 import { AS_VALUES, type Lease } from '../memory/memory.js';
 import type { Runtime } from '../runtime.js';
 import { startCallSpan } from '../telemetry/tracing.js';
+import type { Caller } from './caller.js';
 
 export interface SendOptions extends Pick<RunOptions, 'stream' | 'together'> {
   /** How many keys a set procedure was given. */
@@ -40,7 +41,7 @@ export class Dispatcher {
   transaction: Transaction | undefined;
   /** Its reads must see the primary, uncached: after a write, and for a live query. */
   readsLatest = false;
-  sessionContext: RunOptions['sessionContext'];
+  caller: Caller;
   trace: Context | undefined;
   /** Told of each further block of a long set. */
   onLongSet: ((operation: Operation, set: ResultSet) => void) | undefined;
@@ -53,6 +54,7 @@ export class Dispatcher {
     private readonly runtime: Runtime,
     readonly lease: Lease,
   ) {
+    this.caller = runtime.anonymous;
     this.gate = new Gate(Math.min(MAX_CONNECTIONS, Math.max(1, runtime.database.pool().size >> 1)));
     this.#received = new Budget(runtime.limits, lease);
   }
@@ -154,7 +156,7 @@ export class Dispatcher {
       interrupt,
       meter,
       patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
-      sessionContext: this.sessionContext,
+      sessionContext: this.caller.sessionContext,
       stream: options.stream,
       together: options.together,
       grown: (set) => set.blocks.length >= LONG_SET && this.onLongSet?.(operation, set),

@@ -5,6 +5,7 @@ import { remembered } from '../../values/remembered.js';
 import { type Bound, keyOf } from './arguments.js';
 import { attempt } from '../attempt.js';
 import type { CallCache } from '../cache/cache.js';
+import { callerKey, claimsUsedBy } from './caller.js';
 import type { Dispatcher } from './dispatcher.js';
 import { runPacked } from './packs.js';
 import { joinPages } from './paging.js';
@@ -16,7 +17,10 @@ interface Read extends Bound {
   readonly key: string;
 }
 
-/** One request's queries. Equal ones run once, and the others go together: through the cache, then in packs or sets. */
+/**
+ * One request's queries, which all have one caller. Equal ones run once, and the others go together: through
+ * the cache, then in packs or sets.
+ */
 export class Reads {
   /** By operation; for a set procedure, by its batch. */
   readonly #loaders = new Map<object, DataLoader<Read, Payload, string>>();
@@ -59,8 +63,8 @@ export class Reads {
     };
     let outcomes: Outcome[];
     if (operation.cache && cache && !dispatcher.readsLatest) {
-      const context = JSON.stringify([viaSet, ...(dispatcher.sessionContext ?? [])]);
-      const keys = calls.map((call) => context + call.key);
+      const caller = callerKey(dispatcher.caller, claimsUsedBy(operation));
+      const keys = calls.map((call) => `${viaSet} ${caller} ${call.key}`);
       outcomes = await cache.through(operation, keys, dispatcher, (misses) =>
         run(misses.map((at) => calls[at]!)),
       );

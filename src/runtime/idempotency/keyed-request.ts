@@ -1,6 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GraphQLError, GraphQLFormattedError } from 'graphql';
+import type { Allow } from '../../map/schema.js';
+import { sha256Of } from '../cache/document-store.js';
+import { refusal } from '../calls/access.js';
+import { type Caller, callerKey } from '../calls/caller.js';
 import { badRequest, gatewayError, limitExceeded, withOutcome } from '../errors.js';
 import type { KeyStore } from './key-store.js';
 
@@ -13,8 +17,18 @@ export interface StoredAnswer {
   readonly errors?: readonly GraphQLFormattedError[];
 }
 
+/** What the answers needed of their caller. A replay needs the same. */
+interface Audience {
+  readonly claims: readonly string[];
+  /** The digest of the caller's key for those claims. */
+  readonly caller: string;
+  readonly rules: readonly Allow[];
+}
+
 interface KeyRecord {
   readonly fingerprint: string;
+  /** Absent while the request runs. */
+  readonly audience?: Audience;
   /** Sets each claim's record apart. */
   readonly owner?: string;
   readonly answers?: readonly StoredAnswer[];
@@ -24,15 +38,31 @@ interface KeyRecord {
 
 const POLL_MS = { first: 10, longest: 500 };
 
+function audienceOf(caller: Caller): Audience {
+  const claims = [...caller.use!.claims];
+  const rules = new Map([...caller.use!.rules].map((rule) => [JSON.stringify(rule), rule]));
+  return { claims, caller: sha256Of(callerKey(caller, claims)), rules: [...rules.values()] };
+}
+
+function checkAudience({ claims, caller: first, rules }: Audience, caller: Caller): void {
+  for (const rule of rules) {
+    const refused = refusal(rule, caller, 'The answer to this Idempotency-Key');
+    if (refused) throw refused;
+  }
+  if (sha256Of(callerKey(caller, claims)) !== first)
+    throw badRequest('This Idempotency-Key was used with a token that has other claims.');
+}
+
 /** A request with an idempotency key. */
 export class KeyedRequest {
   readonly #claim: string;
 
-  /** `fingerprint` is equal for requests that ask for the same. */
+  /** `fingerprint` is equal for requests that ask for the same. `caller` must record its use. */
   constructor(
     private readonly store: KeyStore,
     private readonly key: string,
     private readonly fingerprint: string,
+    private readonly caller: Caller,
   ) {
     this.#claim = JSON.stringify({ fingerprint, owner: randomUUID() } satisfies KeyRecord);
   }
@@ -45,9 +75,10 @@ export class KeyedRequest {
         throw withOutcome(error, tries === 0 ? 'unsent' : 'unknown');
       });
       if (!taken) return undefined;
-      const { fingerprint, answers, progress } = JSON.parse(taken.record) as KeyRecord;
+      const { fingerprint, audience, answers, progress } = JSON.parse(taken.record) as KeyRecord;
       if (fingerprint !== this.fingerprint)
         throw badRequest('This Idempotency-Key was used with another request.');
+      if (audience) checkAudience(audience, this.caller);
       if (answers) return answers;
       if (progress)
         throw withOutcome(
@@ -75,8 +106,9 @@ export class KeyedRequest {
   /** Without `answers`, or where they do not fit, only `progress` is kept. */
   finish(answers: readonly StoredAnswer[] | undefined, progress: 'finished' | 'unknown'): Promise<void> {
     const { fingerprint, store } = this;
-    const whole = answers && JSON.stringify({ fingerprint, answers } satisfies KeyRecord);
-    const brief = JSON.stringify({ fingerprint, progress } satisfies KeyRecord);
+    const audience = audienceOf(this.caller);
+    const whole = answers && JSON.stringify({ fingerprint, audience, answers } satisfies KeyRecord);
+    const brief = JSON.stringify({ fingerprint, audience, progress } satisfies KeyRecord);
     return store.settle(this.key, this.#claim, whole && this.mayKeep(whole.length) ? whole : brief);
   }
 }

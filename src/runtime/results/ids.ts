@@ -2,7 +2,8 @@ import type { RowType } from '../../plan/plan.js';
 import { stringifyJson } from '../../values/json.js';
 import { plainNumber, trimEnd } from '../../values/numbers.js';
 import { isScalarType, type SqlType, type Value } from '../../values/sql-type.js';
-import { type Caller, refusal } from '../calls/access.js';
+import { refusal } from '../calls/access.js';
+import type { Caller } from '../calls/caller.js';
 import { mismatch } from './rows.js';
 
 /** One spelling for a key, whichever procedure gave it: a decimal's scale and a text's padding can differ. */

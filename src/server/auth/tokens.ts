@@ -1,7 +1,7 @@
 import { createSecretKey } from 'node:crypto';
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey } from 'jose';
 import { ALGORITHMS, type AuthMap } from '../../map/schema.js';
-import type { Claims } from '../../runtime/calls/access.js';
+import type { Claims } from '../../runtime/calls/caller.js';
 import { gatewayError } from '../../runtime/errors.js';
 import type { Logger } from '../../runtime/telemetry/log.js';
 import { parseJson } from '../../values/json.js';

@@ -1,6 +1,6 @@
 import type { Plugin } from 'graphql-yoga';
 import type { AuthMap } from '../../map/schema.js';
-import { callerOf } from '../../runtime/calls/access.js';
+import { callerOf } from '../../runtime/calls/caller.js';
 import type { Scopes } from '../scopes.js';
 import type { Verifier } from './tokens.js';
 
@@ -10,7 +10,7 @@ export function useAuth(auth: AuthMap, verify: Verifier, scopes: Scopes): Plugin
     onRequestParse({ request }) {
       const header = request.headers.get('authorization');
       return header
-        ? verify(header).then((claims) => scopes.of(request).identify(callerOf(claims, auth)))
+        ? verify(header).then((claims) => scopes.of(request).identify(callerOf(auth, claims)))
         : undefined;
     },
   };

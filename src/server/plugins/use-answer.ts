@@ -1,5 +1,5 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import type { Plugin } from 'graphql-yoga';
+import { type Plugin, processRegularResult } from 'graphql-yoga';
 import { unreadText, JsonText } from '../../graphql/executor/json-text.js';
 import { formatError } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
@@ -59,14 +59,6 @@ async function* sendableParts(
   for await (const part of parts) yield sendable(part, scope, String);
 }
 
-/** Yoga answers in JSON wherever the client takes it. */
-function answersInJson({ headers }: Request): boolean {
-  const accept = headers.get('accept') ?? '';
-  return (
-    !/multipart|event-stream/i.test(accept) || /(?:\/|response\+)json|\*\/\*|application\/\*/i.test(accept)
-  );
-}
-
 /** The last step: turns a result into the response's text, after every other plugin has had its say. */
 export function useAnswer(scopes: Scopes): Plugin {
   return {
@@ -74,8 +66,12 @@ export function useAnswer(scopes: Scopes): Plugin {
       const { request, result } = event;
       const scope = scopes.of(request);
       if (Symbol.asyncIterator in result) return event.setResult(sendableParts(result, scope));
+      // Yoga would answer 406, and the client would take a write that has happened for one that was refused.
+      const fallsBack = !event.resultProcessor && (scope.hasSentWrite || scope.isKeyed);
+      if (fallsBack) event.setResultProcessor(processRegularResult, 'application/json');
+      const isJson = fallsBack || event.resultProcessor === processRegularResult;
       const take = (text: JsonText): string => {
-        if (text.chunks.length === 0 || !answersInJson(request)) return text.toString();
+        if (text.chunks.length === 0 || !isJson) return text.toString();
         // A long answer goes out in its chunks: it may not even fit in one string.
         longAnswers.set(request, text);
         return '';

@@ -10,10 +10,19 @@ import { remembered } from '../../values/remembered.js';
 import { watchForHangUp } from './hang-up.js';
 import type { Scopes } from '../scopes.js';
 
+// Yoga passes over a type with another charset than UTF-8.
+const IN_PARTS = /^(?:multipart\/mixed|text\/event-stream)(?:;(?![^;]*charset=)[^;]*|;charset=utf-8)*$/i;
+
 /** Undefined where the client takes no answer in parts. */
 function formatFor({ headers }: Request): PartFormat | undefined {
   const accept = headers.get('accept') ?? '';
-  if (!/multipart\/mixed|text\/event-stream/i.test(accept)) return undefined;
+  if (
+    !accept
+      .replace(/\s/g, '')
+      .split(',')
+      .some((type) => IN_PARTS.test(type))
+  )
+    return undefined;
   return /incrementalSpec="?v0\.2/i.test(accept) ? 'ids' : 'paths';
 }
 

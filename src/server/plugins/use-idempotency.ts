@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { type ExecutionArgs, type ExecutionResult, getOperationAST, OperationTypeNode } from 'graphql';
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
-import type { Plan } from '../../plan/plan.js';
-import { type Claims, claimAt } from '../../runtime/calls/access.js';
+import type { Allow } from '../../map/schema.js';
+import type { Claims } from '../../runtime/calls/caller.js';
 import { sha256Of } from '../../runtime/cache/document-store.js';
 import { badRequest } from '../../runtime/errors.js';
 import type { KeyStore } from '../../runtime/idempotency/key-store.js';
@@ -15,8 +15,6 @@ import { Slot } from '../slot.js';
 import { positionOf } from './use-batches.js';
 
 const KEY = /^[ -~]{1,255}$/;
-/** These change when a token is renewed. */
-const FLEETING = new Set(['exp', 'iat', 'nbf', 'jti']);
 
 /** The order of an object's keys says nothing. */
 function ordered(value: unknown): unknown {
@@ -38,16 +36,14 @@ function documentOf(params: GraphQLParams | null): unknown {
   return typeof params?.query === 'string' ? sha256Of(params.query) : sha256Hash;
 }
 
-/** All callers without a token share their keys, since an address may change between two tries. */
-function identityOf(claims: Claims | undefined): unknown {
-  if (!claims || claims.sub !== undefined) return [claims?.iss, claims?.sub];
-  return Object.fromEntries(Object.entries(claims).filter(([name]) => !FLEETING.has(name)));
+/** Callers with neither `sub` nor `client_id` share their keys, since all else may change between two tries. */
+function ownerOf({ iss, sub, client_id }: Claims = {}): unknown[] {
+  if ((sub ?? null) !== null) return [iss, sub];
+  return (client_id ?? null) === null ? [null, null] : [iss, null, client_id];
 }
 
 /** Runs the mutations of a request with an Idempotency-Key at most once. */
-export function useIdempotency(scopes: Scopes, store: KeyStore, { mutations }: Plan): Plugin {
-  const inputs = mutations.flatMap((mutation) => mutation.inputs);
-  const claimPaths = [...new Set(inputs.flatMap((input) => (input.from === 'claim' ? [input.claim] : [])))];
+export function useIdempotency(scopes: Scopes, store: KeyStore): Plugin {
   const keyed = new Slot<KeyedMutations>();
   /** Their clients may be gone, so the HTTP server does not wait for them. */
   const unfinished = new Set<KeyedMutations>();
@@ -60,14 +56,12 @@ export function useIdempotency(scopes: Scopes, store: KeyStore, { mutations }: P
   ): void {
     if (!KEY.test(key)) throw badRequest('An Idempotency-Key has 1 to 255 ASCII characters.');
     const scope = scopes.of(request);
-    const { claims } = scope.caller;
-    // The same text is another request where the token gives its procedures other values.
+    const caller = { ...scope.caller, use: { claims: new Set<string>(), rules: new Set<Allow>() } };
+    scope.identify(caller);
     const fingerprint = hashOf(
       params.map((one) => [documentOf(one), one?.operationName, one?.variables ?? {}]),
-      claimPaths.map((path) => claimAt(claims, path)),
-      [...(scope.dispatcher.sessionContext ?? [])],
     );
-    const own = new KeyedRequest(store, hashOf(identityOf(claims), key), fingerprint);
+    const own = new KeyedRequest(store, hashOf(ownerOf(caller.claims), key), fingerprint, caller);
     keyed.set(request, new KeyedMutations(own, scope, () => isClientGone(request, context)));
   }
 
