@@ -1,4 +1,5 @@
 import type { Address } from './catalog.js';
+import type { Interrupt } from './interrupt.js';
 
 export type Failure =
   /** THROW, RAISERROR or RAISE: the author wrote the message. */
@@ -82,6 +83,14 @@ export function asDatabaseError(error: unknown): DatabaseError {
 
 export function interrupted(reason: unknown, progress: DatabaseError['progress']): DatabaseError {
   return new DatabaseError('interrupted', messageOf(reason), { cause: reason, progress });
+}
+
+/** Waits for work that goes on without this waiter, who has sent nothing. */
+export function unlessInterrupted<T>(work: Promise<T>, interrupt: Interrupt): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const unlisten = interrupt.listen((reason) => reject(interrupted(reason, 'unsent')));
+    work.finally(unlisten).then(resolve, reject);
+  });
 }
 
 export function connectionLost(

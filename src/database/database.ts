@@ -47,7 +47,7 @@ export type Outcome = CallResult | DatabaseError;
 export interface RunOptions {
   readonly interrupt: Interrupt;
   readonly sessionContext?: ReadonlyMap<string, string | null>;
-  /** For reads only: after this many milliseconds without a byte, they are also tried on a fresh connection. */
+  /** For reads only: after this many milliseconds without a byte, the server is asked whether it still runs them. */
   readonly patience?: number;
   /** Told of bytes and rows as they arrive. Returning false says that they are past a limit and need not be kept. */
   readonly meter?: (rows: number, bytes: number) => boolean;

@@ -1,22 +1,32 @@
 import type { Call } from './call.js';
 import type { Outcome, PoolState, RunOptions, Transaction } from './database.js';
-import { asDatabaseError, DatabaseError, type Failure, interrupted } from './database-error.js';
+import {
+  asDatabaseError,
+  connectionLost,
+  DatabaseError,
+  type Failure,
+  interrupted,
+  unlessInterrupted,
+} from './database-error.js';
 import { Gate } from './gate.js';
 import { Interrupt, promptly } from './interrupt.js';
 import { dealRows, jointCall } from './joint-call.js';
-import { withSecondTry } from './second-try.js';
+import { Liveness } from './liveness.js';
+import { Monitor } from './monitor.js';
 import { failAll, type Session, transactionOn } from './session.js';
 
 export const DEFAULT_POOL_SIZE = 10;
 const CATALOG_MS = 300_000;
+const CATALOG_PATIENCE_MS = 4000;
 const OF_NO_KEY = new Set<Failure>(['interrupted', 'unavailable', 'queue']);
 
-export interface PoolSettings {
+export interface PoolSettings<S> {
   readonly size: number;
   /** How many callers may wait for a connection. */
   readonly queue: number;
-  /** The driver's pool holds one connection more than `size`, for the second try of a silent read. */
-  readonly hasSpare: boolean;
+  readonly borrow: () => Promise<S>;
+  /** Lends the monitor its connection. Absent where the database has only one. */
+  readonly borrowSpare: (() => Promise<S>) | undefined;
 }
 
 /** Puts deadlines, a bounded queue and fair shares in front of a driver's pool, and weeds out dead connections. */
@@ -25,19 +35,18 @@ export class SessionPool<S extends Session> {
   /** Streams and transactions, which hold a connection for as long as a client likes. */
   readonly #lasting: Gate;
   readonly #streams: Gate;
-  readonly #spare: Gate | undefined;
+  readonly #borrow: () => Promise<S>;
+  readonly #monitor: Monitor<S> | undefined;
   readonly #closing = new Interrupt();
   /** What cut one connection has most likely cut all that were idle then. */
   #lastLoss = -Infinity;
 
-  constructor(
-    { size, queue, hasSpare }: PoolSettings,
-    private readonly borrow: () => Promise<S>,
-  ) {
+  constructor({ size, queue, borrow, borrowSpare }: PoolSettings<S>) {
     this.#all = new Gate(size, queue);
     this.#lasting = new Gate(Math.max(1, Math.floor(size * 0.8)), queue);
     this.#streams = new Gate(Math.max(1, Math.floor(size * 0.4)), queue);
-    this.#spare = hasSpare ? new Gate(1) : undefined;
+    this.#borrow = borrow;
+    this.#monitor = borrowSpare && new Monitor(borrowSpare, this.#closing);
   }
 
   state(idle: number): PoolState {
@@ -45,16 +54,17 @@ export class SessionPool<S extends Session> {
     return { size: this.#all.size, used: this.#all.used, idle, waiting };
   }
 
-  async #borrowTrusted(aliveSince: number): Promise<S> {
+  async #borrowTrusted(): Promise<S> {
     for (;;) {
-      const session = await this.borrow();
-      if ((session.link.idleSince ?? Infinity) >= Math.max(aliveSince, this.#lastLoss)) return session;
+      const session = await this.#borrow();
+      const lastLoss = Math.max(this.#lastLoss, this.#monitor?.lostAt ?? -Infinity);
+      if ((session.link.idleSince ?? Infinity) >= lastLoss) return session;
       session.discard();
     }
   }
 
-  /** Passes the gates in order, and borrows a connection that is new or was in use after `aliveSince`. */
-  async #acquire(gates: readonly Gate[], interrupt: Interrupt, aliveSince = -Infinity): Promise<S> {
+  /** Passes the gates in order, and borrows a connection. */
+  async #acquire(gates: readonly Gate[], interrupt: Interrupt): Promise<S> {
     for (const [passed, gate] of gates.entries()) {
       try {
         const turn = gate.enter(interrupt);
@@ -66,7 +76,7 @@ export class SessionPool<S extends Session> {
     }
     return new Promise((resolve, reject) => {
       const unlisten = interrupt.listen((reason) => reject(interrupted(reason, 'unsent')));
-      this.#borrowTrusted(aliveSince).then(
+      this.#borrowTrusted().then(
         (session) => {
           unlisten();
           if (interrupt.reason) this.#release(gates, session);
@@ -103,9 +113,32 @@ export class SessionPool<S extends Session> {
   useForTooling<T>(work: (session: S, interrupt: Interrupt) => Promise<T>): Promise<T> {
     return promptly(
       CATALOG_MS,
-      (interrupt) => this.use(interrupt, (session) => work(session, interrupt)),
+      (interrupt) =>
+        this.use(interrupt, (session) => {
+          const liveness = this.#watch(session, CATALOG_PATIENCE_MS);
+          return work(session, interrupt).finally(() => liveness?.stop());
+        }),
       this.#closing,
     );
+  }
+
+  /** For a light query of the gateway's own that is safe to run twice. It waits behind no call, where it can. */
+  useMonitor<T>(work: (session: S, interrupt: Interrupt) => Promise<T>): Promise<T> {
+    return this.#monitor?.use(work) ?? this.useForTooling(work);
+  }
+
+  /** A busy gateway is still ready, so this does not queue behind calls. */
+  ping(interrupt: Interrupt): Promise<void> {
+    if (this.#all.used < this.#all.size) return this.use(interrupt, (session) => session.ping(interrupt));
+    const asked = this.#monitor?.use((session, own) => session.ping(own));
+    return asked ? unlessInterrupted(asked, interrupt) : Promise.resolve();
+  }
+
+  #watch({ link, id }: S, patience: number | undefined, isStream = false): Liveness | undefined {
+    const monitor = this.#monitor;
+    if (patience === undefined || !monitor) return undefined;
+    const isAbandoned = (): Promise<boolean> => monitor.use((own, interrupt) => own.findsIdle(id, interrupt));
+    return new Liveness(link, patience, isAbandoned, isStream);
   }
 
   run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
@@ -136,31 +169,15 @@ export class SessionPool<S extends Session> {
     } catch (error) {
       return failAll(calls)(error);
     }
-    const first = (own: RunOptions): Promise<Outcome[]> => this.#runOn(gates, session, calls, own);
-    const spare = this.#spare;
-    if (options.patience === undefined || !spare || session.link.idleSince === undefined)
-      return first(options);
-
-    const sentAt = performance.now();
-    return withSecondTry(options, options.patience, first, (own) =>
-      this.#acquire([spare], own.interrupt, sentAt).then(
-        (fresh) => this.#runOn([spare], fresh, calls, own),
-        failAll(calls),
-      ),
-    );
-  }
-
-  async #runOn(
-    gates: readonly Gate[],
-    session: S,
-    calls: readonly Call[],
-    options: RunOptions,
-  ): Promise<Outcome[]> {
+    const liveness = this.#watch(session, options.patience, options.stream !== undefined);
     try {
-      return await session.run(calls, options);
+      const outcomes = await session.run(calls, options);
+      if (!liveness?.wasNeverAnswered) return outcomes;
+      return failAll(calls)(connectionLost('the server runs nothing on it', 'unsent'));
     } catch (error) {
       return failAll(calls)(error);
     } finally {
+      liveness?.stop();
       this.#release(gates, session);
     }
   }

@@ -9,24 +9,34 @@ export interface Connection {
   idleSince?: number;
   /** The moment from which it is known to have been cut or silent. */
   readonly lostAt: number | undefined;
+  readonly bytesRead: number;
+  /** Ends it without waiting for the server. Whatever runs on it fails as `unavailable`. */
+  close(): void;
+}
+
+/** Which session of which server a connection has. */
+export interface SessionId {
+  readonly server: string;
+  readonly session: number;
 }
 
 /** One borrowed connection. Whatever happens on it, `release` gives back a clean one or none. */
 export interface Session {
   readonly link: Connection;
+  readonly id: SessionId;
   /** Runs inside the transaction once `begin` was called. */
   run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]>;
   begin(interrupt: Interrupt): Promise<void>;
   commit(interrupt: Interrupt): Promise<void>;
   rollback(): Promise<boolean>;
   ping(interrupt: Interrupt): Promise<void>;
+  /** True where the server says that another session is gone or runs nothing. False where it does not tell. */
+  findsIdle(other: SessionId, interrupt: Interrupt): Promise<boolean>;
   release(): void;
   /** Closes a connection on which nothing runs, without waiting for the server. */
   discard(): void;
 }
 
-/** How long the server has to confirm a cancel before its connection is dropped. */
-export const CANCEL_GRACE_MS = 1000;
 export const CLEAN_UP_MS = 5000;
 
 export function failAll(calls: readonly Call[]): (error: unknown) => Outcome[] {

@@ -34,16 +34,12 @@ export function setupOf(file: MapFile): string | undefined {
     : undefined;
 }
 
-export function openFor(
-  file: MapFile,
-  url = file.map.database.url,
-  poolSize = file.map.database.pool,
-): Promise<Database> {
+export function openFor(file: MapFile, url = file.map.database.url): Promise<Database> {
   const { database, limits } = file.map;
   return openDatabase({
     url,
     setup: setupOf(file),
-    poolSize,
+    poolSize: database.pool,
     queue: limits.queue,
     resetAlways: database.reset === 'always',
   });

@@ -6,7 +6,6 @@ import { Subscriptions } from '../graphql/live/subscriptions.js';
 import { buildSchema } from '../graphql/schema/schema.js';
 import type { MapFile } from '../map/read-map.js';
 import type { Plan } from '../plan/plan.js';
-import { isEmbedded, openFor } from '../project/planning.js';
 import type { Logger } from '../runtime/telemetry/log.js';
 import { closeRuntime, openRuntime } from './open-runtime.js';
 import { Readiness } from './readiness.js';
@@ -48,8 +47,11 @@ export async function assemble(
 ): Promise<Assembled> {
   const { map } = file;
   const runtime = await openRuntime(file, plan, database, log);
-  const readiness = new Readiness(database, isEmbedded(file) ? undefined : () => openFor(file, undefined, 1));
-  const close = (): Promise<unknown> => Promise.all([readiness.close(), closeRuntime(runtime)]);
+  const readiness = new Readiness(database);
+  const close = (): Promise<void> => {
+    readiness.close();
+    return closeRuntime(runtime);
+  };
   try {
     const verify = runtime.auth && (await import('./auth/tokens.js')).tokenVerifier(runtime.auth, log);
     const scopes = new Scopes(runtime);

@@ -6,28 +6,20 @@ const PROBE_MS = 2000;
 /** Says whether the database answers. Probes that come together share one ping. */
 export class Readiness {
   #asking: Promise<boolean> | undefined;
-  #spare: Promise<Database> | undefined;
   #closed = false;
 
-  /** `openSpare` gives a connection outside the pool; the embedded database has none. */
-  constructor(
-    private readonly database: Database,
-    private readonly openSpare: (() => Promise<Database>) | undefined,
-  ) {}
+  constructor(private readonly database: Database) {}
 
   check(): Promise<boolean> {
     if (this.#closed) return Promise.resolve(false);
     return (this.#asking ??= this.#ask().finally(() => (this.#asking = undefined)));
   }
 
-  async #ask(): Promise<boolean> {
-    const { used, size } = this.database.pool();
-    // A busy gateway is still ready, so the probe must not queue behind its calls.
-    if (used >= size && !this.openSpare) return true;
-    const target = used < size ? this.database : await (this.#spare ??= this.openSpare!());
+  #ask(): Promise<boolean> {
+    const { database } = this;
     // The first try may only find that an idle connection was cut.
     const ping = promptly(PROBE_MS, (interrupt) =>
-      target.ping(interrupt).catch(() => target.ping(interrupt)),
+      database.ping(interrupt).catch(() => database.ping(interrupt)),
     );
     return ping.then(
       () => true,
@@ -35,8 +27,7 @@ export class Readiness {
     );
   }
 
-  async close(): Promise<void> {
+  close(): void {
     this.#closed = true;
-    await (await this.#spare)?.close();
   }
 }

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
+import { graceOf, holdTimers, HOUR } from '../support/clock.ts';
 import { onEngines } from '../support/engines.ts';
 import { HEAD } from '../support/gateway.ts';
 import { metric, METRICS, poolState } from '../support/metrics.ts';
@@ -30,11 +30,11 @@ onEngines(fixture, (on) => {
   async function timeOut(clock, ms = HOUR) {
     await untilHeld(on);
     await clock.fire(ms);
-    if (on.babelfish) await clock.fire(SECOND);
+    if (on.babelfish) await clock.fire(graceOf(on));
   }
 
   it('stops a mutation that runs out of time, and leaves nothing for the next caller', async () => {
-    const clock = holdTimers(HOUR, SECOND);
+    const clock = holdTimers(HOUR, graceOf(on));
     await closeLatch(on);
     const asked = on.ask('mutation { timedNote(id: 1, hold: true) { returnValue } }');
     await timeOut(clock);
@@ -53,7 +53,7 @@ onEngines(fixture, (on) => {
     ['', 2 * HOUR],
   ])('rolls back a transaction that outlasts its deadline as a whole: %j', async (limits, deadline) => {
     const served = await on.serve(`${limits}\n${fixture.map}`);
-    const clock = holdTimers(deadline, SECOND);
+    const clock = holdTimers(deadline, graceOf(on));
     await closeLatch(on);
     const asked = served.ask(
       'mutation @transaction { a: note(id: 7) { returnValue } b: timedNote(id: 8, hold: true) { returnValue } }',
@@ -134,15 +134,29 @@ onEngines(fixture, (on) => {
     );
     await untilHeld(on);
     await clock.fire(HOUR);
-    // Those that were cut off run again, each alone, until only the slow one is left.
-    await expect.poll(async () => [(await calls()) >= 3, clock.count(HOUR)]).toEqual([true, 1]);
-    await untilHeld(on);
-    await clock.fire(HOUR);
+    // Where the slow one cannot be told, all run again, each alone, until only that is left.
+    if (on.babelfish || on.dialect === 'postgres') {
+      await expect.poll(async () => [(await calls()) >= 3, clock.count(HOUR)]).toEqual([true, 1]);
+      await untilHeld(on);
+      await clock.fire(HOUR);
+    }
     expect(await asked).toMatchObject({
       data: { a: { value: 1 }, b: null, c: { value: 2 } },
       codes: ['TIMEOUT'],
     });
     await busy(0);
+  });
+
+  it('does not run the slow call of a pack again, where the server shows which it was', async ({ skip }) => {
+    skip(Boolean(on.babelfish), 'Babelfish confirms no cancel');
+    const apart = await on.serve(fixture.map.replace('timedNap: {', 'timedNap: { messages: true,'));
+    const clock = holdTimers(HOUR);
+    await closeLatch(on);
+    const asked = apart.ask('{ a: timedNap(hold: true) { value } b: timedNap(ms: 2) { value } }');
+    await untilHeld(on);
+    await clock.fire(HOUR);
+    // A second run would never end, since its timeout is held.
+    expect(await asked).toMatchObject({ data: { a: null, b: { value: 2 } }, codes: ['TIMEOUT'] });
   });
 
   it('asks a read again when its connection is cut', async () => {

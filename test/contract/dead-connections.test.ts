@@ -1,8 +1,9 @@
 import { createServer } from 'node:net';
 import { expect, it, onTestFinished } from 'vitest';
-import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
+import { graceOf, holdTimers, HOUR } from '../support/clock.ts';
 import { onEngines } from '../support/engines.ts';
 import { serveMap } from '../support/gateway.ts';
+import { METRICS, poolState } from '../support/metrics.ts';
 import { closeLatch, naps, untilHeld, untilIdle, warmUp } from '../support/naps.ts';
 import { listen } from '../support/network.ts';
 
@@ -16,7 +17,7 @@ onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
     const served = await on.serve(`limits: { timeout: 1h }${naps.map}`, { env: { POOL: String(size) } });
     await warmUp(on, served, size);
     on.proxy.freeze();
-    return { served, clock: holdTimers(HOUR, PATIENCE, SECOND) };
+    return { served, clock: holdTimers(HOUR, PATIENCE, graceOf(on)) };
   }
 
   it('answers a read from a fresh connection, and spares later callers the idle ones', async () => {
@@ -24,7 +25,6 @@ onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
     const asked = served.data(READ);
     await clock.fire(PATIENCE);
     expect(await asked).toEqual(ANSWER);
-    await clock.fire(SECOND);
     await warmUp(on, served, 4);
   });
 
@@ -40,7 +40,7 @@ onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
     const asked = served.ask('mutation { note(id: 1) { returnValue } }');
     await expect.poll(() => on.proxy.swallowed).toBeGreaterThan(0);
     await clock.fire(HOUR);
-    await clock.fire(SECOND);
+    await clock.fire(graceOf(on));
     expect((await asked).errors).toMatchObject([{ extensions: { code: 'TIMEOUT', outcome: 'unknown' } }]);
     await served.data('mutation { note(id: 2) { returnValue } }');
     await warmUp(on, served, 3);
@@ -55,23 +55,40 @@ onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
     const asked = served.data('mutation @transaction { note(id: 3) { returnValue } }');
     await expect.poll(() => on.proxy.swallowed).toBeGreaterThan(0);
     await clock.fire(PATIENCE);
-    await clock.fire(SECOND);
+    await clock.fire(graceOf(on));
     await asked;
     expect(await served.data('{ noted(id: 3) { value } }')).toEqual({ noted: { value: 1 } });
   });
 
-  it('gives one answer to a read that was only slow, and stops its second try', async () => {
-    const served = await on.serve(naps.map);
-    await warmUp(on, served, 1);
+  it('runs a slow read once, and keeps the idle connections', async () => {
+    const served = await on.serve(`telemetry: { ${METRICS} }${naps.map}`);
+    await warmUp(on, served, 4);
     const clock = holdTimers(PATIENCE);
     const open = await closeLatch(on);
     const asked = served.data('{ timedNap(ms: 1, hold: true) { value } }');
     await untilHeld(on);
-    await clock.fire(PATIENCE);
-    await untilHeld(on, 2);
+    const roundTrips = await on.proxy.count(async () => {
+      for (let silences = 0; silences < 2; silences++) await clock.fire(PATIENCE);
+      await clock.waitFor(PATIENCE);
+    });
+    await untilHeld(on);
     await open();
-    expect(await asked).toEqual(ANSWER);
+    expect([await asked, roundTrips]).toEqual([ANSWER, 0]);
+    await served.data(READ);
+    expect(await poolState(served, 'idle')).toBe(4);
+  });
+
+  it('runs a read again once the server has finished it, where its answer was lost', async () => {
+    const served = await on.serve(naps.map);
+    const clock = holdTimers(PATIENCE);
+    const open = await closeLatch(on);
+    const asked = served.data('{ timedNap(ms: 1, hold: true) { value } }');
+    await untilHeld(on);
+    on.proxy.freeze();
+    await open();
     await untilIdle(on);
+    await clock.fire(PATIENCE);
+    expect(await asked).toEqual(ANSWER);
   });
 
   it('closes without waiting for dead connections', async () => {

@@ -373,7 +373,7 @@ describe("on replies built from Microsoft's documentation", () => {
   });
 
   async function writeOutOfTime() {
-    const clock = holdTimers(HOUR, SECOND);
+    const clock = holdTimers(HOUR, 5 * SECOND);
     const asked = on.ask('mutation { write { returnValue } }');
     await expect.poll(() => requests).toHaveLength(1);
     await clock.fire(HOUR);
@@ -388,6 +388,16 @@ describe("on replies built from Microsoft's documentation", () => {
     await on.data('mutation { write { returnValue } }');
     expect(requests.map((request) => request.type)).toEqual([3, 6, 1, 3]);
     expect(textIn(requests[2].body)).toContain('ROLLBACK');
+  });
+
+  it('waits five seconds for the server to confirm a cancel', async () => {
+    replies = [[], []];
+    const clock = holdTimers(HOUR, 5 * SECOND);
+    const asked = on.ask('mutation { write { returnValue } }');
+    await expect.poll(() => requests).toHaveLength(1);
+    await clock.fire(HOUR);
+    await clock.fire(5 * SECOND);
+    expect((await asked).errors).toMatchObject([{ extensions: { code: 'TIMEOUT', outcome: 'unknown' } }]);
   });
 
   it('reports a mutation that finished just before its cancel as done', async () => {
@@ -415,6 +425,7 @@ describe("on replies built from Microsoft's documentation", () => {
     replies = [OK];
     await tidy.data('{ items { returnValue } }');
     expect(resets).toEqual([expect.stringContaining('set textsize')]);
+    expect(resets[0]).not.toMatch(/xact_abort|arithabort|roundabort/);
   });
 
   it('resets after a failure, and not after an ordinary call', async () => {

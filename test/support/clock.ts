@@ -1,6 +1,8 @@
 import { expect, onTestFinished, vi } from 'vitest';
 
 export const [SECOND, HOUR] = [1000, 3_600_000];
+/** How long an engine has to confirm a cancel. */
+export const graceOf = ({ dialect, babelfish }) => (dialect === 'tsql' && !babelfish ? 5 * SECOND : SECOND);
 const NEVER = 2 ** 31 - 1;
 
 /**

@@ -23,9 +23,13 @@ const TERMINATE = Buffer.from('X\0\0\0\x04');
 // The TDS packet that also carries the TLS handshake, which SQL Server makes even with Encrypt=false.
 const PRELOGIN = 0x12;
 
+/** The queries that the gateway sends beside its calls, whenever they are due. */
+export const isMonitoring = (request) =>
+  /pg_stat_activity|dm_exec_sessions|procql:versions/.test(request.toString('latin1').replaceAll('\0', ''));
+
 /**
  * Stands between the gateway and a server, to count round trips and to break the connection. The first
- * `login` round trips of each connection are not counted, nor is a TDS login's TLS handshake.
+ * `login` round trips of each connection are not counted, nor is a TDS login's TLS handshake, or monitoring.
  */
 export async function startProxy(host, port, login = 0) {
   const sockets = new Map<net.Socket, net.Socket>();
@@ -78,14 +82,17 @@ export async function startProxy(host, port, login = 0) {
     const upstream = net.connect({ host, port, noDelay: true });
     let answered = true;
     let doomed = false;
+    let isMonitor = false;
     let trips = 0;
     sockets.set(client, upstream);
     client.on('data', (chunk) => {
       if (frozen.has(client)) proxy.swallowed += chunk.length;
       const isHandshake = trips > 0 && trips < login && chunk[0] === PRELOGIN;
-      if (answered && !isHandshake && !chunk.equals(TERMINATE) && ++trips > login) proxy.roundTrips++;
+      isMonitor ||= isMonitoring(chunk.subarray(0, 1000));
+      if (answered && !isHandshake && !chunk.equals(TERMINATE) && ++trips > login && !isMonitor)
+        proxy.roundTrips++;
       answered = false;
-      doomed ||= Boolean(proxy.loseAnswerTo?.(chunk));
+      doomed ||= !isMonitor && Boolean(proxy.loseAnswerTo?.(chunk));
     });
     upstream.on('data', (chunk) => {
       answered = true;

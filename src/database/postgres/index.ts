@@ -4,6 +4,7 @@ import { ConnectionStringError } from '../connection-string-error.js';
 import type { Database, DatabaseOptions } from '../database.js';
 import { unreachable } from '../database-error.js';
 import { promptly } from '../interrupt.js';
+import type { SessionId } from '../session.js';
 import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { PROBE_MS } from '../study.js';
 import { listProcedures, readProcedures } from './catalog.js';
@@ -11,10 +12,15 @@ import type { Embedded } from './embedded.js';
 import { SETTINGS } from './invocation.js';
 import { Link } from './link.js';
 import { PreparedNames } from './prepared.js';
-import { execute, PostgresSession, queryOn } from './session.js';
+import { execute, PostgresSession, queryOn, SESSION_ID } from './session.js';
 import { Statement } from './statement.js';
 import { study, type StudySource } from './study.js';
 import { type Query, TypeRegistry } from './types.js';
+
+interface Greeted {
+  readonly link: Link;
+  readonly id: SessionId;
+}
 
 const CONNECT_MS = 15_000;
 // Shorter than the idle time after which firewalls forget a connection. The system's own is two hours.
@@ -36,20 +42,18 @@ function addressOf(url: string): Address {
   }
 }
 
-export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Database {
-  const address = embedded ? { host: 'embedded' } : addressOf(options.url);
-  const size = embedded ? 1 : (options.poolSize ?? DEFAULT_POOL_SIZE);
+function poolFor(url: string, max: number, embedded?: Embedded): pg.Pool {
   const pool = new pg.Pool({
     ...(embedded
       ? { stream: embedded.connect, ssl: false, user: 'postgres', idleTimeoutMillis: 0 }
       : {
-          connectionString: options.url,
+          connectionString: url,
           fallback_application_name: 'procql',
           keepAlive: true,
           keepAliveInitialDelayMillis: KEEP_ALIVE_MS,
           idleTimeoutMillis: 300_000,
         }),
-    max: embedded ? size : size + 1,
+    max,
     connectionTimeoutMillis: CONNECT_MS,
     pipeline: true,
   } as pg.PoolConfig);
@@ -57,15 +61,24 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
   pool.on('error', () => undefined);
   // A server that is stopping can end a connection along with its login, before any link listens.
   pool.on('connect', (client) => client.on('error', () => undefined));
-  const links = new WeakMap<pg.PoolClient, Link>();
+  return pool;
+}
+
+export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Database {
+  const address = embedded ? { host: 'embedded' } : addressOf(options.url);
+  const size = embedded ? 1 : (options.poolSize ?? DEFAULT_POOL_SIZE);
+  const pool = poolFor(options.url, size, embedded);
+  const spare = embedded ? undefined : poolFor(options.url, 1);
+  const greeted = new WeakMap<pg.PoolClient, Greeted>();
   const prepared = new PreparedNames();
   let types: TypeRegistry | undefined;
 
-  async function greet(client: pg.PoolClient): Promise<Link> {
+  async function greet(client: pg.PoolClient): Promise<Greeted> {
     const link = new Link(client);
+    const hello = new Statement(`${SETTINGS}; SELECT to_json(own) FROM (${SESSION_ID}) own`);
     try {
       await promptly(CONNECT_MS, async (interrupt) => {
-        await execute(link, interrupt, new Statement(SETTINGS));
+        await execute(link, interrupt, hello);
         types ??= await TypeRegistry.read(queryOn(link, interrupt));
       });
     } catch (error) {
@@ -73,18 +86,26 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
       throw error;
     }
     link.takeSettingsChange();
-    links.set(client, link);
-    return link;
+    const own = { link, id: JSON.parse(hello.firstCell!) as SessionId };
+    greeted.set(client, own);
+    return own;
   }
 
-  const sessions = new SessionPool({ size, queue: options.queue, hasSpare: !embedded }, async () => {
+  async function borrowFrom(lender: pg.Pool): Promise<PostgresSession> {
     try {
-      const client = await pool.connect();
-      const link = links.get(client) ?? (await greet(client));
-      return new PostgresSession(link, types!, prepared, options.resetAlways);
+      const client = await lender.connect();
+      const { link, id } = greeted.get(client) ?? (await greet(client));
+      return new PostgresSession(link, id, types!, prepared, options.resetAlways);
     } catch (error) {
       throw unreachable(address, error);
     }
+  }
+
+  const sessions = new SessionPool({
+    size,
+    queue: options.queue,
+    borrow: () => borrowFrom(pool),
+    borrowSpare: spare && (() => borrowFrom(spare)),
   });
   const withCatalog = <T>(read: (query: Query) => Promise<T>): Promise<T> =>
     sessions.useForTooling(({ link }, interrupt) => read(queryOn(link, interrupt)));
@@ -123,11 +144,11 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
     connectAhead: (count) => sessions.connectAhead(count),
-    ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
+    ping: (interrupt) => sessions.ping(interrupt),
     pool: () => sessions.state(pool.idleCount),
     async close() {
       sessions.stopTooling();
-      await pool.end();
+      await Promise.all([pool.end(), spare?.end()]);
       await embedded?.close();
     },
   };

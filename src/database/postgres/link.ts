@@ -1,14 +1,16 @@
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import type pg from 'pg';
 import type { RunOptions } from '../database.js';
 import { type DatabaseError, interrupted } from '../database-error.js';
-import { CANCEL_GRACE_MS, type Connection } from '../session.js';
+import type { Connection } from '../session.js';
 import { CANCELLED, classify } from './errors.js';
 import { MessageReader } from './messages.js';
 import type { Statement } from './statement.js';
 
 const CANCEL_REQUEST = 80_877_102;
 const CANCEL_EVERY_MS = 100;
+/** How long the server has to confirm a cancel before its connection is dropped. */
+const CANCEL_GRACE_MS = 1000;
 
 /** One connection, on which statements are sent together and each ends by itself. */
 export class Link implements Connection {
@@ -43,6 +45,15 @@ export class Link implements Connection {
     });
     // pg waits for the server to close too, which a half-open connection never does.
     stream.once('finish', () => stream.destroy());
+  }
+
+  get bytesRead(): number {
+    return (this.client.connection.stream as Socket).bytesRead;
+  }
+
+  close(): void {
+    this.#lose(performance.now());
+    this.client.connection.stream.destroy();
   }
 
   #current(): Statement | undefined {

@@ -5,7 +5,7 @@ import type { Call } from '../call.js';
 import { type CallResult, emptyResult, type Outcome, readRows, type RunOptions } from '../database.js';
 import { asDatabaseError, DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
-import { CLEAN_UP_MS, type Session } from '../session.js';
+import { CLEAN_UP_MS, type Session, type SessionId } from '../session.js';
 import { invocationOf, SETTINGS } from './invocation.js';
 import type { Link } from './link.js';
 import { isStale, type PreparedNames } from './prepared.js';
@@ -14,6 +14,12 @@ import type { ProbedColumn } from './study.js';
 import type { Query, TypeRegistry } from './types.js';
 
 const SET_CONTEXT = 'SELECT set_config(key, value, false) FROM json_each_text($1)';
+
+// A pooler hides the session's number from the driver, and a load balancer may lead to several servers.
+const SERVER = 'extract(epoch FROM pg_postmaster_start_time())::text';
+export const SESSION_ID = `SELECT ${SERVER} AS server, pg_backend_pid() AS session`;
+const FINDS_IDLE = `SELECT ${SERVER} = $1 AND NOT EXISTS (SELECT FROM pg_stat_activity
+  WHERE pid = $2 AND pid <> pg_backend_pid() AND COALESCE(state, '') NOT LIKE 'idle%') AS "isIdle"`;
 
 export async function execute(
   link: Link,
@@ -57,6 +63,7 @@ export class PostgresSession implements Session {
 
   constructor(
     readonly link: Link,
+    readonly id: SessionId,
     private readonly types: TypeRegistry,
     private readonly prepared: PreparedNames,
     resetAlways: boolean,
@@ -230,6 +237,14 @@ export class PostgresSession implements Session {
 
   ping(interrupt: Interrupt): Promise<void> {
     return execute(this.link, interrupt, new Statement('SELECT 1'));
+  }
+
+  async findsIdle({ server, session }: SessionId, interrupt: Interrupt): Promise<boolean> {
+    const [row] = await queryOn(this.link, interrupt)<{ isIdle: boolean }>(FINDS_IDLE, [
+      server,
+      String(session),
+    ]);
+    return row!.isIdle;
   }
 
   begin(interrupt: Interrupt): Promise<void> {

@@ -118,5 +118,8 @@ export const BABELFISH: Dialect = {
   announcesTransactions: false,
   resetsWholly: false,
   stopsOnClose: false,
+  // A cancel interrupts nothing there, so waiting longer only delays the KILL.
+  cancelGrace: 1000,
+  sessions: `SELECT pid AS [id], CASE WHEN CAST(state AS varchar(40)) LIKE 'idle%' THEN 1 ELSE 0 END AS [isIdle] FROM pg_catalog.pg_stat_activity`,
   sleep: 'EXEC pg_sleep 5',
 };

@@ -47,6 +47,10 @@ export interface Dialect {
   readonly resetsWholly: boolean;
   /** A call stops when its connection closes. Otherwise it must be killed. */
   readonly stopsOnClose: boolean;
+  /** How many milliseconds the server has to confirm a cancel. */
+  readonly cancelGrace: number;
+  /** The sessions that this login can see, as `[id]` and `[isIdle]`. */
+  readonly sessions: string;
   /** A statement that takes five seconds. */
   readonly sleep: string;
 }
@@ -67,5 +71,8 @@ FROM sys.objects`,
   announcesTransactions: true,
   resetsWholly: true,
   stopsOnClose: true,
+  // As long as SqlClient waits.
+  cancelGrace: 5000,
+  sessions: `SELECT session_id AS [id], CASE WHEN status = 'sleeping' THEN 1 ELSE 0 END AS [isIdle] FROM sys.dm_exec_sessions`,
   sleep: "WAITFOR DELAY '00:00:05'",
 };

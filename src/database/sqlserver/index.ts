@@ -7,7 +7,7 @@ import { PROBE_MS } from '../study.js';
 import type { CatalogSource } from './catalog/catalog.js';
 import { parseConnectionString } from './connection/connection-string.js';
 import { classify } from './errors.js';
-import { poolFor, runAlone } from './connection/pool.js';
+import { closePool, type LendingPool, poolFor, runAlone } from './connection/pool.js';
 import { rowsOf, SqlServerSession } from './session.js';
 import type { StudySource } from './catalog/study.js';
 
@@ -20,11 +20,11 @@ export function openSqlServer(options: DatabaseOptions): Database {
     port: config.port,
     database: config.database,
   };
-  const pool = poolFor(config, size + 1);
+  const [main, spare] = [poolFor(config, size), poolFor(config, 1)];
   const provenKeys = new Set<string>();
   let closed = false;
 
-  async function borrow(): Promise<SqlServerSession> {
+  async function borrow(pool: LendingPool): Promise<SqlServerSession> {
     if (closed) throw new Error('the gateway is closed');
     if (!pool.connected) await pool.connect();
     const connection = await pool.acquire(pool);
@@ -33,13 +33,13 @@ export function openSqlServer(options: DatabaseOptions): Database {
       connection.close();
       giveBack();
     };
-    const { link, dialect, session } = pool.greeted.get(connection)!;
+    const { link, dialect, id } = pool.greeted.get(connection)!;
     // The socket stays open until a KILL is done, so that the number cannot pass to another session.
     const drop = (): void =>
       dialect.stopsOnClose || connection.closed
         ? close()
-        : void runAlone(config, `KILL ${session}`).then(close, close);
-    return new SqlServerSession(link, {
+        : void runAlone(config, `KILL ${id.session}`).then(close, close);
+    return new SqlServerSession(link, id, {
       dialect,
       provenKeys,
       resetAlways: options.resetAlways,
@@ -48,9 +48,14 @@ export function openSqlServer(options: DatabaseOptions): Database {
     });
   }
 
-  const sessions = new SessionPool({ size, queue: options.queue, hasSpare: true }, () =>
-    borrow().catch((error: unknown) => Promise.reject(unreachable(address, error))),
-  );
+  const lenderOf = (pool: LendingPool) => (): Promise<SqlServerSession> =>
+    borrow(pool).catch((error: unknown) => Promise.reject(unreachable(address, error)));
+  const sessions = new SessionPool({
+    size,
+    queue: options.queue,
+    borrow: lenderOf(main),
+    borrowSpare: lenderOf(spare),
+  });
   const withCatalog = <T>(read: (source: CatalogSource) => Promise<T>): Promise<T> =>
     sessions.useForTooling((session, interrupt) =>
       read({
@@ -104,15 +109,12 @@ export function openSqlServer(options: DatabaseOptions): Database {
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
     connectAhead: (count) => sessions.connectAhead(count),
-    ping: (interrupt) => sessions.use(interrupt, (session) => session.ping(interrupt)),
-    pool: () => sessions.state(pool.available),
+    ping: (interrupt) => sessions.ping(interrupt),
+    pool: () => sessions.state(main.available),
     async close() {
       closed = true;
       sessions.stopTooling();
-      pool.closing.abort();
-      // mssql refuses to close a pool that is still connecting.
-      if (pool.connecting) await pool.connect().catch(() => undefined);
-      await pool.close();
+      await Promise.all([main, spare].map(closePool));
     },
   };
 }

@@ -4,7 +4,7 @@ import type { Duplex, Writable } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import type { RunOptions } from '../database.js';
 import { asDatabaseError, connectionLost, type DatabaseError, interrupted } from '../database-error.js';
-import { CANCEL_GRACE_MS, type Connection } from '../session.js';
+import type { Connection } from '../session.js';
 import { type Collation, collationReader, type CollationReader } from './tds/collation.js';
 import { PacketReader, packetsOf } from './tds/packets.js';
 import { DONE, MESSAGE } from './tds/protocol.js';
@@ -66,6 +66,8 @@ export class Link implements Connection {
   /** Nothing more can be sent, and the server may still be at work. */
   broken = false;
   lostAt: number | undefined;
+  /** How long the server has to confirm a cancel before the connection is dropped. */
+  cancelGrace = 0;
   readonly #collations: CollationReader;
   readonly #writer: RequestWriter;
   readonly #stream: Duplex;
@@ -105,6 +107,10 @@ export class Link implements Connection {
 
   get isEncrypted(): boolean {
     return this.#stream instanceof TLSSocket;
+  }
+
+  get bytesRead(): number {
+    return this.connection.socket?.bytesRead ?? 0;
   }
 
   get inTransaction(): boolean {
@@ -182,7 +188,7 @@ export class Link implements Connection {
       this.#send(type, request, reset);
       const unlisten = interrupt.listen((reason) => {
         const sentAt = performance.now();
-        grace = setTimeout(() => fail(interrupted(reason, 'unknown'), sentAt), CANCEL_GRACE_MS);
+        grace = setTimeout(() => fail(interrupted(reason, 'unknown'), sentAt), this.cancelGrace);
         this.#send(MESSAGE.attention, EMPTY);
         this.#stream.resume();
       });

@@ -5,7 +5,7 @@ import { type Outcome, readRows, type RunOptions } from '../database.js';
 import { DatabaseError } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
-import { CLEAN_UP_MS, type Session } from '../session.js';
+import { CLEAN_UP_MS, type Session, type SessionId } from '../session.js';
 import { type Context, contextError, isRefusal, setContext } from './context.js';
 import type { Dialect } from './dialect.js';
 import { TRANSACTION_COUNT_CHANGED } from './errors.js';
@@ -39,6 +39,7 @@ interface Sent {
   readonly refused: ServerError | undefined;
 }
 
+export const SERVER_NAME = "CAST(SERVERPROPERTY('ServerName') AS nvarchar(128))";
 const ROLL_BACK = 'SELECT @@TRANCOUNT; IF @@TRANCOUNT > 0 ROLLBACK;';
 // 195 is a server that has no SESSION_CONTEXT, and so cannot compile the guard.
 const NO_SUCH_FUNCTION = 195;
@@ -88,6 +89,7 @@ export class SqlServerSession implements Session {
 
   constructor(
     readonly link: Link,
+    readonly id: SessionId,
     readonly server: Server,
   ) {}
 
@@ -119,6 +121,16 @@ export class SqlServerSession implements Session {
 
   async ping(interrupt: Interrupt): Promise<void> {
     rowsOf(await this.link.batch('SELECT 1', { interrupt }));
+  }
+
+  /** Without VIEW SERVER STATE, SQL Server shows a login no session but the one that asks. */
+  async findsIdle({ server, session }: SessionId, interrupt: Interrupt): Promise<boolean> {
+    const [row] = await this.query<{ others: number; busy: number }>(
+      `SELECT COUNT(*) AS [others], COUNT(CASE WHEN [id] = ${session} AND [isIdle] = 0 THEN 1 END) AS [busy]
+      FROM (${this.server.dialect.sessions}) s WHERE [id] <> @@SPID`,
+      interrupt,
+    );
+    return server === this.id.server && Number(row!.others) > 0 && Number(row!.busy) === 0;
   }
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {

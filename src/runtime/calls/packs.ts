@@ -56,10 +56,13 @@ export async function runPacked(
       timed: (ms) => (pace = Math.min(pace, ms / pack.length)),
     });
     if (pack.length === 1 || dispatcher.transaction || !outcomes.some(ranOutOfTime)) return outcomes;
-    // One slow call must not fail those behind it, so they get one more chance, alone.
+    // One slow call must not fail those behind it, so they get a chance alone. Where the server has shown
+    // which one was running, that does not run again.
+    const first = outcomes.findIndex(ranOutOfTime);
+    const slow = !together && (outcomes[first] as DatabaseError).progress === 'stopped' ? first : -1;
     return Promise.all(
       outcomes.map(async (outcome, at) =>
-        ranOutOfTime(outcome) ? (await dispatcher.send(operation, [pack[at]!]))[0]! : outcome,
+        ranOutOfTime(outcome) && at !== slow ? (await dispatcher.send(operation, [pack[at]!]))[0]! : outcome,
       ),
     );
   });

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ConnectionPool } from 'mssql';
 import { promptly } from '../../interrupt.js';
-import { CLEAN_UP_MS } from '../../session.js';
+import { CLEAN_UP_MS, type SessionId } from '../../session.js';
 import { BABELFISH } from '../babelfish.js';
 import type { Config } from './connection-string.js';
 import { type Dialect, SQL_SERVER } from '../dialect.js';
@@ -9,16 +9,16 @@ import { mssql } from './driver.js';
 import { type DriverConnection, Link } from '../link.js';
 import { type LoginError, mendLogin } from './login.js';
 import { isPassing, loginFailure } from './login-errors.js';
-import { rowsOf } from '../session.js';
+import { rowsOf, SERVER_NAME } from '../session.js';
 
 interface Greeted {
   readonly link: Link;
   readonly dialect: Dialect;
-  readonly session: number;
+  readonly id: SessionId;
 }
 
 /** mssql's pool, with the methods by which it makes connections and lends them to its own requests. */
-interface LendingPool extends ConnectionPool {
+export interface LendingPool extends ConnectionPool {
   readonly greeted: WeakMap<DriverConnection, Greeted>;
   /** Ends the wait of a login that is to be tried again. */
   readonly closing: AbortController;
@@ -29,7 +29,7 @@ interface LendingPool extends ConnectionPool {
 
 // The last column proves, on each new connection, that values reach procql unrounded.
 const EXACT = '922337203685477.5807';
-const HELLO = `SELECT CAST(@@SPID AS int) AS [session], CHARINDEX('Babelfish', @@VERSION) AS [babelfish], CAST('${EXACT}' AS money) AS [exact]`;
+const HELLO = `SELECT CAST(@@SPID AS int) AS [session], ${SERVER_NAME} AS [server], CHARINDEX('Babelfish', @@VERSION) AS [babelfish], CAST('${EXACT}' AS money) AS [exact]`;
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
@@ -49,12 +49,15 @@ function plainPool(config: Config, size: number): LendingPool {
     // The default sends SELECT 1 before every call.
     validateConnection: 'socket',
     beforeConnect: (connection: DriverConnection) => (errors = mendLogin(connection, config)),
-    // Without the nulls, tedious overrides the login's own language and date settings.
+    // Without the nulls, tedious overrides settings that SqlClient leaves to the login, the database and the server.
     options: {
       ...config.options,
       language: config.options?.language || null,
       dateFormat: null,
       datefirst: null,
+      abortTransactionOnError: null,
+      enableArithAbort: null,
+      enableNumericRoundabort: null,
       maxRetriesOnTransientErrors: 0,
     },
   } as unknown as Config) as LendingPool;
@@ -82,7 +85,9 @@ async function greet(connection: DriverConnection): Promise<Greeted> {
   const link = new Link(connection);
   const [row] = rowsOf(await promptly(CLEAN_UP_MS, (interrupt) => link.batch(HELLO, { interrupt })));
   if (row?.exact !== EXACT) throw new Error('values do not arrive exactly over this connection');
-  return { link, dialect: row.babelfish === 0 ? SQL_SERVER : BABELFISH, session: Number(row.session) };
+  const dialect = row.babelfish === 0 ? SQL_SERVER : BABELFISH;
+  link.cancelGrace = dialect.cancelGrace;
+  return { link, dialect, id: { server: row.server as string, session: Number(row.session) } };
 }
 
 /** Each connection is greeted as part of its login, so that no call pays a round trip for it. */
@@ -102,6 +107,13 @@ export function poolFor(config: Config, size: number): LendingPool {
     }
   };
   return pool;
+}
+
+export async function closePool(pool: LendingPool): Promise<void> {
+  pool.closing.abort();
+  // mssql refuses to close a pool that is still connecting.
+  if (pool.connecting) await pool.connect().catch(() => undefined);
+  await pool.close();
 }
 
 /** Runs a statement on a connection of its own. */
