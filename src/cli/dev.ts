@@ -5,6 +5,7 @@ import { messageOf } from '../database/database-error.js';
 import { formatLock, type Lock, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
+import { DriftWatch } from '../runtime/drift/drift-watch.js';
 import { createLogger } from '../runtime/telemetry/log.js';
 import { assemble } from '../server/assemble.js';
 import { type Learnt, learnProject } from '../project/learning.js';
@@ -89,8 +90,10 @@ class Reloader {
     if (state === this.current?.state) return;
 
     const { plan } = planOrThrow(file, learnt.find);
+    const log = createLogger(file.map.telemetry.log);
     const gateway = await assemble(file, plan, connection.database, {
-      log: createLogger(file.map.telemetry.log),
+      log,
+      drift: new DriftWatch(connection.database, plan, log),
       production: env.NODE_ENV === 'production',
       plugins: [],
     });

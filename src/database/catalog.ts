@@ -51,6 +51,8 @@ export interface Procedure extends ProcedureName {
   readonly leavesState?: boolean;
   /** It may do so where it fails or is cut short. */
   readonly holdsState?: boolean;
+  /** An overload has the same parameter names, so only positions tell the two apart. Never in a lock file. */
+  readonly byPosition?: boolean;
   readonly parameters: readonly Parameter[];
   /** The sets that the catalog describes or a sample gave, from the first on. Empty where there are none; absent where nobody knows. */
   readonly resultSets?: readonly (readonly Column[])[];
@@ -78,6 +80,21 @@ export function fullName({ schema, name }: ProcedureName): string {
 /** Tells any two procedures apart, overloads included. */
 export function identityOf({ schema, name, signature }: ProcedureName): string {
   return JSON.stringify([schema, name, signature]);
+}
+
+/** How many of a PostgreSQL routine's first parameters cannot be passed by name. */
+export function positionalCount({ parameters, returns, byPosition }: Procedure): number {
+  const needsPosition = ({ name, direction, variadic }: Parameter): boolean =>
+    (direction !== 'out' || !returns) && Boolean(byPosition || variadic || !name);
+  return parameters.findLastIndex(needsPosition) + 1;
+}
+
+/** A function's only output, where FROM might spread that over several columns. */
+export function loneComposite({ returns, parameters }: Procedure): Parameter | undefined {
+  const [only, ...others] = parameters.filter(({ direction }) => direction !== 'in');
+  // A version 1 lock file knows a composite only as text under a name with a schema.
+  const mayBeComposite = only?.type.kind === 'text' && only.type.name.includes('.');
+  return returns === 'outputs' && others.length === 0 && mayBeComposite ? only : undefined;
 }
 
 /** Such a call needs a second round trip, to fetch the rows. */

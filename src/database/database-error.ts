@@ -1,4 +1,4 @@
-import type { Address } from './catalog.js';
+import { type Address, fullName, type ProcedureName } from './catalog.js';
 import type { Interrupt } from './interrupt.js';
 
 export type Failure =
@@ -13,6 +13,8 @@ export type Failure =
   /** Stopped through an `Interrupt`, whose reason is the cause. */
   | 'interrupted'
   | 'queue'
+  /** The routine is no longer what the schema was made from. */
+  | 'drift'
   /** The procedure ended its caller's transaction, in one of these two ways. */
   | 'committed'
   | 'rolled back'
@@ -91,6 +93,17 @@ export function unlessInterrupted<T>(work: Promise<T>, interrupt: Interrupt): Pr
     const unlisten = interrupt.listen((reason) => reject(interrupted(reason, 'unsent')));
     work.finally(unlisten).then(resolve, reject);
   });
+}
+
+export const DRIFT_CURE = 'run "procql pull" and restart, or undo the change';
+
+/** `change` names no value. */
+export function drifted(
+  procedure: ProcedureName,
+  change: string,
+  details: Details = { progress: 'unsent' },
+): DatabaseError {
+  return new DatabaseError('drift', `${fullName(procedure)}: ${change}; ${DRIFT_CURE}`, details);
 }
 
 export function connectionLost(

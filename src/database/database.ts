@@ -1,6 +1,6 @@
 import type { Value } from '../values/sql-type.js';
 import type { Column } from './column.js';
-import type { Address, Engine, LiveProcedure, ProcedureName } from './catalog.js';
+import type { Address, Engine, LiveProcedure, Procedure, ProcedureName } from './catalog.js';
 import type { Call } from './call.js';
 import type { DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
@@ -49,6 +49,8 @@ export interface RunOptions {
   readonly sessionContext?: ReadonlyMap<string, string | null>;
   /** For reads only: after this many milliseconds without a byte, the server is asked whether it still runs them. */
   readonly patience?: number;
+  /** Asked once the calls have their connection, for which they may have waited long. A rejection fails them. */
+  readonly beforeSend?: () => Promise<void> | undefined;
   /** Told of bytes and rows as they arrive. Returning false says that they are past a limit and need not be kept. */
   readonly meter?: (rows: number, bytes: number) => boolean;
   /** The calls are of one function that `mayBeJoined`, and nobody needs its messages. */
@@ -89,10 +91,18 @@ export interface Database extends Runner {
   readonly engine: Engine;
   readonly address: Address;
   listProcedures(): Promise<ProcedureName[]>;
-  /** Takes entries of `listProcedures`, and costs a fixed number of queries. */
-  readProcedures(names: readonly ProcedureName[]): Promise<LiveProcedure[]>;
+  /**
+   * Takes entries of `listProcedures`, and costs a fixed number of queries. `signaturesOnly` spares SQL Server
+   * compiling each procedure to describe its first result.
+   */
+  readProcedures(names: readonly ProcedureName[], signaturesOnly?: boolean): Promise<LiveProcedure[]>;
   /** Takes entries of `readProcedures`, and learns their results. It runs none of them, and writes nothing. */
   study(procedures: readonly LiveProcedure[], options: StudyOptions): Promise<Study[]>;
+  /**
+   * For each entry of `listProcedures`, a text that changes when the routine does, or a type that `procedures`
+   * use. It costs one light query, waits behind no call, and needs no right beyond EXECUTE.
+   */
+  readVersions(names: readonly ProcedureName[], procedures: readonly Procedure[]): Promise<string[]>;
   /** A text that changes when a definition does. It costs one light query. */
   stamp(): Promise<string>;
   /** Calls of the gateway's own, with which "procql doctor" tries a server. Needs a pool of one. */
@@ -103,8 +113,6 @@ export interface Database extends Runner {
   runScript(script: string): Promise<void>;
   /** Where the server is silent for `patience` milliseconds, another connection is tried. */
   begin(interrupt: Interrupt, patience?: number): Promise<Transaction>;
-  /** Starts so many logins, without waiting for them. */
-  connectAhead(count: number): void;
   ping(interrupt: Interrupt): Promise<void>;
   pool(): PoolState;
   close(): Promise<void>;

@@ -18,7 +18,7 @@ import { failAll, type Session, transactionOn } from './session.js';
 export const DEFAULT_POOL_SIZE = 10;
 const CATALOG_MS = 300_000;
 const CATALOG_PATIENCE_MS = 4000;
-const OF_NO_KEY = new Set<Failure>(['interrupted', 'unavailable', 'queue']);
+const OF_NO_KEY = new Set<Failure>(['interrupted', 'unavailable', 'queue', 'drift']);
 
 export interface PoolSettings<S> {
   readonly size: number;
@@ -103,12 +103,6 @@ export class SessionPool<S extends Session> {
     return work(session).finally(() => this.#release([this.#all], session));
   }
 
-  /** A login that fails is reported to the first caller who needs one. */
-  connectAhead(count: number): void {
-    for (let started = 0; started < count; started++)
-      this.use(this.#closing, () => Promise.resolve()).catch(() => undefined);
-  }
-
   /** For long work of the gateway's own, such as reading the catalog. Closing does not wait for it. */
   useForTooling<T>(work: (session: S, interrupt: Interrupt) => Promise<T>): Promise<T> {
     return promptly(
@@ -169,8 +163,11 @@ export class SessionPool<S extends Session> {
     } catch (error) {
       return failAll(calls)(error);
     }
-    const liveness = this.#watch(session, options.patience, options.stream !== undefined);
+    let liveness: Liveness | undefined;
     try {
+      const check = this.#monitor && options.beforeSend?.();
+      if (check) await check;
+      liveness = this.#watch(session, options.patience, options.stream !== undefined);
       const outcomes = await session.run(calls, options);
       if (!liveness?.wasNeverAnswered) return outcomes;
       return failAll(calls)(connectionLost('the server runs nothing on it', 'unsent'));
@@ -186,7 +183,9 @@ export class SessionPool<S extends Session> {
   async begin(interrupt: Interrupt, patience?: number): Promise<Transaction> {
     const gates = [this.#lasting, this.#all];
     const session = await this.#acquire(gates, interrupt);
-    const transaction = transactionOn(session, () => this.#release(gates, session));
+    const transaction = transactionOn(session, this.#monitor !== undefined, () =>
+      this.#release(gates, session),
+    );
     try {
       await (patience === undefined
         ? session.begin(interrupt)

@@ -46,8 +46,11 @@ export function failAll(calls: readonly Call[]): (error: unknown) => Outcome[] {
   };
 }
 
-/** Wraps a session that has begun. `release` is called once, when the transaction has ended. */
-export function transactionOn(session: Session, release: () => void): Transaction {
+/**
+ * Wraps a session that has begun. `release` is called once, when the transaction has ended. Without a monitor,
+ * `beforeSend` would wait for this very connection.
+ */
+export function transactionOn(session: Session, hasMonitor: boolean, release: () => void): Transaction {
   let last: Promise<unknown> = Promise.resolve();
   let ending: Promise<boolean> | undefined;
   // A connection does one thing at a time.
@@ -61,7 +64,10 @@ export function transactionOn(session: Session, release: () => void): Transactio
     run: (calls, options) =>
       (ending
         ? Promise.reject(new DatabaseError('system', 'the transaction has ended', { progress: 'unsent' }))
-        : inTurn(() => session.run(calls, options))
+        : inTurn(async () => {
+            if (hasMonitor) await options.beforeSend?.();
+            return session.run(calls, options);
+          })
       ).catch(failAll(calls)),
     commit: async (deadline) => {
       await end(async () => {

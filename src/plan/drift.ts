@@ -3,8 +3,8 @@ import { fullName, identityOf, type LiveProcedure, type Procedure } from '../dat
 import type { LearntColumn } from '../database/learnt.js';
 import { digestOf } from '../database/study.js';
 import { groupBy } from '../values/group-by.js';
-import { describeType } from '../values/sql-type.js';
 import { sameSignature } from './matching.js';
+import { behaviourChanges, describeBeside, isHiddenFromLogin } from './signatures.js';
 
 function compare<T extends Column>(
   what: string,
@@ -22,7 +22,11 @@ function compare<T extends Column>(
     );
   const [before, after] = [keyed(locked), keyed(live)];
   const label = ({ name }: T): string => `the ${what} ${name || '(unnamed)'}`;
+  const orderOf = (items: Map<string, T>, others: Map<string, T>): string =>
+    [...items].flatMap(([key, { name }]) => (others.has(key) ? [name || '(unnamed)'] : [])).join(', ');
+  const [wasOrder, isOrder] = [orderOf(before, after), orderOf(after, before)];
   return [
+    ...(wasOrder === isOrder ? [] : [`the order of the ${what}s was ${wasOrder}, and is now ${isOrder}`]),
     ...[...before].flatMap(([key, item]) => {
       const now = after.get(key);
       if (!now) return [`${label(item)} is gone`];
@@ -33,13 +37,16 @@ function compare<T extends Column>(
   ];
 }
 
+export const MISSING = 'the database does not have it, or this login may not run it';
+
 // A login that may only execute learns less, which is no difference.
 const LACKS_RIGHT = /permission|VIEW DEFINITION/i;
 
-function describeLearnt({ type, nullable, json }: LearntColumn): string {
-  const keys = json?.columns.map((column) => `${column.name} ${describeLearnt(column)}`).join(', ');
+function describeLearnt({ type, nullable, json }: LearntColumn, twin: LearntColumn): string {
+  const keys = json?.columns.map((column) => `${column.name} ${describeLearnt(column, column)}`).join(', ');
   return (
-    (keys === undefined ? describeType(type) : `JSON(${keys})`) + (nullable === false ? ' NOT NULL' : '')
+    (keys === undefined ? describeBeside(type, twin.type, true) : `JSON(${keys})`) +
+    (nullable === false ? ' NOT NULL' : '')
   );
 }
 
@@ -61,18 +68,18 @@ function learntDifferences({ learnt: before }: Procedure, { learnt: after }: Pro
   });
 }
 
-function differences(locked: Procedure, { procedure: live, body }: LiveProcedure): string[] {
-  // A login with EXECUTE only sees less, which is no difference.
-  if (live.problem)
-    return live.problem.startsWith('this login') ? [] : [`it can no longer be called: ${live.problem}`];
+/** Every way in which a routine differs from its entry in a lock file, harmless or not. */
+export function differences(locked: Procedure, { procedure: live, body }: LiveProcedure): string[] {
+  if (live.problem) return isHiddenFromLogin(live) ? [] : [`it can no longer be called: ${live.problem}`];
   const parameters = compare(
     'parameter',
     locked.parameters,
     live.parameters,
-    ({ type, direction, hasDefault }, twin) =>
+    ({ type, direction, variadic, hasDefault }, twin) =>
       [
-        describeType(type),
-        direction !== 'in' && 'OUTPUT',
+        variadic && 'VARIADIC',
+        describeBeside(type, twin.type, true),
+        direction !== 'in' && (direction === 'out' ? 'OUT' : 'OUTPUT'),
         hasDefault && twin.hasDefault !== undefined && 'with a default',
       ]
         .filter(Boolean)
@@ -81,7 +88,8 @@ function differences(locked: Procedure, { procedure: live, body }: LiveProcedure
   const sets = (live.resultSets?.length === 0 ? [[]] : (live.resultSets ?? [])).flatMap((columns, index) => {
     const before = locked.resultSets?.[index] ?? (locked.resultSets && []);
     const describe = ({ type, nullable }: Column, twin: Column): string =>
-      describeType(type) + (nullable === false && twin.nullable !== undefined ? ' NOT NULL' : '');
+      describeBeside(type, twin.type, true) +
+      (nullable === false && twin.nullable !== undefined ? ' NOT NULL' : '');
     return before
       ? compare('column', before, columns, describe).map((text) =>
           index > 0 ? `in result set ${index + 1}, ${text}` : text,
@@ -92,13 +100,20 @@ function differences(locked: Procedure, { procedure: live, body }: LiveProcedure
   const stale =
     locked.sampledFrom !== undefined && body !== undefined && locked.sampledFrom !== digestOf(body);
   const learnt = learntDifferences(locked, live);
-  const leaks =
-    locked.learnt && ((live.leavesState && !locked.leavesState) || (live.holdsState && !locked.holdsState));
+  // A default may be a secret, so only its change is told.
+  const defaults = locked.parameters.filter(({ name, hasDefault, initial }) =>
+    live.parameters.some(
+      (now) => now.name === name && hasDefault && now.hasDefault && now.initial !== initial,
+    ),
+  );
   return [
+    ...(locked.returns === live.returns ? [] : ['it is another kind of routine']),
     ...parameters,
+    ...defaults.map(({ name }) => `the parameter ${name} has another default`),
     ...(learnt.length > 0 ? learnt : sets),
     ...(stale ? ['its body has changed since its result sets were sampled'] : []),
-    ...(leaks ? ['it may now leave state in its session'] : []),
+    // A version 1 lock file has neither learnt sets nor these facts.
+    ...(locked.learnt ? behaviourChanges(locked, live) : []),
   ];
 }
 
@@ -113,9 +128,7 @@ export function findDrift(locked: readonly Procedure[], live: readonly LiveProce
       now.get(identityOf(procedure)) ??
       namesakes?.find((one) => sameSignature(procedure.signature ?? '', one.procedure.signature ?? '')) ??
       (namesakes?.length === 1 ? namesakes[0] : undefined);
-    const found = twin
-      ? differences(procedure, twin)
-      : ['the database does not have it, or this login may not run it'];
+    const found = twin ? differences(procedure, twin) : [MISSING];
     return found.map((difference) => `${fullName(procedure)}: ${difference}`);
   });
 }

@@ -222,3 +222,11 @@ export interface SetKey {
 export function argumentsOf({ inputs }: Operation): ArgumentInput[] {
   return inputs.filter((input) => input.from === 'argument');
 }
+
+/** Each routine that the plan can call, once. */
+export function proceduresOf({ queries, mutations }: Plan): Procedure[] {
+  const all = [...queries, ...mutations].flatMap(({ procedure, set }) =>
+    set ? [procedure, set.procedure] : procedure,
+  );
+  return [...new Set(all)];
+}

@@ -116,12 +116,11 @@ export function checkEngine(file: MapFile, lock: Lock, { engine }: Database): vo
   ]);
 }
 
-/** `learns` also probes what may have changed. */
-export async function driftOf(lock: Lock, database: Database, learns = false): Promise<string[]> {
+/** Probes what may have changed. */
+export async function driftOf(lock: Lock, database: Database): Promise<string[]> {
   const locked = new Set(lock.procedures.map(fullName));
   const present = (await database.listProcedures()).filter((name) => locked.has(fullName(name)));
   const live = await read(database, present);
-  if (!learns) return findDrift(lock.procedures, live);
   const studies = await database.study(live, { earlier: lockedAs(lock) });
   return findDrift(
     lock.procedures,

@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'PROCEDURE_ERROR'
   | 'CONFLICT'
   | 'RESULT_MISMATCH'
+  | 'SCHEMA_DRIFT'
   | 'ROLLED_BACK'
   | 'TIMEOUT'
   | 'UNAVAILABLE'
@@ -95,6 +96,11 @@ function describe(error: DatabaseError, { name, errors, masksUnlisted }: Failing
       );
     case 'unavailable':
       return gatewayError('UNAVAILABLE', 'The database is unavailable.');
+    case 'drift':
+      return gatewayError(
+        'SCHEMA_DRIFT',
+        `${name} is unavailable, because its routine has changed in the database.`,
+      );
     case 'queue':
       return limitExceeded('queue', `The database is busy: ${message}`);
     case 'interrupted':
@@ -141,7 +147,7 @@ export function withOutcome(
 export function explain(error: DatabaseError, operation: Failing, writes: boolean): GraphQLError | undefined {
   const first = describe(error, operation);
   const shown = first && withRaised(first, error, operation);
-  const cutOff = ['interrupted', 'unavailable', 'transient', 'queue'].includes(error.failure);
+  const cutOff = ['interrupted', 'unavailable', 'transient', 'queue', 'drift'].includes(error.failure);
   return shown && writes && cutOff ? withOutcome(shown, error.progress) : shown;
 }
 

@@ -1,9 +1,12 @@
 import { GraphQLError } from 'graphql';
-import { type DatabaseError, kindOf } from '../database/database-error.js';
+import { fullName } from '../database/catalog.js';
+import { type DatabaseError, DRIFT_CURE, type Failure, kindOf } from '../database/database-error.js';
+import type { Operation } from '../plan/plan.js';
 import { explain, type Failing, gatewayError, MASKED } from './errors.js';
 import { framesOf, type Logger } from './telemetry/log.js';
 
 const MAX_LOGGED = 20;
+const ALWAYS_LOGGED = new Set<Failure>(['unavailable', 'transient', 'committed', 'drift']);
 
 /** What one request's client, and the log, are told of its failures. */
 export class Failures {
@@ -22,13 +25,23 @@ export class Failures {
     if (shown) return shown;
     const { failure, number, line, reason } = error;
     shown = explain(error, operation, writes);
-    if (!shown || failure === 'unavailable' || failure === 'transient' || failure === 'committed') {
+    if (!shown || ALWAYS_LOGGED.has(failure)) {
       this.#log({ field: operation.name, number, line, cause: reason });
       shown = new GraphQLError(shown?.message ?? MASKED, {
         extensions: { code: 'INTERNAL_SERVER_ERROR', ...shown?.extensions, requestId: this.id },
       });
     }
     return this.#remember(error, shown);
+  }
+
+  /** Its message is procql's own, and names no value. */
+  logMismatch({ name, procedure }: Operation, { message }: Error): void {
+    this.#log({
+      field: name,
+      procedure: fullName(procedure),
+      cause: message,
+      hint: `if the routine has changed, ${DRIFT_CURE}`,
+    });
   }
 
   /** Hides a fault of the gateway or a plugin. Its message may quote a value, so the log gets only its place. */

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Argument } from '../database/call.js';
+import { fullName } from '../database/catalog.js';
 import type { Outcome, RunOptions } from '../database/database.js';
 import { DatabaseError, interrupted } from '../database/database-error.js';
 import type { Operation, Relation } from '../plan/plan.js';
@@ -64,7 +65,7 @@ export class RequestScope {
     this.dispatcher = new Dispatcher(runtime, this.lease);
     this.written = new Budget(runtime.limits, this.lease);
     this.room = new Room(this.lease, runtime.limits.timeout, this.dispatcher.interrupt);
-    this.#reads = new Reads(this.dispatcher, runtime.cache, (...call) => this.#payload(...call));
+    this.#reads = new Reads(this.dispatcher, runtime, (...call) => this.#payload(...call));
   }
 
   get caller(): Caller {
@@ -230,11 +231,20 @@ export class RequestScope {
   }
 
   #payload(operation: Operation, { page }: Bound, outcome: Outcome): Payload {
-    if (!(outcome instanceof DatabaseError)) return new Payload(operation, outcome, page);
-    throw this.failures.explain(
-      outcome,
-      operation,
-      operation.kind === 'mutation' && !this.dispatcher.transaction,
-    );
+    if (outcome instanceof DatabaseError)
+      throw this.failures.explain(
+        outcome,
+        operation,
+        operation.kind === 'mutation' && !this.dispatcher.transaction,
+      );
+    try {
+      return new Payload(operation, outcome, page);
+    } catch (error) {
+      if (hasCode(error, 'RESULT_MISMATCH')) {
+        this.failures.logMismatch(operation, error as Error);
+        this.runtime.metrics?.recordMismatch(fullName(operation.procedure));
+      }
+      throw error;
+    }
   }
 }

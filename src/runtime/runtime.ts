@@ -4,6 +4,7 @@ import type { CallCache } from './cache/cache.js';
 import type { Changes } from './cache/changes.js';
 import type { SharedRedis } from './cache/redis.js';
 import type { Caller } from './calls/caller.js';
+import type { DriftWatch } from './drift/drift-watch.js';
 import type { Logger } from './telemetry/log.js';
 import type { Memory } from './memory/memory.js';
 import type { Metrics } from './telemetry/metrics.js';
@@ -12,6 +13,7 @@ import type { Replica } from './calls/replica.js';
 /** What all requests of a gateway share. */
 export interface Runtime {
   readonly database: Database;
+  readonly drift: DriftWatch;
   readonly replica: Replica | undefined;
   readonly redis: SharedRedis | undefined;
   readonly cache: CallCache | undefined;

@@ -6,6 +6,7 @@ import { Subscriptions } from '../graphql/live/subscriptions.js';
 import { buildSchema } from '../graphql/schema/schema.js';
 import type { MapFile } from '../map/read-map.js';
 import type { Plan } from '../plan/plan.js';
+import type { DriftWatch } from '../runtime/drift/drift-watch.js';
 import type { Logger } from '../runtime/telemetry/log.js';
 import { closeRuntime, openRuntime } from './open-runtime.js';
 import { Readiness } from './readiness.js';
@@ -34,6 +35,8 @@ export interface Assembled extends Gateway {
 
 export interface Setting {
   readonly log: Logger;
+  /** Watches the plan's routines in `database`. */
+  readonly drift: DriftWatch;
   readonly production: boolean;
   readonly plugins: readonly Plugin[];
 }
@@ -43,10 +46,10 @@ export async function assemble(
   file: MapFile,
   plan: Plan,
   database: Database,
-  { log, production, plugins }: Setting,
+  { log, drift, production, plugins }: Setting,
 ): Promise<Assembled> {
   const { map } = file;
-  const runtime = await openRuntime(file, plan, database, log);
+  const runtime = await openRuntime(file, plan, database, drift, log);
   const readiness = new Readiness(database);
   const close = (): Promise<void> => {
     readiness.close();

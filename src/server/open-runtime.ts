@@ -10,16 +10,23 @@ import { Changes } from '../runtime/cache/changes.js';
 import type { SharedRedis } from '../runtime/cache/redis.js';
 import { redisStore } from '../runtime/cache/redis-store.js';
 import { callerOf } from '../runtime/calls/caller.js';
+import { DriftWatch } from '../runtime/drift/drift-watch.js';
 import { Memory } from '../runtime/memory/memory.js';
 import { Replica } from '../runtime/calls/replica.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Logger } from '../runtime/telemetry/log.js';
 
-async function openReplica(file: MapFile, primary: Database, log: Logger): Promise<Replica | undefined> {
+async function openReplica(
+  file: MapFile,
+  plan: Plan,
+  primary: Database,
+  log: Logger,
+): Promise<Replica | undefined> {
   const url = file.map.database.replicaUrl?.trim();
   if (!url) return undefined;
   const database = await openFor(file, url);
-  if (database.engine === primary.engine) return new Replica(database, log);
+  if (database.engine === primary.engine)
+    return new Replica(database, new DriftWatch(database, plan, log.child({ pool: 'replica' })), log);
   await database.close();
   const message = `expected a ${primary.engine} database, found ${database.engine}`;
   throw new MapError([
@@ -35,12 +42,14 @@ async function openRedis({ map: { redis } }: MapFile, log: Logger): Promise<Shar
 /** Opens what all requests share. What a map does not ask for is not even loaded. */
 export async function openRuntime(
   file: MapFile,
-  { queries }: Plan,
+  plan: Plan,
   database: Database,
+  drift: DriftWatch,
   log: Logger,
 ): Promise<Runtime> {
   const { map } = file;
-  const replica = await openReplica(file, database, log);
+  const { queries } = plan;
+  const replica = await openReplica(file, plan, database, log);
   const redis = await openRedis(file, log);
   const cached = queries.filter((query) => query.cache).map(({ name }) => name);
   const live = queries.filter((query) => query.live).map(({ name }) => name);
@@ -50,9 +59,10 @@ export async function openRuntime(
       ? memoryStore(map.cache.size)
       : undefined;
   const memory = new Memory(map.limits.memory);
-  const pools = { primary: database, replica: replica?.database };
+  const pools = { primary: { database, drift }, replica };
   return {
     database,
+    drift,
     replica,
     redis,
     cache: store && new CallCache(store),
@@ -68,7 +78,8 @@ export async function openRuntime(
 }
 
 /** Leaves the database open, for whoever opened it. */
-export async function closeRuntime({ replica, changes, redis }: Runtime): Promise<void> {
+export async function closeRuntime({ drift, replica, changes, redis }: Runtime): Promise<void> {
+  drift.close();
   await replica?.close();
   changes?.close();
   redis?.client.disconnect();

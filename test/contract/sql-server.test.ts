@@ -2,6 +2,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished }
 import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
 import * as tds from '../support/documented-replies.ts';
 import { HEAD, SECRET, serveMap } from '../support/gateway.ts';
+import { isMonitoring } from '../support/network.ts';
 import { startPeer, textIn } from '../support/tds-peer.ts';
 
 const { bytes, COLLATION, doneProc, returned, shortText, table, utf16 } = tds;
@@ -87,6 +88,7 @@ const CATALOG = {
     ),
     described(8, 'JSON_F52E2B61-18A1-11d1-B105-00805F49916B', use('nvarchar', -1)),
   ],
+  'procql:versions': [{ id: 1, name: 'Items' }],
   'sys.objects': ['Items', 'ViaTemp', 'Hidden', 'Walk', 'Load', 'Exotic', 'Write', 'AsJson'].map((name, at) =>
     listed(at + 1, name),
   ),
@@ -162,7 +164,8 @@ describe("on replies built from Microsoft's documentation", () => {
       if (isOtherClosed && text.includes('[Other Db]'))
         return bytes(tds.error(916, 'No access.'), doneProc(2));
       const view = Object.keys(CATALOG).find((word) => text.includes(word));
-      if (view) return (catalogRequests.push(text), bytes(table(CATALOG[view]), OK));
+      if (view && !isMonitoring(request.body)) catalogRequests.push(text);
+      if (view) return bytes(table(CATALOG[view]), OK);
       requests.push(request);
       return replies.shift();
     }, 9);
@@ -192,13 +195,15 @@ describe("on replies built from Microsoft's documentation", () => {
   it("reads the catalog of a synonym's own database", () => {
     expect(
       catalogRequests.filter(
-        (text) => text.includes('[Other Db].[sys].[sp_executesql]') && text.includes('sys.all_parameters'),
+        (text) => text.includes('[Other Db].[sys].[sp_executesql]') && text.includes('describe_first'),
       ),
     ).toHaveLength(1);
   });
 
   it('sends one RPC with the declared type, and no catalog query', async () => {
-    catalogRequests = [];
+    replies = [OK];
+    await on.data('{ items { returnValue } }');
+    [catalogRequests, requests] = [[], []];
     replies = [bytes(table([{ ItemID: 1, 'Unit Price': 199_900n, '': 'x' }]), OK)];
     expect(
       (await on.data('{ synonym(price: 19.99) { recordset { itemId unitPrice column3 } } }')).synonym
@@ -225,6 +230,17 @@ describe("on replies built from Microsoft's documentation", () => {
     expect((await on.ask('{ hidden(phone: "123456789") { returnValue } }')).message).toBe(
       'hidden(phone): at most 8 characters, got 9',
     );
+  });
+
+  it('reports drift where the server asks for a parameter that is new', async () => {
+    replies = [
+      bytes(
+        tds.error(201, "Procedure or function 'Items' expects parameter '@Shop', which was not supplied."),
+        doneProc(2),
+      ),
+      transactions(0),
+    ];
+    expect((await on.ask('{ items { returnValue } }')).codes).toEqual(['SCHEMA_DRIFT']);
   });
 
   it('says why a cursor parameter cannot be called', async () => {

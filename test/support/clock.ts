@@ -5,6 +5,15 @@ export const [SECOND, HOUR] = [1000, 3_600_000];
 export const graceOf = ({ dialect, babelfish }) => (dialect === 'tsql' && !babelfish ? 5 * SECOND : SECOND);
 const NEVER = 2 ** 31 - 1;
 
+const realNow = performance.now.bind(performance);
+let skipped = 0;
+
+/** Moves this process's monotonic clock ahead. It never moves back, since pools keep times. */
+export function skipTime(ms) {
+  skipped += ms;
+  performance.now = () => realNow() + skipped;
+}
+
 /**
  * Until the test ends, this process's timers of the given lengths go off only when told to. So a deadline
  * passes at a known state, however slow the machine is.

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 
 export function scratchFolder(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'procql-'));
-  for (const [name, content] of Object.entries<any>(files)) writeFileSync(join(folder, name), content);
+  for (const [name, content] of Object.entries<any>(files))
+    if (content !== undefined) writeFileSync(join(folder, name), content);
   return {
     folder,
     path: (name) => join(folder, name),

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { brotliCompressSync, brotliDecompressSync } from 'node:zlib';
-import { listen } from './network.ts';
+import { isMonitoring, listen } from './network.ts';
 
 // Records and replays TDS conversations. It understands packets, and nothing of what is in them.
 
@@ -76,12 +76,14 @@ export async function startRecorder(name, { host, port }, server) {
   const replies = {};
   const peer = await serve((client) => {
     const upstream = net.connect({ host, port, noDelay: true });
-    const asked: string[] = [];
+    const asked: any[] = [];
     let count = 0;
-    onMessages(client, (request) => asked.push(keyOf(request)));
+    onMessages(client, (request) => asked.push(request));
     onMessages(upstream, ({ body }) => {
-      const queue = (replies[asked.shift()!] ??= []);
-      if (count++ >= HANDSHAKE || queue.length === 0) queue.push(body.toString('latin1'));
+      const request = asked.shift();
+      const queue = (replies[keyOf(request)] ??= []);
+      if ((count++ >= HANDSHAKE && !isMonitoring(request.body)) || queue.length === 0)
+        queue.push(body.toString('latin1'));
     });
     client.on('close', () => upstream.destroy());
     client.pipe(upstream).pipe(client);
@@ -116,7 +118,7 @@ export function startReplay(name) {
   const { replies } = readRecording(name);
   return startPeer((request, handshake) => {
     const queue = replies[keyOf(request)];
-    const reply = handshake ? queue?.[0] : queue?.shift();
+    const reply = handshake || isMonitoring(request.body) ? queue?.[0] : queue?.shift();
     return reply && Buffer.from(reply, 'latin1');
   });
 }

@@ -1,6 +1,6 @@
 import type { Column } from '../column.js';
 import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
-import { BODY, Effects } from './effects.js';
+import { bodyColumn, Effects } from './effects.js';
 import type { Query, TypeRegistry } from './types.js';
 
 interface Entry extends ProcedureName {
@@ -22,6 +22,7 @@ interface RoutineRow {
   readonly body: string | null;
   readonly language: string;
   readonly settings: string[] | null;
+  readonly overloads: Pick<RoutineRow, 'names' | 'types'>[] | null;
 }
 
 export interface LiveEntry extends LiveProcedure, Pick<RoutineRow, 'volatile' | 'returnsSet' | 'language'> {
@@ -44,12 +45,14 @@ WHERE p.prokind IN ('f', 'p') AND n.nspname !~ '^pg_|^information_schema$'
   AND has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE')
   AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.classid = 'pg_proc'::regclass AND d.objid = p.oid AND d.deptype = 'e')`;
 
-const ROUTINES = `
+const routinesQuery = (body: string): string => `
 SELECT p.oid::int8 AS id, p.prokind = 'p' AS "isProcedure", p.proretset AS "returnsSet",
   p.prorettype::int8 AS "returnType", COALESCE(p.proallargtypes, p.proargtypes::oid[])::int8[] AS types,
   p.proargmodes AS modes, p.proargnames AS names, p.pronargdefaults AS defaults,
   obj_description(p.oid, 'pg_proc') AS description, p.provolatile = 'v' AS volatile,
-  ${BODY} AS body, l.lanname AS language, p.proconfig AS settings
+  ${body} AS body, l.lanname AS language, p.proconfig AS settings,
+  (SELECT json_agg(json_build_object('names', q.proargnames, 'types', COALESCE(q.proallargtypes, q.proargtypes::oid[])::int8[]))
+    FROM pg_proc q WHERE q.proname = p.proname AND q.pronamespace = p.pronamespace AND q.oid <> p.oid) AS overloads
 FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang WHERE p.oid = ANY ($1::oid[])`;
 
 function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
@@ -73,6 +76,18 @@ function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
       takesInput: mode === 'b' || undefined,
     };
   });
+}
+
+/** True where a call by name might fit an overload as well. */
+function hasRival({ types, overloads }: RoutineRow, parameters: readonly Parameter[]): boolean {
+  return (overloads ?? []).some((other) =>
+    parameters.every(
+      ({ name, direction, hasDefault }, index) =>
+        direction === 'out' ||
+        hasDefault ||
+        other.types.some((type, at) => type === types[index] && other.names?.[at] === name),
+    ),
+  );
 }
 
 function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Procedure, keyof ProcedureName> {
@@ -126,7 +141,9 @@ export async function readProcedures(
   names: readonly ProcedureName[],
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
-  const routines = await query<RoutineRow>(ROUTINES, [`{${entries.map(({ id }) => id).join(',')}}`]);
+  const routines = await query<RoutineRow>(routinesQuery(await bodyColumn(query)), [
+    `{${entries.map(({ id }) => id).join(',')}}`,
+  ]);
   const effects = await Effects.read(query);
   const rows = new Map(routines.map((row) => [row.id, row]));
   return entries.flatMap(({ id, ...name }): LiveEntry[] => {
@@ -138,6 +155,7 @@ export async function readProcedures(
       ...name,
       description: description ?? undefined,
       leavesState,
+      byPosition: hasRival(row, parametersOf(row, types)) || undefined,
       ...shapeOf(row, name.name, types),
     };
     const searchPath = settings

@@ -14,10 +14,17 @@ export interface Nameable {
   readonly result: string | null;
 }
 
-export const BODY = `CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN COALESCE(pg_get_function_sqlbody(p.oid), p.prosrc) END`;
+/** A routine's text. Before PostgreSQL 14, no body was stored as a tree. */
+export async function bodyColumn(query: Query): Promise<string> {
+  const [server] = await query<{ version: number }>(
+    "SELECT current_setting('server_version_num')::int AS version",
+  );
+  const text = server!.version >= 140_000 ? 'COALESCE(pg_get_function_sqlbody(p.oid), p.prosrc)' : 'p.prosrc';
+  return `CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN ${text} END`;
+}
 
-const NAMEABLES = `
-SELECT lower(p.proname) AS name, 'function' AS kind, p.provolatile = 'v' AS volatile, ${BODY} AS body,
+const nameablesQuery = (body: string): string => `
+SELECT lower(p.proname) AS name, 'function' AS kind, p.provolatile = 'v' AS volatile, ${body} AS body,
   p.pronamespace = 'pg_catalog'::regnamespace OR EXISTS (SELECT FROM pg_depend d
     WHERE d.classid = 'pg_proc'::regclass AND d.objid = p.oid AND d.deptype = 'e') AS "isBuiltIn",
   pg_get_function_result(p.oid) AS result
@@ -64,7 +71,7 @@ export class Effects {
   }
 
   static async read(query: Query): Promise<Effects> {
-    return new Effects(await query<Nameable>(NAMEABLES));
+    return new Effects(await query<Nameable>(nameablesQuery(await bodyColumn(query))));
   }
 
   named(name: string): readonly Nameable[] {

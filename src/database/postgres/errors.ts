@@ -1,9 +1,12 @@
 import pg from 'pg';
-import { connectionLost, DatabaseError, RAISED } from '../database-error.js';
+import type { Call } from '../call.js';
+import { connectionLost, DatabaseError, drifted, RAISED } from '../database-error.js';
 import { isStale } from './prepared.js';
 
 const CONFLICTS = new Set(['23502', '23503', '23505', '23514', '23P01', '23001']);
 const TRANSIENT = new Set(['40001', '40P01']);
+/** No such routine, more than one, and one of another kind. */
+const NO_ROUTINE = new Set(['42883', '42725', '42809']);
 export const CANCELLED = '57014';
 
 /** For the log, by SQLSTATE or its class. */
@@ -30,8 +33,13 @@ const MEANINGS: Readonly<Record<string, string>> = {
   P0: 'a PL/pgSQL error',
 };
 
-/** `names` are the parameters behind $1, $2 and so on. */
-export function classify(error: unknown, names: readonly string[] = []): DatabaseError {
+export interface SentCall {
+  readonly call: Call;
+  /** Those of the parameters behind $1, $2 and so on. */
+  readonly names: readonly string[];
+}
+
+export function classify(error: unknown, sent?: SentCall): DatabaseError {
   if (!(error instanceof pg.DatabaseError)) return connectionLost(error);
   const { code = '', message } = error;
   const details = { number: /^\d+$/.test(code) ? Number(code) : code, said: message };
@@ -41,10 +49,16 @@ export function classify(error: unknown, names: readonly string[] = []): Databas
       ...details,
       progress: 'unsent',
     });
+  // Only an error in the call's own statement has a position and no context.
+  if (sent && NO_ROUTINE.has(code) && error.position && !error.where)
+    return drifted(sent.call.procedure, 'no single routine takes its arguments', {
+      ...details,
+      progress: 'unsent',
+    });
   if (error.routine === 'exec_stmt_raise') return new DatabaseError('raised', RAISED, details);
   const position = /^unnamed portal parameter \$(\d+)/m.exec(error.where ?? '')?.[1];
   if (position && /^2[23]/.test(code)) {
-    const said = `the parameter ${names[Number(position) - 1] || position} does not take this value: ${message}`;
+    const said = `the parameter ${sent?.names[Number(position) - 1] || position} does not take this value: ${message}`;
     return new DatabaseError('input', reason, { ...details, said });
   }
   if (/^(?:57P|08)/.test(code)) return connectionLost(error);

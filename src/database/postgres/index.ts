@@ -16,6 +16,7 @@ import { execute, PostgresSession, queryOn, SESSION_ID } from './session.js';
 import { Statement } from './statement.js';
 import { study, type StudySource } from './study.js';
 import { type Query, TypeRegistry } from './types.js';
+import { readVersions } from './versions.js';
 
 interface Greeted {
   readonly link: Link;
@@ -129,9 +130,12 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     readProcedures: (names) =>
       withCatalog(async (query) => {
         types = await TypeRegistry.read(query);
+        prepared.renew();
         return readProcedures(query, types, names);
       }),
     study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
+    readVersions: (names, procedures) =>
+      sessions.useMonitor(({ link }, interrupt) => readVersions(queryOn(link, interrupt), names, procedures)),
     stamp: () => withCatalog(async (query) => JSON.stringify(await query(STAMP))),
     trials: async () =>
       (await import('./trials.js')).trialsFor({
@@ -143,7 +147,6 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
-    connectAhead: (count) => sessions.connectAhead(count),
     ping: (interrupt) => sessions.ping(interrupt),
     pool: () => sessions.state(pool.idleCount),
     async close() {

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import pg from 'pg';
 import { remembered } from '../../values/remembered.js';
-import type { Parameter, Procedure } from '../catalog.js';
+import { loneComposite, type Parameter, positionalCount, type Procedure } from '../catalog.js';
 import type { Call } from '../call.js';
 import { DatabaseError } from '../database-error.js';
 import { encode } from './text-format.js';
@@ -49,6 +49,7 @@ function callOf(
   valueOf: (parameter: Parameter, index: number, position: number) => string,
 ): string {
   const list: string[] = [];
+  const positional = positionalCount(procedure);
   let skipped = false;
   procedure.parameters.forEach((parameter, index) => {
     const { name, direction, variadic } = parameter;
@@ -66,20 +67,25 @@ function callOf(
       );
     }
     const value = valueOf(parameter, index, sent.slice(0, index).filter(Boolean).length);
-    list.push(`${variadic ? 'VARIADIC ' : ''}${skipped ? `${pg.escapeIdentifier(name)} => ` : ''}${value}`);
+    // A name still finds its parameter after a migration has moved it.
+    const label = skipped || index >= positional ? `${pg.escapeIdentifier(name)} => ` : '';
+    list.push(`${variadic ? 'VARIADIC ' : ''}${label}${value}`);
   });
   return `${pg.escapeIdentifier(procedure.schema)}.${pg.escapeIdentifier(procedure.name)}(${list.join(', ')})`;
 }
 
-function selectOf({ returns, parameters, givesOneRow, leavesState }: Procedure, call: string): string {
-  // FROM would spread a lone composite output over several columns.
-  const isLone =
-    returns === 'outputs' && parameters.filter(({ direction }) => direction !== 'in').length === 1;
-  if (isLone && !leavesState) return `SELECT ${call}`;
+function aliasOf({ name }: Parameter): string {
+  return name && ` AS ${pg.escapeIdentifier(name)}`;
+}
+
+function selectOf(procedure: Procedure, call: string): string {
+  const { givesOneRow, leavesState } = procedure;
+  const lone = loneComposite(procedure);
+  const list = lone ? `${call}${aliasOf(lone)}` : `* FROM ${call}`;
   const tests = [givesOneRow && 'NOT (result.* IS NULL)', leavesState && IN_OUR_FORMATS].filter(Boolean);
-  if (tests.length === 0) return `SELECT * FROM ${call}`;
+  if (tests.length === 0) return `SELECT ${list}`;
   // OFFSET keeps the tests from being moved before the call.
-  return `SELECT * FROM (SELECT ${isLone ? call : `* FROM ${call}`} OFFSET 0) AS result WHERE ${tests.join(' AND ')}`;
+  return `SELECT * FROM (SELECT ${list} OFFSET 0) AS result WHERE ${tests.join(' AND ')}`;
 }
 
 /** Nothing can come between a CALL and the printing of its outputs, so a block makes the call and passes them on. */
@@ -97,7 +103,7 @@ function relayOf(procedure: Procedure, sent: readonly boolean[]): Pick<Template,
     PERFORM pg_catalog.set_config('procql_call.values', pg_catalog.to_json(ARRAY[${texts}])::text, false); END`;
   return {
     block: `DO ${pg.escapeLiteral(body)}`,
-    text: `SELECT ${outputs.map(([, { type }], at) => `(${RELAY} ->> ${at})::${type.name}`).join(', ')}`,
+    text: `SELECT ${outputs.map(([, output], at) => `(${RELAY} ->> ${at})::${output.type.name}${aliasOf(output)}`).join(', ')}`,
   };
 }
 

@@ -3,7 +3,7 @@ import type pg from 'pg';
 import type { RunOptions } from '../database.js';
 import { type DatabaseError, interrupted } from '../database-error.js';
 import type { Connection } from '../session.js';
-import { CANCELLED, classify } from './errors.js';
+import { CANCELLED, classify, type SentCall } from './errors.js';
 import { MessageReader } from './messages.js';
 import type { Statement } from './statement.js';
 
@@ -109,7 +109,7 @@ export class Link implements Connection {
   async send(
     statements: readonly Statement[],
     { interrupt, meter }: Pick<RunOptions, 'interrupt' | 'meter'>,
-  ): Promise<(statement: Statement, names?: readonly string[]) => DatabaseError | undefined> {
+  ): Promise<(statement: Statement, sent?: SentCall) => DatabaseError | undefined> {
     if (interrupt.reason) return () => interrupted(interrupt.reason, 'unsent');
     const { stream } = this.client.connection;
     this.#meter = meter;
@@ -151,10 +151,10 @@ export class Link implements Connection {
     }
     const unfinished = new Set(grace ? statements.filter(({ done }) => !done) : []);
 
-    return (statement, names) => {
+    return (statement, sent) => {
       if (unfinished.has(statement)) return interrupted(interrupt.reason, 'unknown');
       if (statement.error === undefined) return undefined;
-      const error = classify(statement.error, names);
+      const error = classify(statement.error, sent);
       if (error.failure === 'unavailable') this.#lose(performance.now());
       return grace && error.number === Number(CANCELLED) ? interrupted(interrupt.reason, 'stopped') : error;
     };

@@ -3,7 +3,7 @@ import type { Value } from '../../values/sql-type.js';
 import { usesCursors } from '../catalog.js';
 import type { Call } from '../call.js';
 import { type CallResult, emptyResult, type Outcome, readRows, type RunOptions } from '../database.js';
-import { asDatabaseError, DatabaseError } from '../database-error.js';
+import { asDatabaseError, DatabaseError, drifted } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { CLEAN_UP_MS, type Session, type SessionId } from '../session.js';
 import { invocationOf, SETTINGS } from './invocation.js';
@@ -53,6 +53,7 @@ interface Progress {
   readonly call: Call;
   readonly result: CallResult;
   readonly statements: Statement[];
+  /** Those of the parameters behind $1, $2 and so on. */
   names: readonly string[];
   failure?: DatabaseError;
 }
@@ -109,21 +110,31 @@ export class PostgresSession implements Session {
   }
 
   /** Takes in what the call's own statement gave, and returns the names of its cursors. */
-  #collect({ call: { procedure }, result, statements }: Progress): Value[] {
+  #collect(progress: Progress): Value[] {
+    const {
+      call: { procedure },
+      result,
+      statements,
+    } = progress;
     const set = statements.at(-1)?.set;
     if (procedure.returns === 'rows') result.sets[0] = set;
     if (!set || procedure.returns === 'rows') return [];
     if (procedure.returns === 'cursors') return readRows(set, [0]).flat();
     const [row = []] = readRows(set);
     const cursors: Value[] = [];
-    procedure.parameters.forEach(({ direction, role }, index) => {
+    let position = 0;
+    procedure.parameters.forEach(({ name, direction, role }, index) => {
       if (direction === 'in') return;
-      const value = row.shift() ?? null;
+      const at = name ? set.columns.findIndex((column) => column.name === name) : position;
+      if (at < 0)
+        progress.failure = drifted(procedure, `the output ${name} is gone`, { progress: 'finished' });
+      position++;
+      const value = row[at] ?? null;
       if (role === 'cursor') cursors.push(value);
       else if (role === 'returnValue') result.returnValue = (value as number | null) ?? 0;
       else result.output[index] = value;
     });
-    return cursors;
+    return progress.failure ? [] : cursors;
   }
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
@@ -155,8 +166,7 @@ export class PostgresSession implements Session {
     // Each statement ends by itself, so the calls ran even where their context could not be set.
     const refused = unopened?.failure === 'system' ? unopened.withProgress('unknown') : unopened;
     for (const one of all)
-      one.failure ??=
-        one.statements.map((statement) => failureOf(statement, one.names)).find(Boolean) ?? refused;
+      one.failure ??= one.statements.map((statement) => failureOf(statement, one)).find(Boolean) ?? refused;
     for (const { error, text } of first) if (isStale(error)) this.prepared.retire(text);
     const names = all.map((one) => (one.failure ? [] : this.#collect(one)));
 

@@ -107,6 +107,8 @@ export const BABELFISH: Dialect = {
   originalNames,
   columnName: COLUMN_NAME,
   stamp: STAMP,
+  versions: (ids) =>
+    `SELECT CAST(oid AS int) AS [id], CAST(CAST(xmin AS text) AS varchar(20)) AS [change] FROM pg_catalog.pg_proc WHERE oid IN (${ids})`,
   maxTimeScale: 6,
   xml: (text) => text,
   sendsDefaults: false,

@@ -22,6 +22,8 @@ export interface Dialect {
   readonly columnName: string;
   /** A query whose one row changes with any definition or description. */
   readonly stamp: string;
+  /** A query with a row for each of these objects: its `[id]`, and columns that change when it does. */
+  versions(ids: string): string;
   /** The digits of a second that a time keeps. */
   readonly maxTimeScale: number;
 
@@ -62,6 +64,9 @@ export const SQL_SERVER: Dialect = {
   stamp: `SELECT COUNT(*) AS [objects], CHECKSUM_AGG(CHECKSUM(object_id, name, modify_date)) AS [changes],
   (SELECT CHECKSUM_AGG(BINARY_CHECKSUM(major_id, CAST(value AS nvarchar(4000)))) FROM sys.extended_properties) AS [texts]
 FROM sys.objects`,
+  // Without NOLOCK, a migration's open transaction would hold up the calls of every routine.
+  versions: (ids) =>
+    `SELECT object_id AS [id], schema_id, name, modify_date FROM sys.objects WITH (NOLOCK) WHERE object_id IN (${ids})`,
   maxTimeScale: 7,
   xml: markedXml,
   sendsDefaults: true,

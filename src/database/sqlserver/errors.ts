@@ -1,8 +1,10 @@
+import type { Procedure } from '../catalog.js';
 import { DatabaseError, type Failure, RAISED } from '../database-error.js';
 import type { ServerError } from './tds/reply.js';
 
 /** Babelfish's number for every error that has no SQL Server twin. */
 const UNMAPPED = 33_557_097;
+const MISSING_PARAMETER = 201;
 export const TRANSACTION_COUNT_CHANGED = 266;
 
 const FAILURES: ReadonlyArray<readonly [Failure, readonly number[]]> = [
@@ -32,7 +34,7 @@ const FAILOVER = [40_143, 40_197, 40_540, 40_613];
 const MEANINGS: Readonly<Record<number, string>> = {
   207: 'no such column',
   208: 'no such table or view',
-  229: 'a right is missing',
+  229: 'a right is missing: a procedure needs EXECUTE, and a table-valued function SELECT',
   241: 'text could not be converted to a date',
   245: 'a value could not be converted',
   266: 'the procedure changed the count of transactions',
@@ -53,6 +55,20 @@ function isRaised(number: number): boolean {
   return number >= 50_000 && number !== UNMAPPED;
 }
 
+function missingParameter(message: string): string | undefined {
+  return /["']@([^"']+)["']/.exec(message)?.[1];
+}
+
+/** The parameter that the procedure itself now needs, where it is new or had a default. */
+export function newlyRequired({ number, message }: ServerError, procedure: Procedure): string | undefined {
+  const [before = ''] = message.toLowerCase().split('@');
+  if (number !== MISSING_PARAMETER || !before.split(/[\s'"]/).includes(procedure.name.toLowerCase()))
+    return undefined;
+  const name = missingParameter(message);
+  const known = procedure.parameters.find((one) => one.name.toLowerCase() === name?.toLowerCase());
+  return !known || known.hasDefault ? name : undefined;
+}
+
 /** The first error decides. Where the author has raised any beside it, all of the author's go along. */
 export function classifyAll(errors: readonly ServerError[]): DatabaseError {
   const hasMore = errors.slice(1).some(({ number }) => isRaised(number));
@@ -71,8 +87,8 @@ export function classify(
       progress: 'unknown',
     });
   }
-  if (number === 201) {
-    const name = /["']@([^"']+)["']/.exec(message)?.[1];
+  if (number === MISSING_PARAMETER) {
+    const name = missingParameter(message);
     const said = `the procedure needs ${name ? `its parameter ${name}` : 'a parameter'}, which was left out`;
     return new DatabaseError('input', 'a parameter was left out', { ...details, said });
   }

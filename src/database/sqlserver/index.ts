@@ -4,7 +4,8 @@ import { Interrupt, promptly } from '../interrupt.js';
 import { bracket } from '../quoted-name.js';
 import { DEFAULT_POOL_SIZE, SessionPool } from '../session-pool.js';
 import { PROBE_MS } from '../study.js';
-import type { CatalogSource } from './catalog/catalog.js';
+import type { CatalogSource, Entry } from './catalog/catalog.js';
+import { readVersions } from './catalog/versions.js';
 import { parseConnectionString } from './connection/connection-string.js';
 import { classify } from './errors.js';
 import { closePool, type LendingPool, poolFor, runAlone } from './connection/pool.js';
@@ -83,10 +84,20 @@ export function openSqlServer(options: DatabaseOptions): Database {
     engine: 'sqlserver',
     address,
     listProcedures: async () => withCatalog((await import('./catalog/catalog.js')).listProcedures),
-    readProcedures: (names) =>
-      withCatalog(async (source) => (await import('./catalog/catalog.js')).readProcedures(source, names)),
+    readProcedures: (names, signaturesOnly) =>
+      withCatalog(async (source) =>
+        (await import('./catalog/catalog.js')).readProcedures(source, names, signaturesOnly),
+      ),
     study: async (procedures, studyOptions) =>
       (await import('./catalog/study.js')).study(studySource, procedures, studyOptions),
+    readVersions: (names) =>
+      sessions.useMonitor((session, interrupt) =>
+        readVersions(
+          (sql, database) => session.query(sql, interrupt, database),
+          session.server.dialect,
+          (names as readonly Entry[]).map(({ listed }) => listed),
+        ),
+      ),
     stamp: () => withCatalog(async ({ query, dialect }) => JSON.stringify(await query(dialect.stamp))),
     trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, studySource)),
     errorOf: (number, message) => classify({ number, message, severity: 16 }),
@@ -108,7 +119,6 @@ export function openSqlServer(options: DatabaseOptions): Database {
     },
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
-    connectAhead: (count) => sessions.connectAhead(count),
     ping: (interrupt) => sessions.ping(interrupt),
     pool: () => sessions.state(main.available),
     async close() {

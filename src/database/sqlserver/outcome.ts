@@ -1,7 +1,7 @@
 import type { Call } from '../call.js';
 import type { Outcome } from '../database.js';
-import { DatabaseError } from '../database-error.js';
-import { classify, classifyAll, isXmlError, TRANSACTION_COUNT_CHANGED } from './errors.js';
+import { DatabaseError, drifted } from '../database-error.js';
+import { classify, classifyAll, isXmlError, newlyRequired, TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { resultOf } from './invocation.js';
 import type { Reply } from './link.js';
 import type { Answer, TransactionState } from './tds/reply.js';
@@ -30,6 +30,8 @@ export function outcomeOf(
   }
   if (error && isXmlError(error) && call.procedure.parameters.some(({ type }) => type.name === 'xml'))
     return new DatabaseError('input', 'an xml argument is not well-formed', { number: error.number });
+  const required = error && newlyRequired(error, call.procedure);
+  if (required) return drifted(call.procedure, `it now needs the parameter ${required}`);
   if (error) return classifyAll(answer.errors);
   if (!answer || !finished) return new DatabaseError('system', 'the server ended the call without an answer');
   if (answer.inTransaction && !transaction)

@@ -2,7 +2,6 @@ import { asDatabaseError } from '../../database/database-error.js';
 import { type Interrupt, withDeadline } from '../../database/interrupt.js';
 import { type Limits, LONGEST_TIMER } from '../../map/schema.js';
 import { gatewayError, hasCode, timedOut } from '../../runtime/errors.js';
-import { patienceWithin } from '../../runtime/calls/dispatcher.js';
 import type { Execution } from './execution.js';
 import type { Selected } from './selection.js';
 import type { Answer } from './json-text.js';
@@ -35,14 +34,11 @@ export async function inTransaction(
   const answers: Answer[] = [];
 
   try {
-    dispatcher.transaction = await timed(
-      (interrupt) => runtime.database.begin(interrupt, patienceWithin(timeout)),
-      dispatcher.interrupt,
-    );
+    await timed((interrupt) => dispatcher.begin(interrupt), dispatcher.interrupt);
   } catch (error) {
     return failOthers(scope.failures.explain(asDatabaseError(error), TRANSACTION, false));
   }
-  const { transaction } = dispatcher;
+  const transaction = dispatcher.transaction!;
   const ms = deadlineOf(runtime.limits, fields);
   const deadline = setTimeout(
     () => dispatcher.interrupt.fire(timedOut(TRANSACTION.name, ms, 'transaction')),

@@ -3,9 +3,15 @@ import type { Context } from '@opentelemetry/api';
 import { fullName } from '../../database/catalog.js';
 import type { Call } from '../../database/call.js';
 import type { Database, Outcome, ResultSet, RunOptions, Transaction } from '../../database/database.js';
-import { asDatabaseError, DatabaseError, interrupted } from '../../database/database-error.js';
+import {
+  asDatabaseError,
+  DatabaseError,
+  interrupted,
+  unlessInterrupted,
+} from '../../database/database-error.js';
 import { Gate } from '../../database/gate.js';
 import { Interrupt, withDeadline } from '../../database/interrupt.js';
+import { failAll } from '../../database/session.js';
 import type { Operation } from '../../plan/plan.js';
 import { arrange, arrangeBatch } from '../results/arrange.js';
 import { Budget } from '../memory/budget.js';
@@ -28,7 +34,7 @@ const LONG_SET = 3;
 const RETRY_AFTER_MS = [25, 100, 400];
 
 /** How long a connection may be silent, so that most of the timeout is left for another. */
-export function patienceWithin(timeout: number): number {
+function patienceWithin(timeout: number): number {
   return timeout / 3;
 }
 
@@ -152,7 +158,7 @@ export class Dispatcher {
 
     const endSpan = this.trace && startCallSpan(this.trace, database, procedure, calls.length);
     const start = performance.now();
-    let outcomes = await (this.transaction ?? database).run(calls, {
+    let outcomes = await this.#run(database, calls, {
       interrupt,
       meter,
       patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
@@ -183,6 +189,32 @@ export class Dispatcher {
     )
       replica.markDown();
     return outcomes;
+  }
+
+  /** Sends the calls unless their routine has drifted. */
+  async #run(database: Database, calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
+    const { replica } = this.runtime;
+    const { drift } = database === replica?.database ? replica : this.runtime;
+    const { interrupt } = options;
+    const routine = drift.routineOf(calls[0]!.procedure);
+    try {
+      // A transaction on the only connection has waited before its BEGIN.
+      const wait =
+        this.transaction && database.pool().size === 1 ? undefined : drift.recent(routine, interrupt);
+      if (wait) await wait;
+      const { version } = routine;
+      const beforeSend = (): Promise<void> | undefined => drift.confirm(routine, version, interrupt);
+      return await (this.transaction ?? database).run(routine.adapt(calls), { ...options, beforeSend });
+    } catch (error) {
+      return failAll(calls)(error);
+    }
+  }
+
+  /** Begins the transaction that all further calls run in. */
+  async begin(interrupt: Interrupt): Promise<void> {
+    const { database, drift, limits } = this.runtime;
+    if (database.pool().size === 1) await unlessInterrupted(drift.refresh(), interrupt);
+    this.transaction = await database.begin(interrupt, patienceWithin(limits.timeout));
   }
 
   /** A timeout whose cancel went unanswered, or that never got a connection. */

@@ -1,16 +1,19 @@
 import DataLoader from 'dataloader';
 import type { Outcome } from '../../database/database.js';
+import { promptly } from '../../database/interrupt.js';
 import type { Operation } from '../../plan/plan.js';
 import { remembered } from '../../values/remembered.js';
 import { type Bound, keyOf } from './arguments.js';
 import { attempt } from '../attempt.js';
-import type { CallCache } from '../cache/cache.js';
+import type { Runtime } from '../runtime.js';
 import { callerKey, claimsUsedBy } from './caller.js';
 import type { Dispatcher } from './dispatcher.js';
 import { runPacked } from './packs.js';
 import { joinPages } from './paging.js';
 import { Payload } from '../results/payload.js';
 import { runAsSet } from './set-batch.js';
+
+const VERSION_WAIT_MS = 3000;
 
 interface Read extends Bound {
   /** Equal for equal calls. */
@@ -28,7 +31,7 @@ export class Reads {
   /** `payloadOf` throws the client's error for a call that failed. */
   constructor(
     private readonly dispatcher: Dispatcher,
-    private readonly cache: CallCache | undefined,
+    private readonly runtime: Pick<Runtime, 'cache' | 'drift'>,
     private readonly payloadOf: (operation: Operation, bound: Bound, outcome: Outcome) => Payload,
   ) {}
 
@@ -53,8 +56,26 @@ export class Reads {
     return loader.load({ values, page, key: keyOf(operation, bound) });
   }
 
+  /**
+   * A call that ran just after a migration may be wrong, so entries are filed under the routine's version. While
+   * the database does not answer, the cache serves on under the last one.
+   */
+  async #versionsOf({ procedure, set }: Operation, viaSet: boolean): Promise<string> {
+    const { drift } = this.runtime;
+    const routines = (viaSet ? [procedure, set!.procedure] : [procedure]).map((one) => drift.routineOf(one));
+    for (const routine of routines) {
+      if (drift.isRecent(routine)) continue;
+      const wait = promptly(VERSION_WAIT_MS, async (soon) => drift.recent(routine, soon)).catch(
+        () => undefined,
+      );
+      if (!drift.isBlind) await wait;
+    }
+    return JSON.stringify(routines.map(({ version }) => version));
+  }
+
   async #load(operation: Operation, viaSet: boolean, calls: readonly Read[]): Promise<(Payload | Error)[]> {
-    const { dispatcher, cache } = this;
+    const { dispatcher } = this;
+    const { cache } = this.runtime;
     const run = (some: readonly Bound[]): Promise<Outcome[]> => {
       const values = some.map((call) => call.values);
       return viaSet
@@ -64,7 +85,8 @@ export class Reads {
     let outcomes: Outcome[];
     if (operation.cache && cache && !dispatcher.readsLatest) {
       const caller = callerKey(dispatcher.caller, claimsUsedBy(operation));
-      const keys = calls.map((call) => `${viaSet} ${caller} ${call.key}`);
+      const versions = await this.#versionsOf(operation, viaSet);
+      const keys = calls.map((call) => `${versions} ${caller} ${call.key}`);
       outcomes = await cache.through(operation, keys, dispatcher, (misses) =>
         run(misses.map((at) => calls[at]!)),
       );

@@ -1,5 +1,6 @@
 import type { Database } from '../../database/database.js';
 import { promptly } from '../../database/interrupt.js';
+import type { DriftWatch } from '../drift/drift-watch.js';
 import type { Logger } from '../telemetry/log.js';
 
 const PROBE_EVERY_MS = 1000;
@@ -13,6 +14,7 @@ export class Replica {
 
   constructor(
     readonly database: Database,
+    readonly drift: DriftWatch,
     private readonly log: Logger,
   ) {}
 
@@ -38,6 +40,7 @@ export class Replica {
 
   close(): Promise<void> {
     this.#closed = true;
+    this.drift.close();
     clearTimeout(this.#probe);
     return this.database.close();
   }

@@ -106,8 +106,9 @@ async function runGroup(
       dispatcher.admit(1) ??
       (await dispatcher.send(operation, [{ procedure: set.procedure, values }], { keys: sent.length }))[0]!;
     if (!(outcome instanceof DatabaseError)) return deal(operation, set, keys, sent, outcome);
-    // The author's error may be about one key, which must not fail the others.
-    return outcome.failure === 'raised' && !dispatcher.transaction ? undefined : calls.map(() => outcome);
+    // The author's error may be about one key, and drift is of the set procedure alone.
+    const mayBeSpared = outcome.failure === 'raised' || outcome.failure === 'drift';
+    return mayBeSpared && !dispatcher.transaction ? undefined : calls.map(() => outcome);
   } catch (error) {
     if (error instanceof ValueError) return undefined;
     throw error;

@@ -3,6 +3,7 @@ import { DatabaseError } from '../../database/database-error.js';
 import type { KnownSet, Operation, Result, SetBatch } from '../../plan/plan.js';
 import { hasColumns } from '../../plan/shapes.js';
 import { ValueError } from '../../values/value-error.js';
+import { namesOf } from './changed-columns.js';
 import { fitted, hasDeclaredColumns } from './fitting.js';
 import { type Placement, placeSets, recognise } from './placement.js';
 
@@ -17,8 +18,11 @@ function caughtError(
   for (const [position, set] of sets.entries()) {
     const { set: learnt, result } = (known[position] ?? {}) as Partial<KnownSet>;
     if (!learnt?.failure || result !== undefined) continue;
-    const { number = -1, message = -1 } = learnt.failure;
-    const row = set?.blocks[0]?.read([number, message])[0];
+    // The set may have gained a column.
+    const names = namesOf(set!.columns);
+    const placeOf = (at = -1): number =>
+      at < 0 || names.length === learnt.columns!.length ? at : names.indexOf(namesOf(learnt.columns!)[at]!);
+    const row = set!.blocks[0]?.read([placeOf(learnt.failure.number), placeOf(learnt.failure.message)])[0];
     // Without its number, a message cannot be told from the server's own, and is masked.
     if (row)
       return database.errorOf?.(
@@ -45,13 +49,15 @@ export function arranged(
   call: CallResult,
   placement = placeSets(operation, call.sets),
 ): CallResult {
-  const { positions, known, stray } = placement;
+  const { positions, known, stray, doubtful } = placement;
   const misfit = (result: Result, problem: string): CallResult => ({
     ...call,
     misfit: `${operation.name}.${result.name}: ${problem}`,
   });
   const missed = missedResult(operation, placement);
   if (missed && missed.form !== 'rows') return misfit(missed, 'its set did not come, and another one did');
+  if (doubtful && doubtful !== missed)
+    return misfit(doubtful, 'the sets that came are not those of the lock file');
   const sets: CallResult['sets'] = [];
   for (const result of operation.results) {
     const position = positions[result.index];

@@ -18,6 +18,7 @@ import {
   fieldFor,
   itemsOf,
   keyCellOf,
+  layoutOf,
   mismatch,
   type Rows,
   rowsOf,
@@ -34,18 +35,15 @@ function isJson(text: Value | undefined): boolean {
 }
 
 /** The one cell that a scalar result comes from: the first, or all the chunks of a document joined. */
-function scalarBlocks(set: ResultSet, wantsJson: boolean): RowBlock[] {
-  const first = set.blocks[0]?.read([0])[0]?.[0];
-  if (first === undefined) return [];
-  const chunked =
-    set.columns[0]?.type.kind === 'text' &&
+function scalarBlocks(set: ResultSet, position: number, wantsJson: boolean): RowBlock[] {
+  const first = set.blocks[0]!.read([position])[0]![0]!;
+  const isChunked =
+    set.columns[position]!.type.kind === 'text' &&
     first !== null &&
     (chunkedDocument(set.columns) || (wantsJson && !isJson(first)));
-  if (!chunked) return [blockOf([[first]])];
-  const text = readRows(set, [0])
-    .map(([chunk]) => (chunk ?? '') as string)
-    .join('');
-  return [blockOf([[text === '' ? null : text]])];
+  const chunks = isChunked ? readRows(set, [position]).map(([chunk]) => (chunk ?? '') as string) : undefined;
+  const value = chunks ? chunks.join('') || null : first;
+  return [blockOf([set.columns.map((_, at) => (at === position ? value : null))])];
 }
 
 const outputFields = new WeakMap<Operation, readonly Field[]>();
@@ -87,13 +85,13 @@ export class Payload {
   }
 
   #check(result: Result, set: ResultSet | undefined): Rows {
-    const scalar = result.form === 'values' && !result.many;
-    const rows = rowsOf(
-      this.operation,
-      result,
-      set?.columns,
-      set && scalar ? scalarBlocks(set, result.shape.scalar === 'JSON') : set?.blocks,
-    );
+    const { operation } = this;
+    let blocks = set?.blocks;
+    if (set?.blocks[0] && result.form === 'values' && !result.many) {
+      const { position } = layoutOf(operation, result, set.columns).fields[0]!;
+      blocks = scalarBlocks(set, position, result.shape.scalar === 'JSON');
+    }
+    const rows = rowsOf(operation, result, set?.columns, blocks);
     if (!result.many && rows.count > 1) {
       throw mismatch(
         `${this.operation.name}.${result.name}:`,

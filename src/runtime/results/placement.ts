@@ -4,6 +4,7 @@ import type { ResultSet } from '../../database/database.js';
 import { signatureOf } from '../../database/learnt.js';
 import type { KnownSet, Operation, Result } from '../../plan/plan.js';
 import { hasColumns } from '../../plan/shapes.js';
+import { alikeIn, doubtfulResult, signaturesFor } from './changed-sets.js';
 import { hasDeclaredColumns, isDocument } from './fitting.js';
 
 // Decides which of the sets that arrived fills which result: first by what the lock file knows, then by the map.
@@ -17,6 +18,8 @@ export interface Placement {
   readonly known: (KnownSet | undefined)[];
   /** A set with rows that nothing knows and nothing took. */
   readonly stray: number | undefined;
+  /** A result that may have got another's set, or lost its own, since the sets are not those of the lock file. */
+  readonly doubtful?: Result;
 }
 
 /** Marks a set that comes again, or that a trigger sent in the shape of a later one. */
@@ -30,13 +33,13 @@ function choose(free: readonly KnownSet[], coming: number, isComplete: boolean):
 }
 
 export function recognise(known: readonly KnownSet[], sets: Sets): (KnownSet | typeof SKIPPED | undefined)[] {
-  const signatures = Array.from(sets, (set) => set && signatureOf(set.columns));
+  const signatures = signaturesFor(known, sets);
   const coming = new Map<string | undefined, number>();
   for (const signature of signatures) coming.set(signature, (coming.get(signature) ?? 0) + 1);
   const isComplete = known.every(({ set }) => !set.unknown);
   const taken = new Set<unknown>();
   return signatures.map((signature) => {
-    const alike = known.filter((one) => one.signatures.includes(signature!));
+    const alike = alikeIn(known, signature);
     const count = coming.get(signature)!;
     coming.set(signature, count - 1);
     if (alike.length === 0) return undefined;
@@ -138,7 +141,7 @@ export function placeSets(operation: Operation, sets: Sets): Placement {
   });
   if (loose.size > 0) new Fallback(operation, sets, { positions, known }, loose).run();
   const stray = [...loose].find((position) => !known[position] && sets[position]!.blocks.length > 0);
-  return { positions, known, stray };
+  return { positions, known, stray, doubtful: doubtfulResult(operation, sets, known, positions) };
 }
 
 /** True where the set that is arriving fills a result, whatever may follow it, and all earlier results are filled. */
@@ -153,7 +156,7 @@ export function isSettled(operation: Operation, result: Result, sets: Sets, posi
   if (hasFixedSets(operation.procedure)) return true;
   if (!operation.sets) return positions.slice(0, result.index + 1).every((at, index) => at === index);
   const own = known[position];
-  const alike = operation.sets.filter(({ signatures }) => signatures.includes(signatureOf(columns)));
+  const alike = alikeIn(operation.sets, signatureOf(columns));
   return (
     own?.result === result.index &&
     alike.length === 1 &&

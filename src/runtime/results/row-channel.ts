@@ -8,7 +8,7 @@ import {
 import type { Operation, Result } from '../../plan/plan.js';
 import { arranged } from './arrange.js';
 import type { Payload } from './payload.js';
-import { isSettled } from './placement.js';
+import { isSettled, placeSets } from './placement.js';
 
 /** The server is held back while this many blocks wait for the client. */
 const HIGH_WATER = 8;
@@ -37,7 +37,9 @@ export class RowChannel {
       takes: (soFar, position) => {
         if (!settled.has(position)) {
           settled.set(position, isSettled(operation, result, soFar.sets, position));
-          if (settled.get(position)) this.soFar = arranged(operation, soFar);
+          // The later sets have yet to come, so their absence is no cause for doubt.
+          const placement = { ...placeSets(operation, soFar.sets), doubtful: undefined };
+          if (settled.get(position)) this.soFar = arranged(operation, soFar, placement);
         }
         return settled.get(position)!;
       },

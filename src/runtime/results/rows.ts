@@ -9,7 +9,8 @@ import { generatedNames } from '../../values/names.js';
 import { remembered } from '../../values/remembered.js';
 import { inUtc, shapeOf, type SqlType, type Value } from '../../values/sql-type.js';
 import { ValueError } from '../../values/value-error.js';
-import { withoutKeys } from './documents.js';
+import { firstColumnIn, hasMovedColumns } from './changed-columns.js';
+import { documentColumns, withoutKeys } from './documents.js';
 import { gatewayError } from '../errors.js';
 import { nestedColumns, nestedConverter } from './nested.js';
 
@@ -129,13 +130,21 @@ class LayoutMaker {
     return { fields, doubtful: this.#doubtful };
   }
 
-  ofResult(result: Result): Layout {
-    if (result.form === 'rows') return this.ofType(result.type);
-    if (result.form === 'values')
+  ofResult(operation: Operation, result: Result): Layout {
+    if (result.form === 'rows') {
+      const layout = this.ofType(result.type);
+      const isDocument = this.columns === documentColumns(result.type);
+      if (isDocument || !hasMovedColumns(operation, result, this.columns)) return layout;
+      throw mismatch(`${this.prefix}without a name of its own`, 'may have moved');
+    }
+    if (result.form === 'values') {
+      const position = firstColumnIn(operation, result, this.columns);
+      if (position === undefined) throw mismatch(`${this.prefix}that holds it`, 'did not come');
       return {
-        fields: [this.#field(result.name, 0, result.shape, result.nullable)],
+        fields: [this.#field(result.name, position, result.shape, result.nullable)],
         doubtful: this.#doubtful,
       };
+    }
     const fields = this.columns.flatMap(({ name, type }, at) =>
       result.hidden?.includes(fold(name))
         ? []
@@ -143,6 +152,17 @@ class LayoutMaker {
     );
     return { fields, doubtful: this.#doubtful };
   }
+}
+
+/** Throws `RESULT_MISMATCH` where a column is missing. */
+export function layoutOf(operation: Operation, result: Result, columns: readonly Column[]): Layout {
+  const known = remembered(layouts, columns, () => new WeakMap<Result, Layout>());
+  return remembered(known, result, () =>
+    new LayoutMaker(columns, `${operation.name}.${result.name}: the column `, operation.utc).ofResult(
+      operation,
+      result,
+    ),
+  );
 }
 
 /** Throws `RESULT_MISMATCH` where the rows contradict the result's type. */
@@ -155,11 +175,7 @@ export function rowsOf(
   let count = 0;
   for (const block of blocks) count += block.count;
   if (!columns || count === 0) return NO_ROWS;
-  const known = remembered(layouts, columns, () => new WeakMap<Result, Layout>());
-  const layout = remembered(known, result, () =>
-    new LayoutMaker(columns, `${operation.name}.${result.name}: the column `, operation.utc).ofResult(result),
-  );
-
+  const layout = layoutOf(operation, result, columns);
   const { doubtful } = layout;
   for (const block of doubtful.length > 0 ? blocks : []) {
     for (const row of block.read(doubtful.map(({ position }) => position))) {

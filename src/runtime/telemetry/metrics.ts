@@ -1,6 +1,8 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { fullName } from '../../database/catalog.js';
 import type { Database, Outcome } from '../../database/database.js';
 import { DatabaseError } from '../../database/database-error.js';
+import type { DriftWatch } from '../drift/drift-watch.js';
 import type { Memory } from '../memory/memory.js';
 
 export interface Metrics {
@@ -12,6 +14,8 @@ export interface Metrics {
     seconds: number,
     batch?: number,
   ): void;
+  /** Notes a call whose rows contradicted the schema. */
+  recordMismatch(procedure: string): void;
   text(): Promise<string>;
   readonly contentType: string;
 }
@@ -19,7 +23,7 @@ export interface Metrics {
 let processMetrics: Registry | undefined;
 
 export function createMetrics(
-  pools: Readonly<Record<string, Database | undefined>>,
+  pools: Readonly<Record<string, { readonly database: Database; readonly drift: DriftWatch } | undefined>>,
   memory: Memory,
 ): Metrics {
   const registry = new Registry();
@@ -54,6 +58,12 @@ export function createMetrics(
     labelNames: ['pool', 'state'],
     registers: [registry],
   });
+  const drifted = new Gauge({
+    name: 'procql_schema_drift',
+    help: '1 for a routine whose fields fail because it has changed. Run "procql pull" and restart, or undo the change.',
+    labelNames: ['pool', 'procedure'],
+    registers: [registry],
+  });
   const held = new Gauge({
     name: 'procql_memory_bytes',
     help: 'What requests hold of limits.memory.',
@@ -80,10 +90,17 @@ export function createMetrics(
       for (const outcome of outcomes)
         if (outcome instanceof DatabaseError) errors.inc({ procedure, kind: outcome.failure });
     },
+    recordMismatch: (procedure) => errors.inc({ procedure, kind: 'mismatch' }),
     async text() {
-      for (const [pool, database] of Object.entries(pools)) {
-        for (const [state, count] of Object.entries(database?.pool() ?? {}))
+      drifted.reset();
+      for (const [pool, own] of Object.entries(pools)) {
+        if (!own) continue;
+        for (const [state, count] of Object.entries(own.database.pool()))
           connections.set({ pool, state }, count as number);
+        for (const { planned, obstacles } of own.drift.routines)
+          if (obstacles.length > 0) drifted.set({ pool, procedure: fullName(planned) }, 1);
+        // An alert must end even where no client calls the routine any more.
+        if (own.drift.routines.some(({ obstacles }) => obstacles.length > 0)) void own.drift.refresh();
       }
       held.set(memory.small + memory.large);
       waiting.set(memory.waiting);

@@ -10,6 +10,8 @@ export interface Listed {
   readonly isFunction: boolean;
   /** Where a synonym leads, if not here. */
   readonly database: string | null;
+  /** A synonym's own id. `id` is then its target's. */
+  readonly synonym?: number;
 }
 
 export interface TypeUse {
@@ -61,10 +63,10 @@ const firstTarget = (...types: string[]): string => `COALESCE(${types.map(target
 const SYNONYMS = `
 SELECT * FROM (
   SELECT ${firstTarget('P', 'PC', 'FN', 'IF', 'TF', 'FS', 'FT')} AS [id], o.name AS [name], ${PLACE},
-    NULLIF(PARSENAME(o.base_object_name, 3), DB_NAME()) AS [database],
+    o.object_id AS [synonym], NULLIF(PARSENAME(o.base_object_name, 3), DB_NAME()) AS [database],
     CAST(CASE WHEN ${firstTarget('P', 'PC')} IS NULL THEN 1 ELSE 0 END AS bit) AS [isFunction]
   FROM (
-    SELECT name, schema_id, base_object_name, CASE WHEN PARSENAME(base_object_name, 4) IS NOT NULL THEN 0
+    SELECT object_id, name, schema_id, base_object_name, CASE WHEN PARSENAME(base_object_name, 4) IS NOT NULL THEN 0
       WHEN ISNULL(PARSENAME(base_object_name, 3), DB_NAME()) = DB_NAME() THEN 1
       ELSE HAS_DBACCESS(PARSENAME(base_object_name, 3)) END AS reachable
     FROM sys.synonyms) o) s
@@ -123,7 +125,7 @@ export async function listing(query: Query, dialect: Dialect): Promise<Listed[]>
   ];
 }
 
-function idList(ids: readonly number[]): string {
+export function idList(ids: readonly number[]): string {
   return [...new Set(ids)].map(Number).join(',');
 }
 
@@ -131,6 +133,7 @@ export async function readRows(
   query: Query,
   dialect: Dialect,
   routines: readonly Listed[],
+  signaturesOnly: boolean,
 ): Promise<CatalogRows> {
   const ids = idList(routines.map(({ id }) => id));
   const functions = idList(routines.filter(({ isFunction }) => isFunction).map(({ id }) => id));
@@ -143,12 +146,13 @@ export async function readRows(
     parameters: rows,
     tableColumns: tables ? await query(tableColumns(tables, dialect.columnName)) : [],
     definitions: await query(definitions(ids)),
-    descriptions: await query(DESCRIPTIONS),
-    described: dialect.hasFullCatalog
-      ? [
-          ...(await query<Described>(described(ids))),
-          ...(functions ? await query<Described>(functionColumns(functions)) : []),
-        ]
-      : undefined,
+    descriptions: signaturesOnly ? [] : await query(DESCRIPTIONS),
+    described:
+      dialect.hasFullCatalog && !signaturesOnly
+        ? [
+            ...(await query<Described>(described(ids))),
+            ...(functions ? await query<Described>(functionColumns(functions)) : []),
+          ]
+        : undefined,
   };
 }

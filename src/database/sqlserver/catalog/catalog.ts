@@ -24,7 +24,7 @@ export interface CatalogSource {
   readonly isEncrypted: boolean;
 }
 
-interface Entry extends ProcedureName {
+export interface Entry extends ProcedureName {
   readonly listed: Listed;
 }
 
@@ -209,12 +209,14 @@ async function assemblerFor(
   source: CatalogSource,
   database: string | null,
   entries: readonly Entry[],
+  signaturesOnly: boolean,
 ): Promise<Assembler> {
   const query: Query = (sql) => source.query(sql, database);
   const rows = await readRows(
     query,
     source.dialect,
     entries.map(({ listed }) => listed),
+    signaturesOnly,
   );
   // What a procedure leaves in its session depends on those that it calls.
   const hasCalls = rows.definitions.some(({ text }) => /\bexec(?:ute)?\b(?!\s+as\b)/i.test(text ?? ''));
@@ -224,13 +226,14 @@ async function assemblerFor(
 export async function readProcedures(
   source: CatalogSource,
   names: readonly ProcedureName[],
+  signaturesOnly = false,
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const read = new Map<Entry, LiveEntry>();
   // A synonym may lead into another database, which has a catalog of its own.
   for (const [database, group] of groupBy(entries, ({ listed }) => listed.database)) {
     try {
-      const assembler = await assemblerFor(source, database, group);
+      const assembler = await assemblerFor(source, database, group, signaturesOnly);
       for (const entry of group) {
         read.set(entry, assembler.procedure(entry));
         // A gateway that has just started compares its lock file beside its first requests.
