@@ -55,10 +55,7 @@ export function planPaging(
   const [offset, limit] = [count(start), count(length)];
   const total =
     paging.total === undefined ? undefined : planSource(planner, [...path, 'total'], paging.total, sources);
-  // Without a total, one row more is asked for, and the parameter must hold that too.
-  const room =
-    (limit?.type.kind === 'tinyint' ? 255 : limit?.type.kind === 'smallint' ? 32_767 : Infinity) -
-    (total ? 0 : 1);
+  const room = limit?.type.kind === 'tinyint' ? 255 : limit?.type.kind === 'smallint' ? 32_767 : Infinity;
   const maxSize = Math.min(paging.max ?? Math.max(MAX_SIZE, paging.default ?? 0), room);
   const defaultSize = paging.default ?? Math.min(DEFAULT_SIZE, maxSize);
   if (defaultSize > maxSize)

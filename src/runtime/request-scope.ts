@@ -132,9 +132,10 @@ export class RequestScope {
   }
 
   /** Runs a root field. Throws at once where access or an argument is refused. */
-  call(operation: Operation, args: Arguments): Promise<Payload> {
+  call(operation: Operation, args: Arguments, needsNextPage = true): Promise<Payload> {
     if (this.rootCall) return this.rootCall;
-    if (operation.kind === 'query') return this.#reads.read(operation, false, this.#bind(operation, args));
+    if (operation.kind === 'query')
+      return this.#reads.read(operation, false, this.#bind(operation, args), needsNextPage);
     const bound = attempt(() => this.#bind(operation, args));
     // A mutation whose answer could not be given is not run.
     const refusal = bound instanceof Error ? bound : this.written.exceeded;
@@ -158,7 +159,7 @@ export class RequestScope {
       this.hasSentWrite ||= !hasFailed || outcome.progress !== 'unsent';
       if (!hasFailed && !this.dispatcher.transaction) this.writesDone++;
     }
-    return this.#payload(operation, bound, outcome);
+    return this.#payload(operation, outcome);
   }
 
   async #write(operation: Operation, bound: Bound): Promise<Payload> {
@@ -230,7 +231,7 @@ export class RequestScope {
     if (this.#argumentRoom() < 0) this.#countArguments(0);
   }
 
-  #payload(operation: Operation, { page }: Bound, outcome: Outcome): Payload {
+  #payload(operation: Operation, outcome: Outcome): Payload {
     if (outcome instanceof DatabaseError)
       throw this.failures.explain(
         outcome,
@@ -238,7 +239,7 @@ export class RequestScope {
         operation.kind === 'mutation' && !this.dispatcher.transaction,
       );
     try {
-      return new Payload(operation, outcome, page);
+      return new Payload(operation, outcome);
     } catch (error) {
       if (hasCode(error, 'RESULT_MISMATCH')) {
         this.failures.logMismatch(operation, error as Error);

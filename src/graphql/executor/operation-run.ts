@@ -27,6 +27,12 @@ export interface OperationRequest {
   readonly given: Variables;
 }
 
+function asksForNextPage({ selection }: Selected): boolean {
+  return selection!.fields.some((field) =>
+    field.selection?.fields.some(({ definition }) => definition?.name === 'hasNextPage'),
+  );
+}
+
 /** One operation of one request. Its root fields are answered one by one, by the row writer where it can. */
 export class OperationRun {
   constructor(
@@ -59,7 +65,9 @@ export class OperationRun {
     try {
       if (isIntrospection(field)) return writeIntrospection(execution, this.request.args.schema, field);
       if (field.role?.kind !== 'call' || !isWritable(field)) return await this.#byResolvers(field);
-      const payload = await execution.scope.call(field.role.operation, execution.argumentsOf(field));
+      const { operation } = field.role;
+      const needsNextPage = operation.paging !== undefined && asksForNextPage(field);
+      const payload = await execution.scope.call(operation, execution.argumentsOf(field), needsNextPage);
       return await writePayload(execution, field.selection!, payload, path);
     } catch (error) {
       execution.errors = execution.errors.filter(

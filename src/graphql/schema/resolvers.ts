@@ -118,10 +118,12 @@ export class Resolvers {
   }
 
   output({ outputs }: Operation, index: number): Resolver {
-    const { shape } = outputs[index]!;
-    if (!shape.nested) return this.plain(({ output }) => output[index]);
-    return withRole<Resolver>({ kind: 'nested' }, ({ operation, output }: Payload) =>
-      nestedRows(shape, outputFieldsOf(operation)[index]!, output[index]!),
+    const { name, shape } = outputs[index]!;
+    const source = { from: 'output', index } as const;
+    const read = (payload: Payload): Value => payload.ofPage(name, ({ output }) => output[index]!, source);
+    if (!shape.nested) return this.plain(read);
+    return withRole<Resolver>({ kind: 'nested' }, (payload: Payload) =>
+      nestedRows(shape, outputFieldsOf(payload.operation)[index]!, read(payload)),
     );
   }
 

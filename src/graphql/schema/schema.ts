@@ -123,13 +123,19 @@ class SchemaMaker {
       this.builder.object(`${typeName}Output`, Object.fromEntries(each));
       fields.output = this.#plain({ name: `${typeName}Output` }, (payload) => payload);
     }
-    fields.returnValue = this.#plain({ name: 'Int' }, ({ call }) => call.returnValue);
+    fields.returnValue = this.#plain({ name: 'Int' }, (payload) =>
+      payload.ofPage('returnValue', ({ call }) => call.returnValue, { from: 'returnValue' }),
+    );
     if (status) {
       this.builder.enum(`${typeName}Status`, status.values);
-      fields.status = this.#plain({ name: `${typeName}Status` }, (payload) => payload.status);
+      fields.status = this.#plain({ name: `${typeName}Status` }, (payload) =>
+        payload.ofPage('status', (own) => own.status),
+      );
     }
     if (operation.messages)
-      fields.messages = this.#plain({ name: 'String', list: true }, ({ call }) => call.messages);
+      fields.messages = this.#plain({ name: 'String', list: true }, (payload) =>
+        payload.ofPage('messages', ({ call }) => call.messages),
+      );
     if (operation.kind === 'mutation')
       fields.rowsAffected = this.#plain({ name: 'Int', list: true }, ({ call }) => call.rowsAffected);
     this.builder.object(`${typeName}Payload`, {

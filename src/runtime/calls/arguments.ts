@@ -16,6 +16,7 @@ export type Arguments = Readonly<Record<string, unknown>>;
 /** One call, ready to be sent. */
 export interface Bound {
   readonly values: readonly Argument[];
+  /** Its two parameters are not among the values yet. */
   readonly page: Page | undefined;
 }
 
@@ -68,7 +69,7 @@ export function bind(operation: Operation, field: string, args: Arguments, calle
           : bindOr(input, given, false, (problem) => badArgument(field, input, problem));
     }
   }
-  return { values, page: operation.paging && pageOf(operation, operation.paging, field, args, values) };
+  return { values, page: operation.paging && pageOf(operation, operation.paging, field, args) };
 }
 
 export function agrees(type: SqlType, a: Argument, b: Argument): boolean {
@@ -77,7 +78,7 @@ export function agrees(type: SqlType, a: Argument, b: Argument): boolean {
 
 /** Equal for calls that are equal, however their arguments were spelt. */
 export function keyOf({ procedure }: Operation, { values, page }: Bound): string {
-  let key = page ? `${page.skip}+${page.size}` : '';
+  let key = page ? `${page.offset}+${page.size}` : '';
   values.forEach((value, index) => {
     const { kind } = procedure.parameters[index]!.type;
     if (value === undefined) key += ',';

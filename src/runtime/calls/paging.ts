@@ -1,17 +1,12 @@
-import type { Argument } from '../../database/call.js';
-import type { CallResult } from '../../database/database.js';
 import type { Operation, Paging } from '../../plan/plan.js';
 import { checkValue } from '../../values/check.js';
 import type { ScalarType, Value } from '../../values/sql-type.js';
+import { attempt } from '../attempt.js';
 import { gatewayError } from '../errors.js';
 
 export interface Page {
   readonly offset: number;
   readonly size: number;
-  /** How many of the rows that come are before the offset. */
-  readonly skip: number;
-  /** The number of a second page of the procedure's, into which this one reaches. */
-  readonly spillsInto?: Value;
 }
 
 /** The cursor of the row at a position of the whole list. */
@@ -24,48 +19,58 @@ function offsetAfter(operation: Operation, cursor: string): number {
   return position >= 0 && cursorAt(operation, position) === cursor ? position + 1 : NaN;
 }
 
-/** The smallest size of which one page holds all wanted rows. A procedure may cap its pages, so it stays within `most`. */
-function sizeAround(offset: number, wanted: number, most: number): number | undefined {
-  for (let size = wanted; size <= most && size <= offset + wanted; size++)
-    if ((offset % size) + wanted <= size) return size;
-  return undefined;
-}
-
-/** One call's result, with the rows of the next page after its own. */
-export function joinPages(call: CallResult, next: CallResult): CallResult {
-  const [own, more] = [call.sets[0], next.sets[0]];
-  return own && more
-    ? { ...call, sets: call.sets.with(0, { ...own, blocks: [...own.blocks, ...more.blocks] }) }
-    : call;
-}
-
-/** Reads `first` and `after`, and puts the procedure's offset and limit into `values`. */
+/** Reads `first` and `after`. */
 export function pageOf(
   operation: Operation,
   paging: Paging,
   field: string,
   args: Readonly<Record<string, unknown>>,
-  values: Argument[],
 ): Page {
   const size = (args.first as number | null | undefined) ?? paging.defaultSize;
   if (size < 0 || size > paging.maxSize) {
     throw gatewayError('BAD_USER_INPUT', `${field}(first): from 0 to ${paging.maxSize}, got ${size}`);
   }
   const offset = typeof args.after === 'string' ? offsetAfter(operation, args.after) : 0;
-  const startAt = (start: number): Value => {
-    try {
-      return checkValue(paging.offset.type as ScalarType, start);
-    } catch {
-      throw gatewayError('BAD_USER_INPUT', `${field}(after): expected a cursor that this field gave`);
-    }
+  if (Number.isNaN(offset) || !windowAt(paging, offset, Math.max(size, 1)))
+    throw gatewayError('BAD_USER_INPUT', `${field}(after): expected a cursor that this field gave`);
+  return { offset, size };
+}
+
+/** What a procedure is told. Its rows start `skip` rows before the wanted one. */
+export interface Window {
+  readonly start: Value;
+  readonly length: Value;
+  readonly skip: number;
+}
+
+/** The call of `length` rows that holds a row. Undefined where the parameter cannot hold its start. */
+export function windowAt(
+  { offset, limit, firstPage }: Paging,
+  row: number,
+  length: number,
+): Window | undefined {
+  const start = firstPage === undefined ? row : Math.floor(row / length) + firstPage;
+  const checked = attempt(() => checkValue(offset.type as ScalarType, start));
+  if (checked instanceof Error) return undefined;
+  return {
+    start: checked,
+    length: checkValue(limit.type as ScalarType, length),
+    skip: firstPage === undefined ? 0 : row % length,
   };
-  // Without a total, one more row tells whether a next page exists. T-SQL refuses to fetch none.
-  const [wanted, most] = paging.total ? [Math.max(size, 1), paging.maxSize] : [size + 1, paging.maxSize + 1];
-  const { firstPage } = paging;
-  const length = firstPage === undefined ? wanted : (sizeAround(offset, wanted, most) ?? wanted);
-  const start = firstPage === undefined ? offset : Math.floor(offset / length) + firstPage;
-  values[paging.offset.index] = startAt(start);
-  values[paging.limit.index] = checkValue(paging.limit.type as ScalarType, length);
-  const skip = firstPage === undefined ? 0 : offset % length;
-  return { offset, size, skip, spillsInto: skip + wanted > length ? startAt(start + 1) : undefined };
+}
+
+/**
+ * The call that shows whether a row follows a full page, and that row's position in it. Where it can, it starts
+ * within the rows that are known to exist, since a procedure may refuse or clamp a page past the end.
+ */
+export function lookaheadFor(paging: Paging, { offset, size }: Page): [Window | undefined, number] {
+  const next = offset + size;
+  const holdsBoth = (length: number): boolean => paging.firstPage === undefined || next % length !== 0;
+  // A page size that is close to the client's is the likeliest to be accepted.
+  let length = paging.firstPage === undefined ? 2 : size + 1;
+  while (length <= paging.maxSize && !holdsBoth(length)) length++;
+  if (length > paging.maxSize) for (length = size - 1; length >= 2 && !holdsBoth(length);) length--;
+  const window = length >= 2 ? windowAt(paging, next - 1, length) : undefined;
+  if (window) return [window, window.skip + 1];
+  return [windowAt(paging, next, size), 0];
 }

@@ -9,13 +9,14 @@ import type { Runtime } from '../runtime.js';
 import { callerKey, claimsUsedBy } from './caller.js';
 import type { Dispatcher } from './dispatcher.js';
 import { runPacked } from './packs.js';
-import { joinPages } from './paging.js';
-import { Payload } from '../results/payload.js';
+import { readPage } from './read-page.js';
+import type { Payload } from '../results/payload.js';
 import { runAsSet } from './set-batch.js';
 
 const VERSION_WAIT_MS = 3000;
 
-interface Read extends Bound {
+interface Read {
+  readonly values: Bound['values'];
   /** Equal for equal calls. */
   readonly key: string;
 }
@@ -32,7 +33,7 @@ export class Reads {
   constructor(
     private readonly dispatcher: Dispatcher,
     private readonly runtime: Pick<Runtime, 'cache' | 'drift'>,
-    private readonly payloadOf: (operation: Operation, bound: Bound, outcome: Outcome) => Payload,
+    private readonly payloadOf: (operation: Operation, outcome: Outcome) => Payload,
   ) {}
 
   /** Later reads go to the database again. */
@@ -40,20 +41,19 @@ export class Reads {
     this.#loaders.clear();
   }
 
-  read(operation: Operation, viaSet: boolean, bound: Bound): Promise<Payload> {
+  /** `needsNext` is true where the answer may say whether a next page exists. */
+  read(operation: Operation, viaSet: boolean, bound: Bound, needsNext = false): Promise<Payload> {
     const { values, page } = bound;
-    if (page?.spillsInto !== undefined) {
-      const both = [values, values.with(operation.paging!.offset.index, page.spillsInto)];
-      return Promise.all(
-        both.map((own) => this.read(operation, viaSet, { values: own, page: undefined })),
-      ).then(([first, next]) => new Payload(operation, joinPages(first!.call, next!.call), page));
-    }
+    if (page)
+      return readPage(operation, values, page, needsNext, (own) =>
+        this.read(operation, viaSet, { values: own, page: undefined }),
+      );
     const loader = remembered(
       this.#loaders,
       (viaSet && operation.set) || operation,
       () => new DataLoader((calls) => this.#load(operation, viaSet, calls), { cacheKeyFn: ({ key }) => key }),
     );
-    return loader.load({ values, page, key: keyOf(operation, bound) });
+    return loader.load({ values, key: keyOf(operation, bound) });
   }
 
   /**
@@ -76,7 +76,7 @@ export class Reads {
   async #load(operation: Operation, viaSet: boolean, calls: readonly Read[]): Promise<(Payload | Error)[]> {
     const { dispatcher } = this;
     const { cache } = this.runtime;
-    const run = (some: readonly Bound[]): Promise<Outcome[]> => {
+    const run = (some: readonly Read[]): Promise<Outcome[]> => {
       const values = some.map((call) => call.values);
       return viaSet
         ? runAsSet(dispatcher, operation, operation.set!, values)
@@ -91,6 +91,6 @@ export class Reads {
         run(misses.map((at) => calls[at]!)),
       );
     } else outcomes = await run(calls);
-    return outcomes.map((outcome, at) => attempt(() => this.payloadOf(operation, calls[at]!, outcome)));
+    return outcomes.map((outcome) => attempt(() => this.payloadOf(operation, outcome)));
   }
 }

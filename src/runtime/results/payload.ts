@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { chunkedDocument } from '../../database/catalog.js';
 import {
   blockOf,
@@ -24,6 +25,15 @@ import {
   rowsOf,
   sliceRows,
 } from './rows.js';
+
+/** A page, with what its calls have shown. */
+export interface PageRead extends Page {
+  /** How many of the rows that came are before it. */
+  readonly skip: number;
+  readonly hasMore: boolean;
+  /** A second call, where the procedure could not be told this very page. */
+  readonly other: Payload | undefined;
+}
 
 function isJson(text: Value | undefined): boolean {
   try {
@@ -65,19 +75,16 @@ export function outputFieldsOf(operation: Operation): readonly Field[] {
 /** What one call gave, checked against the schema. Making one throws `RESULT_MISMATCH` where it does not fit. */
 export class Payload {
   readonly output: readonly Value[];
-  /** More rows came than the page holds. */
-  readonly #overflows: boolean;
   readonly #rows: Rows[];
 
   constructor(
     readonly operation: Operation,
     readonly call: CallResult,
-    readonly page?: Page,
+    readonly page?: PageRead,
   ) {
     if (call.misfit) throw gatewayError('RESULT_MISMATCH', `${call.misfit}.`);
     this.#rows = operation.results.map((result) => this.#check(result, call.sets[result.index]));
-    this.#overflows = page !== undefined && this.#rows[0]!.count > page.skip + page.size;
-    if (page && (this.#overflows || page.skip > 0))
+    if (page && (page.skip > 0 || this.#rows[0]!.count > page.size))
       this.#rows[0] = sliceRows(this.#rows[0]!, page.skip, page.skip + page.size);
     this.output = outputFieldsOf(operation).map((field) =>
       cellOf(field, call.output[field.position] ?? null),
@@ -101,8 +108,27 @@ export class Payload {
     return rows;
   }
 
+  /** A value beside a page's rows. Throws where it depends on the page, and the procedure was told another. */
+  ofPage<T>(name: string, read: (payload: Payload) => T, source?: Source): T {
+    const own = read(this);
+    const { other, size } = this.page ?? {};
+    const isTotal = source && isDeepStrictEqual(source, this.operation.paging?.total);
+    if (!other || isTotal || isDeepStrictEqual(own, read(other))) return own;
+    const cure = size === 0 ? 'ask for at least one row' : 'keep "first" the same from page to page';
+    throw gatewayError(
+      'BAD_USER_INPUT',
+      `${this.operation.name}.${name} depends on the page, and the procedure has no such page: ${cure}.`,
+    );
+  }
+
   /** Throws where the schema promises a row or value, and none came. */
   rows(result: Result): Rows {
+    const { index, name } = result;
+    if (this.page?.other && index > 0)
+      this.ofPage(name, ({ call: { sets } }) => (sets[index] ? readRows(sets[index]) : []), {
+        from: 'result',
+        index,
+      });
     const rows = this.#rows[result.index]!;
     if (rows.count > 0 || result.many || result.nullable) return rows;
     throw mismatch(`${this.operation.name}.${result.name}:`, 'no row came, but the schema promises one');
@@ -144,6 +170,6 @@ export class Payload {
   }
 
   get hasNextPage(): boolean {
-    return this.#overflows || this.page!.offset + this.pageLength < (this.totalCount ?? 0);
+    return this.page!.hasMore || this.page!.offset + this.pageLength < (this.totalCount ?? 0);
   }
 }
