@@ -15,6 +15,8 @@ export interface RowBlock {
   readonly bytes?: number;
   /** Rows hold the columns at `positions`, in that order; a position of -1 gives null. */
   read(positions: readonly number[]): Value[][];
+  /** No fewer than the values, and the objects, that the JSON, arrays and composites in these columns decode to. */
+  survey?(positions: readonly number[]): { values: number; objects: number };
   /** Cuts it wherever a cell at these positions changes, and gives each part with those cells. */
   runsBy?(positions: readonly number[]): [Value[], RowBlock][];
   /**
@@ -53,6 +55,8 @@ export interface RunOptions {
   readonly beforeSend?: () => Promise<void> | undefined;
   /** Told of bytes and rows as they arrive. Returning false says that they are past a limit and need not be kept. */
   readonly meter?: (rows: number, bytes: number) => boolean;
+  /** Asked before a block is kept, a row of outputs included. False says that decoding it would pass a limit. */
+  readonly mayDecode?: (block: RowBlock, columns: readonly Column[]) => boolean;
   /** The calls are of one function that `mayBeJoined`, and nobody needs its messages. */
   readonly together?: boolean;
   /** Told each time that a set has got another block. */

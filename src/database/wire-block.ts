@@ -22,6 +22,8 @@ const OUT_VIEW = new DataView(OUT.buffer, OUT.byteOffset, OUT.length);
 const ROOM = OUT.length - 128;
 const NULL = new DataView(new TextEncoder().encode('null').buffer).getInt32(0, true);
 
+const [COMMA, BRACKET, BRACE] = Buffer.from(',[{');
+
 function writeLiteral({ words, length }: Literal, at: number): number {
   if (at + length > ROOM) return DECLINED;
   for (let word = 0; word < words.length; word++) OUT_VIEW.setInt32(at + 4 * word, words[word]!, true);
@@ -56,6 +58,24 @@ export class WireBlock implements RowBlock {
       rows.push(positions.map((position) => this.#cellAt(position)));
     }
     return rows;
+  }
+
+  survey(positions: readonly number[]): { values: number; objects: number } {
+    const { wire, format } = this;
+    let values = 0;
+    let objects = 0;
+    for (let row = 0, at = this.start; row < this.count; row++) {
+      at = format.locate(wire, at);
+      for (const position of positions) {
+        const [start, end] = [format.bounds[2 * position]!, format.bounds[2 * position + 1]!];
+        for (let index = start < 0 ? end : start; index < end; index++) {
+          const byte = wire[index];
+          if (byte === COMMA || byte === BRACKET) values++;
+          else if (byte === BRACE) objects++;
+        }
+      }
+    }
+    return { values: values + objects, objects };
   }
 
   #hasKey(positions: readonly number[], key: readonly Value[]): boolean {

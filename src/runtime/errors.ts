@@ -66,6 +66,9 @@ export function reviveError({ message, locations, path, extensions }: GraphQLFor
 const MAX_MESSAGE = 10_000;
 const MAX_RAISED = 100;
 
+// An error costs kilobytes, and a refused column would make one for every row.
+export const MAX_ERRORS = 1000;
+
 export const MASKED = 'Unexpected error.';
 
 /** The part of an operation that decides how its errors read. */

@@ -23,6 +23,9 @@ import type { Runtime } from './runtime.js';
 /** Loads a relation for the key of one row. Null where the key is NULL. */
 export type RelationLoader = (key: readonly Value[]) => Promise<Payload> | null;
 
+/** About what a call takes beside its arguments and rows: its promises, its key and its payload. */
+const CALL_BYTES = 1500;
+
 /** Why an answer did not reach its client whole. */
 export type Cut = 'hung up' | 'stalled' | 'failed';
 
@@ -64,7 +67,7 @@ export class RequestScope {
     this.lease = new Lease(runtime.memory);
     this.dispatcher = new Dispatcher(runtime, this.lease);
     this.written = new Budget(runtime.limits, this.lease);
-    this.room = new Room(this.lease, runtime.limits.timeout, this.dispatcher.interrupt);
+    this.room = new Room(runtime.memory, this.lease, runtime.limits.timeout, this.dispatcher.interrupt);
     this.#reads = new Reads(this.dispatcher, runtime, (...call) => this.#payload(...call));
   }
 
@@ -93,7 +96,7 @@ export class RequestScope {
     if (this.#ending) return;
     this.#ending = { cut };
     if (cut) this.hangUp();
-    this.lease.end();
+    this.room.end();
     this.#onEnd?.(cut);
   }
 
@@ -122,7 +125,7 @@ export class RequestScope {
   #bind(operation: Operation, args: Arguments): Bound {
     const refused = refusal(operation.allow, this.caller, operation.name);
     if (refused) throw refused;
-    this.#countArguments(sizeOfArguments(operation, operation.name, args, this.#argumentRoom()));
+    this.#countArguments(sizeOfArguments(operation, operation.name, args, this.#argumentRoom()), CALL_BYTES);
     return bind(operation, operation.name, args, this.caller);
   }
 
@@ -199,7 +202,7 @@ export class RequestScope {
     const { values: shared, page } = bind(query, name, args, this.caller);
     return (key) => {
       if (key.includes(null)) return null;
-      this.#countArguments(sharedSize);
+      this.#countArguments(sharedSize, CALL_BYTES);
       const values: Argument[] = [...shared];
       keys.forEach(({ input, isCheck }, at) => {
         this.#countArguments(argumentSize(input.type, key[at], this.#argumentRoom()));
@@ -219,10 +222,10 @@ export class RequestScope {
   }
 
   /** One long variable under many aliases or rows is held, and sent, once for each. */
-  #countArguments(bytes: number): void {
+  #countArguments(bytes: number, overhead = 0): void {
     this.#argumentBytes += bytes;
     if (this.#argumentRoom() < 0) throw tooManyArguments(this.runtime.limits.bytes);
-    const refusal = this.lease.take(bytes * AS_VALUES);
+    const refusal = this.lease.take(bytes * AS_VALUES + overhead);
     if (refusal) throw refusal;
   }
 

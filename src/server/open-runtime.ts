@@ -58,7 +58,7 @@ export async function openRuntime(
     : cached.length > 0
       ? memoryStore(map.cache.size)
       : undefined;
-  const memory = new Memory(map.limits.memory);
+  const memory = new Memory(map.limits.memory, map.limits.queue);
   const pools = { primary: { database, drift }, replica };
   return {
     database,

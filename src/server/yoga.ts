@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { DocumentNode, GraphQLSchema } from 'graphql';
+import type { GraphQLSchema } from 'graphql';
 import {
   createYoga,
   type GraphiQLOptions,
@@ -7,7 +7,6 @@ import {
   type YogaServerInstance,
   type YogaServerOptions,
 } from 'graphql-yoga';
-import { LRUCache } from 'lru-cache';
 import type { Subscriptions } from '../graphql/live/subscriptions.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
 import { type KeyStore, memoryKeys } from '../runtime/idempotency/key-store.js';
@@ -21,7 +20,7 @@ import { useBatches } from './plugins/use-batches.js';
 import { useCompression } from './plugins/use-compression.js';
 import { useCsrfGuard } from './plugins/use-csrf-guard.js';
 import { useDelivery } from './plugins/use-delivery.js';
-import { useDocumentLimits } from './plugins/use-document-limits.js';
+import { parserCaches, useDocumentLimits } from './plugins/use-document-limits.js';
 import { useExecutor } from './plugins/use-executor.js';
 import { useIdempotency } from './plugins/use-idempotency.js';
 import { useJsonBody } from './plugins/use-json-body.js';
@@ -41,17 +40,6 @@ export interface YogaParts {
 }
 
 type Options = YogaServerOptions<object, object>;
-
-// Counted in characters. A parsed document takes about a hundred times its text, and Yoga counts only entries.
-const DOCUMENT_CACHE = 1_000_000;
-
-function documentCache<Value extends object>(): LRUCache<string, Value> {
-  return new LRUCache<string, Value>({
-    max: 1000,
-    maxSize: DOCUMENT_CACHE,
-    sizeCalculation: (_value, text) => text.length + 1,
-  });
-}
 
 function graphiqlOptions(file: MapFile): Pick<Options, 'graphiql' | 'renderGraphiQL'> {
   const { examples } = file.map.server;
@@ -77,6 +65,7 @@ export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<obj
   const { server, limits, telemetry } = file.map;
   const { auth, metrics, redis } = scopes.runtime;
   const origins = server.cors ?? [];
+  const caches = parserCaches();
   const keyStoreFor = (ttl: number): KeyStore =>
     redis ? redisKeys(redis, ttl, limits.idempotency) : memoryKeys(ttl, limits.idempotency);
   return createYoga<object, object>({
@@ -90,10 +79,7 @@ export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<obj
     batching: { limit: Infinity },
     maskedErrors: false,
     maxRequestBodySize: false,
-    parserAndValidationCache: {
-      documentCache: documentCache<DocumentNode>(),
-      errorCache: documentCache<Error>(),
-    },
+    parserAndValidationCache: caches,
     cors: origins.length > 0 && {
       origin: origins.includes('*') ? '*' : origins,
       methods: ['GET', 'POST'],
@@ -114,7 +100,7 @@ export async function makeYoga(parts: YogaParts): Promise<YogaServerInstance<obj
       limits.rate && (await import('./plugins/use-rate-limit.js')).useRateLimit(limits.rate, scopes, redis),
       useJsonBody(scopes),
       usePersisted(file, redis),
-      useDocumentLimits(limits, server.introspection ?? !production),
+      useDocumentLimits(scopes, caches, server.introspection ?? !production),
       useExecutor(scopes, subscriptions),
       server.idempotency ? useIdempotency(scopes, keyStoreFor(server.idempotency)) : undefined,
       useBatches(scopes),

@@ -83,6 +83,7 @@ export class PostgresSession implements Session {
     return new Statement(text, values, {
       types: this.types,
       receive: (block, set) => {
+        if (options.mayDecode?.(block, set.columns) === false) return;
         if (index === undefined) return void set.blocks.push(block);
         if (options.meter?.(block.count, 0) === false) return;
         result.sets[index] = set;

@@ -54,7 +54,10 @@ export function rowsOf(reply: Reply): Record<string, Value>[] {
 }
 
 /** `ours` is the position of the first RPC after the calls, from where on the rows are the gateway's own. */
-function receiverFor({ interrupt, meter, stream, grown }: RunOptions, ours: number): ExchangeOptions {
+function receiverFor(
+  { interrupt, meter, mayDecode, stream, grown }: RunOptions,
+  ours: number,
+): ExchangeOptions {
   let wait: Promise<void> | undefined;
   const takeWait = (): Promise<void> | undefined => {
     const pending = wait;
@@ -67,7 +70,7 @@ function receiverFor({ interrupt, meter, stream, grown }: RunOptions, ours: numb
     receive(block, result, answer) {
       const set = result.sets.at(-1)!;
       if (answer >= ours || isTrailer(set)) set.blocks.push(block);
-      else if (meter?.(block.count, 0) === false) return;
+      else if (meter?.(block.count, 0) === false || mayDecode?.(block, set.columns) === false) return;
       else if (stream?.takes(result, result.sets.length - 1)) wait = stream.write(block) ?? wait;
       else {
         set.blocks.push(block);

@@ -49,8 +49,8 @@ export function prepare(operations: Operations, args: ExecutionArgs): Prepared |
   const { values: variables, given } = coerced;
   const outline = operations.outlineOf(document);
   try {
-    const { fields, size } = operations.selectionOf(outline, operation, root, variables);
-    return { args, operation, outline, given, root, variables, fields, size };
+    const { fields, size, bytes } = operations.selectionOf(outline, operation, root, variables);
+    return { args, operation, outline, given, root, variables, fields, size, bytes };
   } catch (error) {
     return refused(error);
   }

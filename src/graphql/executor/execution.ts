@@ -1,6 +1,6 @@
 import { getArgumentValues, GraphQLError, locatedError } from 'graphql';
 import type { Arguments } from '../../runtime/calls/arguments.js';
-import { gatewayError, hasCode } from '../../runtime/errors.js';
+import { gatewayError, hasCode, limitExceeded, MAX_ERRORS } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import { mismatch } from '../../runtime/results/rows.js';
 import { ValueError } from '../../values/value-error.js';
@@ -13,8 +13,7 @@ export interface Path {
   readonly key: string | number;
 }
 
-// An error costs kilobytes, and a refused column would make one for every row.
-const MAX_ERRORS = 1000;
+const ERROR_BYTES = 2000;
 // Each location costs a pass over the document, and a field may be written thousands of times.
 const MAX_LOCATIONS = 5;
 
@@ -30,7 +29,7 @@ export class Execution {
   constructor(
     readonly scope: RequestScope,
     readonly variables: Variables,
-    private readonly tally = { reported: 0 },
+    private readonly tally = { reported: 0, bytes: 0 },
   ) {}
 
   /** One with a list of errors of its own, under the same limit. */
@@ -62,12 +61,27 @@ export class Execution {
     const locate = (): GraphQLError =>
       locatedError(this.shown(error, field.key), field.nodes.slice(0, MAX_LOCATIONS), pathToArray(path));
     if (path.up) this.report(locate);
-    else this.errors.push(locate());
+    else this.errors.push(this.#counted(locate()));
+  }
+
+  /** One long error may stand under many aliases or rows. Past `limits.bytes`, it gives way to that limit's. */
+  #counted(error: GraphQLError): GraphQLError {
+    const { message, extensions, nodes, path } = error;
+    const size = message.length + (extensions.errors ? JSON.stringify(extensions.errors).length : 0);
+    this.tally.bytes += size;
+    // A refusal shows at the next row.
+    this.scope.lease.take(ERROR_BYTES + size);
+    const limit = this.scope.runtime.limits.bytes / Math.max(1, this.scope.batchSize);
+    if (this.tally.bytes <= limit || size <= ERROR_BYTES) return error;
+    const brief = limitExceeded('bytes', `This error is left out, since errors hold at most ${limit} bytes`, {
+      outcome: extensions.outcome,
+    });
+    return locatedError(brief, nodes, path);
   }
 
   /** Adds an error of a nested field, while there is room. */
   report(make: () => GraphQLError): void {
-    if (this.tally.reported < MAX_ERRORS) this.errors.push(make());
+    if (this.tally.reported < MAX_ERRORS) this.errors.push(this.#counted(make()));
     else if (this.tally.reported === MAX_ERRORS) {
       const message = `A response lists at most ${MAX_ERRORS} errors. More fields failed, and are null.`;
       this.errors.push(gatewayError('LIMIT_EXCEEDED', message));

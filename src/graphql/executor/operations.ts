@@ -11,6 +11,7 @@ import { LRUCache } from 'lru-cache';
 import type { Limits } from '../../map/schema.js';
 import { remembered } from '../../values/remembered.js';
 import { DEFER, STREAM } from '../schema/directives.js';
+import { sizeOfDocument } from './document-size.js';
 import { Compiler, type Selected, type Variables } from './selection.js';
 
 export interface DocumentOutline {
@@ -19,21 +20,23 @@ export interface DocumentOutline {
   /** The variables that decide which fields are selected. */
   readonly switches: readonly string[];
   readonly asksForParts: boolean;
+  /** The size of its document. */
+  readonly bytes: number;
 }
 
 export interface Compiled {
   readonly fields: readonly Selected[];
   /** How many fields it has at any depth. */
   readonly size: number;
+  readonly bytes: number;
 }
 
-/** Counted in fields. */
-const CACHE_SIZE = 200_000;
+const CACHE_BYTES = 48 * 2 ** 20;
 
 /** Compiles each operation once for each setting of its `@skip` and `@include` variables. */
 export class Operations {
   readonly #outlines = new WeakMap<DocumentNode, DocumentOutline>();
-  readonly #compiled = new LRUCache<string, Compiled>({ max: 2000, maxSize: CACHE_SIZE });
+  readonly #compiled = new LRUCache<string, Compiled>({ max: 2000, maxSize: CACHE_BYTES });
   #documents = 0;
 
   constructor(
@@ -61,7 +64,13 @@ export class Operations {
         node.kind === Kind.FRAGMENT_DEFINITION ? [[node.name.value, node] as const] : [],
       ),
     );
-    return { id: this.#documents++, fragments, switches: [...switches], asksForParts };
+    return {
+      id: this.#documents++,
+      fragments,
+      switches: [...switches],
+      asksForParts,
+      bytes: sizeOfDocument(document),
+    };
   }
 
   compiler({ fragments }: DocumentOutline, variables: Variables): Compiler {
@@ -81,11 +90,9 @@ export class Operations {
     if (!selection) {
       const compiler = this.compiler(outline, variables);
       const { fields } = compiler.compile(root, compiler.collect(root, [operation.selectionSet]));
-      selection = { fields, size: compiler.size };
-      // A selection holds on to its document's text.
-      this.#compiled.set(key, selection, {
-        size: 1 + compiler.size + ((operation.loc?.source.body.length ?? 0) >> 7),
-      });
+      selection = { fields, size: compiler.size, bytes: compiler.bytes };
+      // A selection holds on to its document.
+      this.#compiled.set(key, selection, { size: 1 + compiler.bytes + outline.bytes + 2 * key.length });
     }
     return selection;
   }

@@ -10,6 +10,9 @@ import type { Execution } from './execution.js';
 import { type RowPlan, rowPlanOf } from './row-plan.js';
 import type { Selected } from './selection.js';
 
+/** What a row takes for each of its relations. */
+const LINK_BYTES = 24;
+
 /** The rows of one result under one selection, with their relations once those are loaded. */
 export class RowSource {
   readonly plan: RowPlan | undefined;
@@ -89,7 +92,9 @@ export async function loadRelations(execution: Execution, sources: readonly RowS
   const parents = sources.filter(({ rows }) => rows.count > 0);
   const plan = parents[0]?.plan;
   if (!plan?.relations.length) return;
-  execution.scope.written.spend(0, 0, plan.minBytes * parents.reduce((sum, { rows }) => sum + rows.count, 0));
+  const count = parents.reduce((sum, { rows }) => sum + rows.count, 0);
+  execution.scope.lease.take(count * plan.relations.length * LINK_BYTES);
+  execution.scope.written.spend(0, 0, count * plan.minBytes);
   // All are awaited even after a failure, so that no read is still on its way when the next mutation starts.
   const settled = await Promise.allSettled(
     plan.relations.map((_, slot) => loadRelation(execution, parents, slot)),

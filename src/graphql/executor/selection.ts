@@ -60,10 +60,14 @@ export function definitionOf(
   return type.getFields()[name] ?? [SchemaMetaFieldDef, TypeMetaFieldDef].find((meta) => meta.name === name);
 }
 
+const FIELD_BYTES = 600;
+
 /** Turns selection sets into selections. It generates no code, so no name or alias can become any. */
 export class Compiler {
   /** The fields made so far. */
   size = 0;
+  /** About what they take, with the plans that are made of them later. */
+  bytes = 0;
 
   constructor(
     private readonly schema: GraphQLSchema,
@@ -130,6 +134,7 @@ export class Compiler {
     const fields = [...collected].map(([key, nodes], position): Selected => {
       const name = nodes[0]!.name.value;
       const definition = definitionOf(type, name);
+      this.bytes += FIELD_BYTES + 4 * key.length + 8 * nodes.length;
       const inner = definition && getNamedType(definition.type);
       return {
         key,

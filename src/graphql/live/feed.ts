@@ -5,10 +5,11 @@ import type { Gate } from '../../database/gate.js';
 import type { Operation } from '../../plan/plan.js';
 import type { Caller } from '../../runtime/calls/caller.js';
 import type { Arguments } from '../../runtime/calls/arguments.js';
+import { hasCode } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import type { LiveAnswer, Subscriber } from './subscriber.js';
-import { scopeToLookWith, type View } from './view.js';
+import { type LiveAnswer, sizeOfAnswer, type Subscriber } from './subscriber.js';
+import { noRoomForAnswer, scopeToLookWith, type View } from './view.js';
 
 /** What all feeds of a gateway share. */
 export interface Commons {
@@ -80,19 +81,25 @@ export class Feed {
     void this.#work();
   }
 
-  #give(view: View, answer: LiveAnswer): void {
+  /** True where what it gave tells of a failure that may pass. */
+  #give(view: View, found: LiveAnswer): boolean {
+    // A subscriber who does not read keeps its answer.
+    const letGo = this.commons.runtime.memory.keep(found, sizeOfAnswer(found));
+    const answer = letGo ? found : noRoomForAnswer();
     const isWithheld = answer.errors.some(isPassing);
     this.#waiting.delete(view);
     for (const subscriber of view.subscribers)
       if (!isWithheld || !subscriber.hasAnswer) subscriber.offer(answer);
+    letGo?.();
     if (isWithheld || view.subscribers.size === 0) this.commons.kept.delete(view);
     else this.commons.kept.set(view, answer);
+    return isWithheld || answer.errors.some((error) => hasCode(error, 'TIMEOUT'));
   }
 
   #needsLook(): boolean {
     for (const view of this.#isDue ? [] : this.#waiting) {
       const answer = this.commons.kept.get(view);
-      if (answer) this.#give(view, answer);
+      if (answer && this.#give(view, answer)) this.#lookWithin(RETRY_MS.first);
     }
     return !this.isEmpty && (this.#isDue || this.#waiting.size > 0);
   }
@@ -145,8 +152,7 @@ export class Feed {
     let hasFailed = false;
     for (const view of isForAll ? [...this.#views.values()] : [...this.#waiting]) {
       const answer = await view.answer(scope, payload);
-      hasFailed ||= answer.errors.some((error) => isPassing(error) || error.extensions.code === 'TIMEOUT');
-      this.#give(view, answer);
+      if (answer && this.#give(view, answer)) hasFailed = true;
       await nextTurn();
     }
     return hasFailed;

@@ -2,6 +2,7 @@ import type { ExecutionResult, GraphQLError } from 'graphql';
 import { LONGEST_TIMER } from '../../map/schema.js';
 import { gatewayError } from '../../runtime/errors.js';
 import type { RequestScope } from '../../runtime/request-scope.js';
+import type { Prepared } from '../executor/execute.js';
 import { type JsonText, resultWithText } from '../executor/json-text.js';
 
 /** What one look gave for one selection. All of its subscribers share it. */
@@ -12,12 +13,17 @@ export interface LiveAnswer {
   readonly digest: string;
 }
 
+export function sizeOfAnswer({ data, errors }: LiveAnswer): number {
+  return data.length + data.tail.length + 1000 * (errors.length + 1);
+}
+
 // An answer is copied into a string and into bytes on its way out.
 const COPIES = 3;
 
 /** One client's subscription. It keeps only the latest answer, which the client takes when it can. */
 export class Subscriber {
   #latest: LiveAnswer | undefined;
+  #letGo: (() => void) | undefined;
   hasAnswer = false;
   /** The digest of what went out last. */
   #sent: string | undefined;
@@ -25,11 +31,21 @@ export class Subscriber {
   #wake: (() => void) | undefined;
   #expiry: NodeJS.Timeout | undefined;
 
-  constructor(readonly scope: RequestScope) {}
+  constructor(
+    readonly scope: RequestScope,
+    readonly prepared: Prepared,
+  ) {}
+
+  #setLatest(answer: LiveAnswer | undefined): void {
+    const letGo = answer && this.scope.runtime.memory.keep(answer, sizeOfAnswer(answer));
+    this.#letGo?.();
+    this.#letGo = letGo;
+    this.#latest = answer;
+  }
 
   offer(answer: LiveAnswer): void {
     this.hasAnswer = true;
-    this.#latest = answer.digest === this.#sent ? undefined : answer;
+    this.#setLatest(answer.digest === this.#sent ? undefined : answer);
     if (this.#latest) this.#wake?.();
   }
 
@@ -58,7 +74,7 @@ export class Subscriber {
       // A later answer may have come meanwhile.
       const answer = this.#latest as LiveAnswer | undefined;
       if (!answer || this.#ending) continue;
-      this.#latest = undefined;
+      this.#setLatest(undefined);
       this.#sent = answer.digest;
       return resultWithText(answer.data, answer.errors);
     }
@@ -69,10 +85,15 @@ export class Subscriber {
     const unlisten = this.scope.dispatcher.interrupt.listen(() => this.end());
     this.#watchExpiry();
     try {
-      for (let result = await this.#take(); result; result = await this.#take()) yield result;
+      for (let result = await this.#take(); result; result = await this.#take()) {
+        yield result;
+        // It has been written, and each generator on its way would keep it until the next one.
+        result.data = null;
+      }
       if (this.#ending?.error) yield { errors: [this.#ending.error] };
     } finally {
       unlisten();
+      this.#setLatest(undefined);
       clearTimeout(this.#expiry);
     }
   }

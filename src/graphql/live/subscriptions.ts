@@ -12,7 +12,7 @@ import { type Prepared, refused } from '../executor/execute.js';
 import { Execution } from '../executor/execution.js';
 import type { Selected } from '../executor/selection.js';
 import { type Commons, Feed, type LiveCall } from './feed.js';
-import { Subscriber } from './subscriber.js';
+import { sizeOfAnswer, Subscriber } from './subscriber.js';
 import { type ContextFor, View } from './view.js';
 
 function hashOf(...parts: unknown[]): string {
@@ -61,7 +61,7 @@ export class Subscriptions {
       gate: new Gate(Math.max(1, runtime.database.pool().size >> 1)),
       kept: new LRUCache({
         maxSize: Math.ceil(runtime.limits.memory / 8),
-        sizeCalculation: ({ data, errors }) => 2 * data.length + 1000 * (errors.length + 1),
+        sizeCalculation: sizeOfAnswer,
       }),
     };
     runtime.changes?.listen((names) => {
@@ -84,6 +84,7 @@ export class Subscriptions {
         scope.keyOfCall(operation, args),
         callerKey(scope.caller, claimsUsedBy(operation)),
       );
+      scope.room.keepForLong();
       scope.isSubscription = true;
       return this.#results(key, { operation, args, caller: scope.caller }, prepared, scope);
     } catch (error) {
@@ -105,16 +106,12 @@ export class Subscriptions {
         limitExceeded('subscriptions', `The gateway serves at most ${limit} subscriptions`),
       );
 
-    const subscriber = new Subscriber(scope);
+    const subscriber = new Subscriber(scope, prepared);
     this.#subscribers.add(subscriber);
     const known = this.#feeds.get(key);
     const feed = known && !known.isEmpty ? known : new Feed(this.#commons, call);
     this.#feeds.set(key, feed);
-    const leave = feed.join(
-      viewKeyOf(prepared, scope),
-      () => new View(prepared, scope.caller, this.contextFor),
-      subscriber,
-    );
+    const leave = feed.join(viewKeyOf(prepared, scope), () => new View(this.contextFor), subscriber);
     try {
       yield* subscriber.results();
     } finally {

@@ -6,6 +6,7 @@ import type { Value } from '../../values/sql-type.js';
 import type { Builder, Fields } from './builder.js';
 import { fetchByKey } from './node.js';
 import { type Row, type ScopeOf } from './resolvers.js';
+import { countObjects } from './result-size.js';
 import { jsonScalar } from './scalars.js';
 
 // The subgraph protocol is two fields and a printed schema, which is less than any library for it weighs.
@@ -59,7 +60,11 @@ export function federationFields(plan: Plan, builder: Builder, scopeOf: ScopeOf)
   builder.object('_Service', {
     sdl: {
       type: { name: 'String' },
-      resolve: (_root, _args, _context, { schema }) => (sdl ??= subgraphSdl(schema, plan)),
+      resolve(_root, _args, context, info) {
+        sdl ??= subgraphSdl(info.schema, plan);
+        scopeOf(context, info).written.spend(0, sdl.length);
+        return sdl;
+      },
     },
   });
   const service = { _service: { type: { name: '_Service' }, resolve: () => ({}) } };
@@ -82,6 +87,7 @@ export function federationFields(plan: Plan, builder: Builder, scopeOf: ScopeOf)
         const { calls } = scope.runtime.limits;
         if ((representations as unknown[]).length > calls)
           throw limitExceeded('calls', `A request fetches at most ${calls} entities`);
+        countObjects(scope, info, (representations as unknown[]).length);
         return (representations as unknown[]).map((representation) =>
           fetchEntity(entities, representation, scope),
         );

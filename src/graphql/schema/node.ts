@@ -5,6 +5,7 @@ import type { RequestScope } from '../../runtime/request-scope.js';
 import type { Value } from '../../values/sql-type.js';
 import type { Builder, Fields } from './builder.js';
 import { itemsIn, type Row, type ScopeOf } from './resolvers.js';
+import { countObjects } from './result-size.js';
 
 /** The row of a key that a client gave, through the query of its type's key. */
 export async function fetchByKey(
@@ -40,6 +41,7 @@ export function nodeFields(plan: Plan, builder: Builder, scopeOf: ScopeOf): Fiel
         const { calls } = scope.runtime.limits;
         if ((ids as unknown[]).length > calls)
           throw limitExceeded('calls', `A request fetches at most ${calls} nodes`);
+        countObjects(scope, info, (ids as unknown[]).length);
         return (ids as unknown[]).map((id, at) => fetchNode(`nodes(ids[${at}])`, id, scope));
       },
     },

@@ -15,7 +15,8 @@ import { failAll } from '../../database/session.js';
 import type { Operation } from '../../plan/plan.js';
 import { arrange, arrangeBatch } from '../results/arrange.js';
 import { Budget } from '../memory/budget.js';
-import { limitExceeded, timedOut } from '../errors.js';
+import { hasCode, limitExceeded, timedOut } from '../errors.js';
+import { DecodedValues } from '../memory/decoded-values.js';
 import { AS_VALUES, type Lease } from '../memory/memory.js';
 import type { Runtime } from '../runtime.js';
 import { startCallSpan } from '../telemetry/tracing.js';
@@ -54,6 +55,7 @@ export class Dispatcher {
   calls = 0;
   /** The bytes that a streamed call has brought. */
   streamed = 0;
+  readonly decoded: DecodedValues;
   readonly #received: Budget;
 
   constructor(
@@ -63,12 +65,14 @@ export class Dispatcher {
     this.caller = runtime.anonymous;
     this.gate = new Gate(Math.min(MAX_CONNECTIONS, Math.max(1, runtime.database.pool().size >> 1)));
     this.#received = new Budget(runtime.limits, lease);
+    this.decoded = new DecodedValues(runtime.limits, lease);
   }
 
   /** Forgets what was counted, for a request that starts over. */
   reset(): void {
     this.calls = 0;
     this.#received.reset();
+    this.decoded.reset();
   }
 
   databaseFor({ cache }: Operation): Database {
@@ -147,13 +151,16 @@ export class Dispatcher {
     const decodesAll = options.keys !== undefined || (operation.cache !== undefined && !options.stream);
     let rows = 0;
     let over: Error | undefined;
+    const isWithin = (refusal: Error | undefined): boolean => {
+      over ??= refusal;
+      if (over) interrupt.fire(over);
+      return !over;
+    };
     const meter = (count: number, bytes: number): boolean => {
       rows += count;
       if (options.stream) this.streamed += bytes;
       if (decodesAll) this.lease.take(bytes * AS_VALUES);
-      over = this.#received.add(count, bytes);
-      if (over) interrupt.fire(over);
-      return !over;
+      return isWithin(this.#received.add(count, bytes));
     };
 
     const endSpan = this.trace && startCallSpan(this.trace, database, procedure, calls.length);
@@ -161,6 +168,7 @@ export class Dispatcher {
     let outcomes = await this.#run(database, calls, {
       interrupt,
       meter,
+      mayDecode: (block, columns) => isWithin(this.decoded.add(operation, block, columns)),
       patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
       sessionContext: this.caller.sessionContext,
       stream: options.stream,
@@ -218,12 +226,12 @@ export class Dispatcher {
   }
 
   /** A timeout whose cancel went unanswered, or that never got a connection. */
-  #silent({ failure, progress }: DatabaseError): boolean {
+  #silent({ failure, progress, cause }: DatabaseError): boolean {
     return (
       failure === 'interrupted' &&
       progress !== 'stopped' &&
       !this.interrupt.reason &&
-      !this.#received.exceeded
+      !hasCode(cause, 'LIMIT_EXCEEDED')
     );
   }
 }

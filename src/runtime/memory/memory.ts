@@ -9,8 +9,17 @@ const SMALL = 256 * 1024;
 /** What large requests give back is garbage, and this much is worth a collection. */
 const GARBAGE = 64 * 2 ** 20;
 
+/** What is no larger is part of the size that each request or subscription is allowed anyway. */
+const TOO_SMALL_TO_KEEP = 8192;
+
 /** About how much larger rows or arguments are as JavaScript values, with their copies, than as bytes. */
 export const AS_VALUES = 4;
+
+/** About what a value of a body takes once it is parsed and coerced. */
+export const BODY_VALUE_BYTES = 100;
+
+/** For a request that is refused whole. */
+export const TRY_LATER = { http: { status: 503, headers: { 'retry-after': '5' } } };
 
 export function noRoom(extensions?: Record<string, unknown>): GraphQLError {
   return limitExceeded('memory', 'The gateway has no room for this request just now', extensions);
@@ -22,11 +31,14 @@ interface Waiter {
   readonly admit: () => void;
 }
 
-/** The bytes that all requests of a gateway hold: bodies, arguments, rows and unsent answers. */
+/** The bytes that all requests of a gateway hold: bodies, documents, arguments, rows and unsent answers. */
 export class Memory {
   /** What is taken of the reserve, and of the rest. */
   small = 0;
   large = 0;
+  /** What requests share or keep for long. It comes out of the rest. */
+  kept = 0;
+  readonly #keepers = new Map<object, number>();
   readonly #reserve: number;
   readonly #rest: number;
   /** A request counts as alone while the others hold no more than this. */
@@ -34,7 +46,11 @@ export class Memory {
   readonly #waiters = new Set<Waiter>();
   #garbage = 0;
 
-  constructor(limit: number) {
+  constructor(
+    private readonly limit: number,
+    /** A waiter holds its socket and the start of its body, which are not counted. */
+    private readonly maxWaiters = Infinity,
+  ) {
     this.#reserve = limit / 8;
     this.#rest = (limit * 7) / 8;
     this.#negligible = limit / 8;
@@ -50,15 +66,47 @@ export class Memory {
     const large = bytes - small;
     const others = this.large - lease.large;
     const grows = large > lease.large;
-    if (grows && !force && others + large > this.#rest && others > this.#negligible) return false;
+    if (grows && !force && others + this.kept + large > this.#rest && others > this.#negligible) return false;
     const shrinks = large < lease.large;
     if (shrinks) this.#noteGarbage(lease.large - large);
     this.small += small - lease.small;
     this.large = others + large;
     lease.small = small;
     lease.large = large;
-    if (shrinks) for (const waiter of this.#waiters) this.#tryToAdmit(waiter);
+    if (shrinks) this.#admitWaiters();
     return true;
+  }
+
+  /** False where so much is kept that subscriptions, which may never end, would leave no room for queries. */
+  mayKeepForLong(bytes: number, own = 0): boolean {
+    return this.kept - own <= this.#negligible || this.kept + bytes <= (this.limit * 3) / 8;
+  }
+
+  /**
+   * Counts something once, however many keep it. Gives the function that lets go of it, or nothing where
+   * there is no room. `own` is what the asker keeps already, since one that is alone always has room.
+   */
+  keep(thing: object, bytes: number, own = 0): (() => void) | undefined {
+    if (bytes <= TOO_SMALL_TO_KEEP) return () => undefined;
+    const keepers = this.#keepers.get(thing) ?? 0;
+    if (keepers === 0) {
+      const fits = this.kept + bytes <= Math.min(this.limit / 2, this.#rest - this.large);
+      if (!fits && this.kept - own > this.#negligible) return void this.#noteGarbage(bytes);
+      this.kept += bytes;
+    }
+    this.#keepers.set(thing, keepers + 1);
+    return () => {
+      const left = this.#keepers.get(thing)! - 1;
+      if (left > 0) return void this.#keepers.set(thing, left);
+      this.#keepers.delete(thing);
+      this.kept -= bytes;
+      this.#noteGarbage(bytes);
+      this.#admitWaiters();
+    };
+  }
+
+  #admitWaiters(): void {
+    for (const waiter of this.#waiters) this.#tryToAdmit(waiter);
   }
 
   #noteGarbage(bytes: number): void {
@@ -78,8 +126,8 @@ export class Memory {
   waitFor(lease: Lease, wanted: number, interrupt: Interrupt): Promise<boolean> {
     if (this.resize(lease, wanted, false)) return Promise.resolve(true);
     // Waiters keep what they have, and must not keep each other waiting by it.
-    const kept = [...this.#waiters].reduce((sum, waiter) => sum + waiter.lease.large, lease.large);
-    if (kept > this.#negligible) return Promise.resolve(false);
+    const held = [...this.#waiters].reduce((sum, waiter) => sum + waiter.lease.large, lease.large);
+    if (held > this.#negligible || this.#waiters.size >= this.maxWaiters) return Promise.resolve(false);
     return new Promise((resolve) => {
       const admit = (): void => {
         unlisten();

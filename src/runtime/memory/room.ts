@@ -1,13 +1,20 @@
 import { type Interrupt, withDeadline } from '../../database/interrupt.js';
-import { type Lease, noRoom } from './memory.js';
+import { type Lease, type Memory, noRoom, TRY_LATER } from './memory.js';
+
+/** About what a request takes with its socket, its headers and a small document. */
+const REQUEST_BYTES = 32_768;
 
 /** How one request waits for the gateway's memory: for `timeout` in all, and no longer than its client stays. */
 export class Room {
   /** What the request itself takes, for as long as it lasts. */
   #ownBytes = 0;
   #waited = 0;
+  #kept: (() => void)[] | undefined;
+  #keptBytes = 0;
+  #isEnded = false;
 
   constructor(
+    private readonly memory: Memory,
     private readonly lease: Lease,
     private readonly timeout: number,
     private readonly hangUp: Interrupt,
@@ -23,13 +30,42 @@ export class Room {
       this.hangUp,
     );
     this.#waited += performance.now() - start;
-    if (!granted) throw noRoom({ http: { status: 503, headers: { 'retry-after': '5' } } });
+    if (!granted) throw noRoom(TRY_LATER);
   }
 
   /** Gives no promise where there is no wait. */
   #take(bytes: number): Promise<void> | undefined {
     if (!this.lease.take(bytes)) return undefined;
     return this.#waitFor(bytes).then(() => void this.lease.take(bytes));
+  }
+
+  /** Comes before all else that a request takes. */
+  admit(bodyBytes: number): Promise<void> | undefined {
+    return this.takeForBody(REQUEST_BYTES + bodyBytes);
+  }
+
+  /** Counts what other requests may share, such as a parsed document, until this one ends. Throws where there is no room. */
+  keep(thing: object, bytes: number): void {
+    if (this.#isEnded) return;
+    const letGo = this.memory.keep(thing, bytes, this.#keptBytes);
+    if (!letGo) throw noRoom(TRY_LATER);
+    this.#keptBytes += bytes;
+    (this.#kept ??= []).push(letGo);
+  }
+
+  /** For a subscription, whose body must leave the reserve to others. `limits.subscriptions` bounds the rest of it. */
+  keepForLong(): void {
+    const body = Math.max(0, this.#ownBytes - REQUEST_BYTES);
+    if (!this.memory.mayKeepForLong(body, this.#keptBytes)) throw noRoom();
+    this.keep(this, body);
+    this.#ownBytes = 0;
+    this.clear();
+  }
+
+  end(): void {
+    this.#isEnded = true;
+    this.lease.end();
+    for (const letGo of this.#kept?.splice(0) ?? []) letGo();
   }
 
   takeForBody(bytes: number): Promise<void> | undefined {

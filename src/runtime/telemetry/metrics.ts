@@ -102,7 +102,7 @@ export function createMetrics(
         // An alert must end even where no client calls the routine any more.
         if (own.drift.routines.some(({ obstacles }) => obstacles.length > 0)) void own.drift.refresh();
       }
-      held.set(memory.small + memory.large);
+      held.set(memory.small + memory.large + memory.kept);
       waiting.set(memory.waiting);
       return (await registry.metrics()) + (await processMetrics!.metrics());
     },

@@ -50,10 +50,20 @@ async function readInChunks(
   }
 }
 
+function declaredSize(request: Request): number {
+  return Number(request.headers.get('content-length') ?? NaN);
+}
+
+/** A small body is read in one go, so it is counted before it comes. */
+export function smallBodySize(request: Request): number {
+  const declared = declaredSize(request);
+  return declared > 0 && declared <= SMALL_BODY ? declared : 0;
+}
+
 /** Reads a body within `limits.body`, `limits.stall` and the gateway's memory. */
 export async function readBody(request: Request, scope: RequestScope): Promise<Buffer> {
   const { body: limit, stall } = scope.runtime.limits;
-  const declared = Number(request.headers.get('content-length') ?? NaN);
+  const declared = declaredSize(request);
   if (declared > limit) throw tooLarge(limit);
   if (declared <= SMALL_BODY) {
     const bytes = Buffer.from(await unlessStalled(request.arrayBuffer(), stall));

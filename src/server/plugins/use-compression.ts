@@ -26,6 +26,9 @@ const BROTLI = {
 // Thousands of subscriptions may be open, each for hours.
 const LEAN_GZIP = { level: 1, windowBits: 11, memLevel: 3, chunkSize: 2048 };
 
+/** About what a stream's compressor holds. */
+const PACKER_BYTES = { gzip: 400_000, br: 2_000_000 };
+
 const WHOLE = {
   gzip: (bytes: Buffer) => promisify(gzip)(bytes, { level: GZIP.level }),
   br: (bytes: Buffer) => promisify(brotliCompress)(bytes, { params: BROTLI.params }),
@@ -113,6 +116,8 @@ export function useCompression(scopes: Scopes): Plugin {
           .then((bytes) => WHOLE[encoding](Buffer.from(bytes)))
           .then(send);
       const kind = isEvents ? 'events' : length === Infinity ? 'parts' : 'whole';
+      // Subscriptions are bounded by their number.
+      if (!isEvents && !scopes.of(request).lease.takeIfFree(PACKER_BYTES[encoding])) return undefined;
       return send(compressed(response.body!, packerFor(encoding, kind), fetchAPI));
     },
   };

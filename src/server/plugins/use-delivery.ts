@@ -76,6 +76,9 @@ class Delivery {
   async #next(): Promise<Uint8Array | undefined> {
     clearTimeout(this.#deadline);
     while (this.#chunk.length === 0) {
+      // An empty view still keeps its buffer, and the next event may be hours away.
+      this.#chunk = new Uint8Array();
+      this.scope.lease.setUnsent(this.source.waiting());
       const chunk = this.#cut ? undefined : await this.source.read();
       if (!chunk || this.#cut) return undefined;
       this.#chunk = chunk;

@@ -15,15 +15,40 @@ import {
   ValuesOfCorrectTypeRule,
 } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
+import { LRUCache } from 'lru-cache';
+import { noteSize, sizeOfDocument } from '../../graphql/executor/document-size.js';
 import { fieldsMergeRule } from '../../graphql/executor/fields-merge-rule.js';
-import type { Limits } from '../../map/schema.js';
 import { limitExceeded } from '../../runtime/errors.js';
+import type { Scopes } from '../scopes.js';
 
 const LINES_PER_TOKEN = 10;
 const STEPS_PER_TOKEN = 25;
 const MAX_NAME = 1000;
 // graphql-js reads the document from its start for each location of each error.
 const LOCATED = { lines: 3000, length: 200_000 };
+
+const CACHE_BYTES = 48 * 2 ** 20;
+
+/** By the text of a document. Yoga's own count only their entries. */
+export interface ParserCaches {
+  readonly documentCache: LRUCache<string, DocumentNode>;
+  readonly errorCache: LRUCache<string, Error>;
+}
+
+export function parserCaches(): ParserCaches {
+  return {
+    documentCache: new LRUCache({
+      max: 1000,
+      maxSize: CACHE_BYTES,
+      sizeCalculation: (document, text) => 1 + sizeOfDocument(document) + text.length,
+    }),
+    errorCache: new LRUCache({
+      max: 100,
+      maxSize: CACHE_BYTES / 16,
+      sizeCalculation: (_error, text) => 1 + 2 * text.length,
+    }),
+  };
+}
 
 function countLines(text: string): number {
   let lines = 1;
@@ -56,7 +81,8 @@ function literalsFitRule(context: ValidationContext): ReturnType<ValidationRule>
 }
 
 /** Refuses documents that are too long, too deep or too repetitive, before the costly rules see them. */
-export function useDocumentLimits({ tokens, depth, aliases }: Limits, introspection: boolean): Plugin {
+export function useDocumentLimits(scopes: Scopes, caches: ParserCaches, introspection: boolean): Plugin {
+  const { tokens, depth, aliases } = scopes.runtime.limits;
   const tooDeep = (): GraphQLError => limitExceeded('depth', `An operation is at most ${depth} fields deep`);
   const reporting = (
     refusal: () => GraphQLError,
@@ -93,12 +119,16 @@ export function useDocumentLimits({ tokens, depth, aliases }: Limits, introspect
     if (lines > LINES_PER_TOKEN * tokens)
       throw limitExceeded('tokens', `A document has at most ${LINES_PER_TOKEN * tokens} lines`);
     try {
-      return parse(source, {
+      const document = parse(source, {
         maxTokens: tokens,
         noLocation: lines > LOCATED.lines || text.length > LOCATED.length,
       });
+      noteSize(document, text.length, lines);
+      return document;
     } catch (error) {
       if (error instanceof RangeError) throw tooDeep();
+      // The error is cached, and its stack would keep the parser's tokens.
+      (error as Error).stack = undefined;
       throw /Document contains more th\w+ \d+ tokens/.test((error as Error).message)
         ? limitExceeded('tokens', `A document has at most ${tokens} tokens`)
         : error;
@@ -122,10 +152,19 @@ export function useDocumentLimits({ tokens, depth, aliases }: Limits, introspect
   }
 
   return {
-    onParse: ({ setParseFn }) => setParseFn(parseWithin),
-    onValidate({ setValidationFn, addValidationRule }) {
+    onParse({ setParseFn, context }) {
+      setParseFn(parseWithin);
+      return ({ result }) => {
+        const document = result as DocumentNode | Error | null;
+        if (!document || document instanceof Error || !context.request) return;
+        scopes.of(context.request).room.keep(document, sizeOfDocument(document));
+      };
+    },
+    onValidate({ setValidationFn, addValidationRule, context }) {
       setValidationFn(validateWithin);
       if (!introspection) addValidationRule(NoSchemaIntrospectionCustomRule);
+      // Yoga keeps a document's errors for as long as the document, and they can be far larger.
+      return ({ valid }) => void (valid || caches.documentCache.delete(context.params?.query ?? ''));
     },
   };
 }

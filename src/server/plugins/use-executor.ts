@@ -51,6 +51,7 @@ export function useExecutor(scopes: Scopes, subscriptions: Subscriptions | undef
     if (!scope.isKeyed) watchForHangUp(request, context, scope);
     const prepared = prepare(operations, args);
     if ('errors' in prepared) return prepared;
+    scope.room.keep(prepared.fields, prepared.bytes);
     if (prepared.operation.operation === OperationTypeNode.SUBSCRIPTION)
       return subscribe(prepared, scope, request);
     return execute(operations, prepared, scope, () => (scope.isKeyed ? undefined : formatFor(request)));

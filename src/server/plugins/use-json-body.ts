@@ -1,13 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import type { GraphQLParams, Plugin } from 'graphql-yoga';
 import { badRequest, limitExceeded } from '../../runtime/errors.js';
+import { BODY_VALUE_BYTES } from '../../runtime/memory/memory.js';
 import { type JsonSurvey, parseJson, surveyJson } from '../../values/json.js';
 import { ValueError } from '../../values/value-error.js';
-import { readBody } from './request-body.js';
+import { readBody, smallBodySize } from './request-body.js';
 import type { Scopes } from '../scopes.js';
-
-// About what a value takes once it is parsed and coerced.
-const VALUE_BYTES = 100;
 
 function orRefuse<T>(what: string, read: () => T): T {
   try {
@@ -31,7 +29,7 @@ export function useJsonBody(scopes: Scopes): Plugin {
     if (!isUtf8(bytes)) throw badRequest('The body is not UTF-8.');
     const text = bytes.toString().replace(/^\ufeff/, '');
     const survey = orRefuse('The body', () => surveyJson(text));
-    const room = scope.room.takeForBody(2 * bytes.length + survey.values * VALUE_BYTES);
+    const room = scope.room.takeForBody(2 * bytes.length + survey.values * BODY_VALUE_BYTES);
     if (room) await room;
     return counted(request, parse(text, 'The body', survey));
   }
@@ -68,6 +66,10 @@ export function useJsonBody(scopes: Scopes): Plugin {
       const parsed = readableEnded && typeof body === 'object' && !Buffer.isBuffer(body) ? body : undefined;
       if (request.method === 'POST') setRequestParser(parsed ? () => counted(request, parsed) : parsePost);
       if (request.method === 'GET') setRequestParser(parseGet);
+      // Each three characters of a URL can be a value.
+      const size =
+        request.method === 'GET' ? (request.url.length * BODY_VALUE_BYTES) / 3 : smallBodySize(request);
+      return scopes.of(request).room.admit(Math.ceil(size));
     },
   };
 }

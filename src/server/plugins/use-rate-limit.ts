@@ -1,12 +1,15 @@
 import { createHash } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Plugin } from 'graphql-yoga';
+import { LRUCache } from 'lru-cache';
 import { RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
 import type { Limits } from '../../map/schema.js';
 import { gatewayError } from '../../runtime/errors.js';
 import type { SharedRedis } from '../../runtime/cache/redis.js';
 import { stringifyJson } from '../../values/json.js';
 import type { Scopes } from '../scopes.js';
+
+const MAX_CALLERS = 50_000;
 
 type Rate = NonNullable<Limits['rate']>;
 
@@ -33,15 +36,24 @@ export function useRateLimit(
     duration: Math.ceil(per / 1000),
     keyPrefix: `${redis?.prefix ?? ''}:rate`,
   };
-  const local = new RateLimiterMemory(options);
+  const memory = new RateLimiterMemory(options);
+  // The limiter keeps each caller for the whole of `per`, however many come.
+  const callers = new LRUCache<string, true>({
+    max: MAX_CALLERS,
+    dispose: (_, key, reason) => void (reason === 'evict' && memory.delete(key)),
+  });
+  const consumeLocally = (key: string, points: number): Promise<unknown> => {
+    callers.set(key, true);
+    return memory.consume(key, points);
+  };
   const shared =
     redis && new RateLimiterRedis({ ...options, storeClient: redis.client, rejectIfRedisNotReady: true });
   const consume = (key: string, points: number): Promise<unknown> =>
     shared?.consume(key, points).catch((error: unknown) => {
       if (error instanceof RateLimiterRes) throw error;
       redis?.report('the rate limit', error);
-      return local.consume(key, points);
-    }) ?? local.consume(key, points);
+      return consumeLocally(key, points);
+    }) ?? consumeLocally(key, points);
 
   async function count(key: string, points: number): Promise<void> {
     try {

@@ -7,8 +7,9 @@ import { kindOf } from '../../database/database-error.js';
 import { attempt } from '../../runtime/attempt.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { framesOf } from '../../runtime/telemetry/log.js';
-import { parseJson, stringifyJson } from '../../values/json.js';
+import { parseJson, stringifyJson, surveyJson } from '../../values/json.js';
 import { refusalIn, resultsOf } from './socket-operation.js';
+import { SocketInbox } from './socket-inbox.js';
 import { SocketOutbox } from './socket-outbox.js';
 
 /** What all sockets of a gateway share. */
@@ -25,6 +26,8 @@ export interface SocketSetting {
 }
 
 const GOING_AWAY = 1001;
+const TRY_AGAIN_LATER = 1013;
+const MAX_ID = 1000;
 // In UTF-16 units, which take three bytes at most. A close frame holds 123.
 const MAX_REASON = 41;
 const PING_MS = 20_000;
@@ -41,6 +44,11 @@ function authorizationIn(params: Readonly<Record<string, unknown>> = {}): string
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
+/** graphql-ws keeps a message's payload for as long as its subscription or socket lasts, and nothing counts that. */
+function empty(payload: object | undefined): void {
+  for (const key in payload) Reflect.deleteProperty(payload, key);
+}
+
 /** One WebSocket, speaking graphql-ws. */
 export class SocketClient {
   readonly #headers: Record<string, string> = {
@@ -48,8 +56,10 @@ export class SocketClient {
     accept: 'text/event-stream',
   };
   readonly #operations = new Map<string, AbortController>();
-  /** What must end before the socket closes, by id: a client sends an unfinished mutation again. */
-  readonly #unfinished = new Set<unknown>();
+  /** What must end before the socket closes, by id: a client sends an unfinished mutation again. Each
+   * has the function that ends the count of its message. */
+  readonly #unfinished = new Map<unknown, () => void>();
+  readonly #inbox: SocketInbox;
   readonly #outbox: SocketOutbox;
   readonly #waiters: (() => void)[] = [];
   readonly #texts = new Map<string, string>();
@@ -64,10 +74,15 @@ export class SocketClient {
     for (const [name, value] of Object.entries(request.headers))
       if (typeof value === 'string' && !NOT_PASSED_ON.test(name)) this.#headers[name] = value;
     const { memory, limits } = setting.runtime;
+    this.#inbox = new SocketInbox(request.socket, memory, () => {
+      socket.close(TRY_AGAIN_LATER, 'No room just now (limits.memory)');
+      socket.pause();
+    });
     this.#outbox = new SocketOutbox(socket, memory, limits.stall);
     const server = makeServer({
       connectionInitWaitTimeout: limits.stall,
-      onConnect: ({ connectionParams }) => this.#signIn(connectionParams),
+      onConnect: ({ connectionParams }) =>
+        this.#signIn(connectionParams).finally(() => empty(connectionParams)),
       onSubscribe: (_context, id, payload) => this.#start(id, payload),
       subscribe: ({ rootValue }) => rootValue as AsyncIterable<never>,
     });
@@ -81,6 +96,7 @@ export class SocketClient {
       undefined,
     );
     this.#keepAlive();
+    this.#answerPings();
     // ws closes the socket after any error.
     socket.on('error', () => undefined);
     socket.once('close', (code) => {
@@ -106,6 +122,23 @@ export class SocketClient {
     });
   }
 
+  /** ws would queue a pong for each ping of a client that reads nothing. Only the latest needs one. */
+  #answerPings(): void {
+    let isSending = false;
+    let latest: Buffer | undefined;
+    const answer = (): void => {
+      isSending = latest !== undefined;
+      if (latest) this.socket.pong(latest, false, answer);
+      latest = undefined;
+    };
+    this.socket.on('pong', ({ length }) => this.#inbox.noteControlFrame(length));
+    this.socket.on('ping', (data) => {
+      this.#inbox.noteControlFrame(data.length);
+      latest = data;
+      if (!isSending) answer();
+    });
+  }
+
   async #signIn(params: Readonly<Record<string, unknown>> | undefined): Promise<boolean> {
     const authorization = authorizationIn(params) ?? this.#headers.authorization;
     if (authorization === undefined || !this.setting.verify) return true;
@@ -117,12 +150,21 @@ export class SocketClient {
   }
 
   #receive(bytes: Buffer, handle: (message: string) => Promise<void>): void {
-    const message = attempt(() => parseJson(bytes.toString())) as { type?: unknown; id?: unknown } | null;
+    const text = bytes.toString();
+    const survey = attempt(() => surveyJson(text));
+    const uncount = this.#inbox.admit(bytes.length, survey instanceof Error ? { values: 0 } : survey);
+    if (!uncount) return;
+    const message = (survey instanceof Error ? null : attempt(() => parseJson(text, survey))) as {
+      type?: unknown;
+      id?: unknown;
+    } | null;
     const { type, id } = message ?? {};
+    if (typeof id === 'string' && id.length > MAX_ID)
+      return this.socket.close(CloseCode.BadRequest, 'The id is too long');
     if (type === 'complete') this.#operations.get(id as string)?.abort();
     // The client sends it again on its next socket.
-    if (type === 'subscribe' && this.#isLeaving) return;
-    if (type === 'subscribe') this.#unfinished.add(id);
+    if (type === 'subscribe' && this.#isLeaving) return uncount();
+    if (type === 'subscribe') this.#unfinished.set(id, uncount);
     // graphql-ws takes a message that is already parsed, and closes the socket over one that is none of its own.
     void handle((typeof message === 'string' ? null : message) as never)
       .catch((error: unknown) => {
@@ -132,10 +174,12 @@ export class SocketClient {
         );
         this.socket.close(CloseCode.InternalServerError);
       })
-      .then(() => type === 'subscribe' && this.#finish(id));
+      .then(() => (type === 'subscribe' ? this.#finish(id) : undefined))
+      .finally(uncount);
   }
 
   #finish(id: unknown): void {
+    this.#unfinished.get(id)?.();
     this.#unfinished.delete(id);
     for (const wake of this.#waiters.splice(0)) wake();
   }
@@ -165,6 +209,7 @@ export class SocketClient {
       body: stringifyJson(payload),
       signal: operation.signal,
     };
+    empty(payload);
     const answer = post(init, this.request).then(({ response, isSubscription }) => {
       if (isSubscription) this.#finish(id);
       return response;

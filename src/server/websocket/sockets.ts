@@ -6,7 +6,6 @@ import type { GatewayMap } from '../../map/schema.js';
 import { SocketClient, type SocketSetting } from './socket-client.js';
 import { refuseUpgrade } from './upgrade.js';
 
-// A message is held whole before it can be counted against the gateway's memory.
 const MAX_MESSAGE = 2 ** 20;
 const GOODBYE_MS = 1000;
 
@@ -26,6 +25,7 @@ export class Sockets {
       clientTracking: false,
       handleProtocols,
       maxPayload,
+      autoPong: false,
       closeTimeout: GOODBYE_MS,
     };
     this.#server = new WebSocketServer(options as ServerOptions);

@@ -44,11 +44,14 @@ export async function inParts(
   const { piece, stream } = (isQuery ? cutQuery : cutMutation)(run, root, newCompiler);
   if (!stream && piece.deferred.length === 0) return undefined;
 
+  const { scope } = run.execution;
   const compile = (set: SelectionSetNode): readonly Selected[] => {
     const compiler = newCompiler();
-    return compiler.compile(root, compiler.collect(root, [set])).fields;
+    const { fields } = compiler.compile(root, compiler.collect(root, [set]));
+    const refusal = scope.lease.take(compiler.bytes);
+    if (refusal) throw refusal;
+    return fields;
   };
-  const { scope } = run.execution;
   const fields = compile(piece.set);
   const streamed = fields.findIndex(({ key }) => key === stream?.root.key);
   // The other fields go first, since a stream keeps its connection until the client has read it all.
