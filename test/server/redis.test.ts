@@ -28,6 +28,20 @@ onEngines({ ...counter, map: undefined }, (on) => {
     expect((await look(b)).value).toBe(value);
   }
 
+  it('follows a failover that leaves the old primary up and read-only', async () => {
+    const [old, next] = [await startRedis(), await startRedis()];
+    const proxy = await startProxy(old.host, old.port);
+    onTestFinished(() => proxy.close());
+    const [a] = await replicas(`redis://127.0.0.1:${proxy.port}`);
+    await untilShared(a, a);
+    // As a managed service does: new connections reach the new primary, and the old ones stay.
+    proxy.target = next;
+    await old.client.replicaof(next.host, next.port);
+    await expect
+      .poll(async () => (await put(a, 1), await look(a), next.client.keys('procql:call:*')))
+      .not.toEqual([]);
+  });
+
   it('shares the cache, its invalidation and the rate limit, under keys that all expire', async () => {
     const { host, port, client: redis } = await startRedis();
     const [a, b] = await replicas(`redis://${host}:${port}`, 'limits: { rate: { requests: 8, per: 1h } }');

@@ -37,6 +37,8 @@ export async function startProxy(host, port, login = 0) {
   const some = (share, random) => [...sockets].filter(() => share === 1 || random() < share);
   const proxy = {
     port: 0,
+    /** Where new connections go. */
+    target: { host, port },
     roundTrips: 0,
     bytesDown: 0,
     /** The bytes that went into connections since they were last frozen. */
@@ -79,7 +81,7 @@ export async function startProxy(host, port, login = 0) {
   }
   const server = net.createServer({ noDelay: true }, (client) => {
     if (proxy.refusing) return void client.destroy();
-    const upstream = net.connect({ host, port, noDelay: true });
+    const upstream = net.connect({ host: proxy.target.host, port: proxy.target.port, noDelay: true });
     let answered = true;
     let doomed = false;
     let isMonitor = false;

@@ -27,7 +27,13 @@ const IMPATIENT = {
 };
 
 function clientFor(url: string): Redis | Cluster {
-  const single = { ...IMPATIENT, enableOfflineQueue: false, retryStrategy };
+  const single = {
+    ...IMPATIENT,
+    enableOfflineQueue: false,
+    retryStrategy,
+    // After a failover, the old primary stays up and only refuses writes.
+    reconnectOnError: ({ message }: Error) => /\bREADONLY\b/.test(message),
+  };
   const group = redisGroupOf(url);
   if (!group) return new Redis(url, single);
   const { kind, nodes, tls: secure, username, password, ...sentinel } = group;
@@ -44,8 +50,6 @@ function clientFor(url: string): Redis | Cluster {
       enableTLSForSentinelMode: secure,
       sentinelRetryStrategy: retryStrategy,
       sentinelCommandTimeout: COMMAND_MS,
-      // A primary that was demoted stays up, and only refuses writes.
-      reconnectOnError: ({ message }) => message.startsWith('READONLY'),
     });
   }
   return new Cluster(nodes, {
