@@ -9,18 +9,16 @@ import {
 } from '../database/database.js';
 import { DatabaseError } from '../database/database-error.js';
 import { promptly } from '../database/interrupt.js';
-import type { Trials } from '../database/trials.js';
+import { dealRows, jointCall } from '../database/joint-call.js';
+import { EMBEDDED } from '../database/open.js';
+import { type Check, Skipped, type Trials } from '../database/trials.js';
 import { checkValue } from '../values/check.js';
 import { stringifyJson } from '../values/json.js';
 import type { ScalarType, Value } from '../values/sql-type.js';
 
-/** Gives what it saw, or throws why it failed. */
-export type Check = () => Promise<string>;
-
-export class Skipped extends Error {}
-
 const CALL_MS = 20_000;
 const CANCEL_AFTER_MS = 300;
+const CATALOG_SAMPLE = 20;
 const LARGE = 500_000;
 
 function send(
@@ -85,6 +83,13 @@ export function checksOf(database: Database, trials: Trials): Record<string, Che
       );
       return 'a failing call spares its neighbours';
     },
+    async 'function batch'() {
+      const both = [trials.absolute(-1), trials.absolute(-2)];
+      // As it is sent, since a failure would otherwise be hidden by running the calls apart.
+      const [outcome] = await send(database, [jointCall(both)!]);
+      expectSame(dealRows(resultOf(outcome), 2).map(cellOf), [1, 2], 'the two answers');
+      return 'two calls of a function share one statement';
+    },
     async 'table parameter'() {
       const call = await trials.table();
       const [outcome] = call ? await send(database, [call]) : [];
@@ -125,6 +130,28 @@ export function checksOf(database: Database, trials: Trials): Record<string, Che
       );
       return "a statement's columns are learnt without its rows";
     },
+    async catalog() {
+      const listed = await database.listProcedures();
+      // Synonyms come last.
+      const names = listed.filter(
+        (_, at) => at < CATALOG_SAMPLE / 2 || at >= listed.length - CATALOG_SAMPLE / 2,
+      );
+      if (names.length === 0) throw new Skipped('there is no routine to read');
+      const procedures = (await database.readProcedures(names)).map(({ procedure }) => procedure);
+      await database.stamp();
+      const versions = await database.readVersions(names, procedures);
+      if (versions.some((version) => !/\d/.test(version)))
+        throw new Error('a routine has no version, so its drift would go unseen');
+      const described = procedures.filter(({ resultSets }) => resultSets?.length).length;
+      return `signatures and versions are read; the server describes the rows of ${described} of ${names.length} routines`;
+    },
+    async monitoring() {
+      if (await trials.seesIdleSession()) return 'the server tells a dead connection from a slow query';
+      if (database.address.host === EMBEDDED) throw new Skipped('the embedded database has one connection');
+      const cure = database.engine === 'sqlserver' ? ' (GRANT VIEW SERVER STATE)' : '';
+      throw new Skipped(`this login sees no other session, so a query on a dead connection times out${cure}`);
+    },
+    ...trials.ownChecks,
     async reset() {
       await ask(calls.mark);
       expectSame((await ask(calls.marked)) || null, null, 'in the next call');

@@ -7,9 +7,9 @@ import type { Database } from '../database/database.js';
 import { messageOf } from '../database/database-error.js';
 import { Interrupt } from '../database/interrupt.js';
 import { EMBEDDED, openDatabase } from '../database/open.js';
-import type { Trials } from '../database/trials.js';
+import { type Check, Skipped, type Trials } from '../database/trials.js';
 import { setupOf } from '../project/planning.js';
-import { type Check, checksOf, Skipped } from './doctor-trials.js';
+import { checksOf } from './doctor-trials.js';
 import { type ConfigOption, environmentFor } from './environment.js';
 import { count, readForTooling, withDatabase } from './project.js';
 

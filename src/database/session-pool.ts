@@ -128,6 +128,13 @@ export class SessionPool<S extends Session> {
     return asked ? unlessInterrupted(asked, interrupt) : Promise.resolve();
   }
 
+  /** True where the server tells the monitor that a connection of the pool is idle. */
+  seesIdleSession(): Promise<boolean> {
+    return this.useForTooling(
+      async ({ id }) => this.#monitor?.use((own, interrupt) => own.findsIdle(id, interrupt)) ?? false,
+    );
+  }
+
   #watch({ link, id }: S, patience: number | undefined, isStream = false): Liveness | undefined {
     const monitor = this.#monitor;
     if (patience === undefined || !monitor) return undefined;

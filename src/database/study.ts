@@ -28,7 +28,7 @@ export interface StudyOptions {
 export const PROBE_MS = 10_000;
 
 // Raise this when the same body would be learnt differently, so that lock files are learnt anew.
-const READER = 1;
+const READER = 2;
 
 /** Equal for bodies that differ in layout only. */
 export function digestOf(body: string): string {

@@ -2,6 +2,11 @@ import type { ScalarType, Value } from '../values/sql-type.js';
 import type { Column } from './column.js';
 import type { Call } from './call.js';
 
+/** Gives what it saw, or throws why it failed. */
+export type Check = () => Promise<string>;
+
+export class Skipped extends Error {}
+
 /** Calls that stand in for a user's procedures. None leaves anything in the database. */
 export interface Trials {
   readonly version: string;
@@ -30,6 +35,12 @@ export interface Trials {
     readonly mark: Call;
     readonly marked: Call;
   };
+  /** A call of a function that gives the absolute value of an integer. */
+  absolute(value: number): Call;
+  /** True where the server tells this login that another of its sessions is idle. */
+  seesIdleSession(): Promise<boolean>;
+  /** Checks of what only this engine has. */
+  readonly ownChecks?: Record<string, Check>;
   /** Sends two rows of a table type, and gives their count. Undefined where the database has none to try. */
   table(): Promise<Call | undefined>;
   /** Learns the columns `id` and `name` of a statement that reads a variable. */

@@ -74,7 +74,10 @@ class ResultPlanner {
     const described = procedure.resultSets?.[0];
     const rowType = `${typeName}Row`;
     const columns = types.listedColumns(rowType) ?? described?.map(({ name }) => name);
-    const pairs = pairResults(procedure, [{ columns }]);
+    // A set that reports a failure is data only where the map lists its columns.
+    const pairs = pairResults(procedure, [{ columns }]).map((at) =>
+      at !== undefined && procedure.learnt![at]!.failure && !types.listedColumns(rowType) ? undefined : at,
+    );
     const set = pairs[0] === undefined ? undefined : procedure.learnt![pairs[0]];
     const document = described && chunkedDocument(described);
     if (document) return [[scalarResult(0, 'recordset', document)], pairs];

@@ -30,7 +30,10 @@ export function readDml(source: Source, { verb, main, to }: Simple): Dml {
   if (source.key(at) === 'INTO' || source.key(at) === 'FROM') at++;
   const written = source.name(at);
   const find = (from: number, ...keys: string[]): number =>
-    source.find({ from, to }, (key, here) => keys.includes(key) && source.key(here - 1) !== '.');
+    source.find(
+      { from, to },
+      (key, here) => keys.includes(key) && !/^(?:\.|DISTINCT)$/.test(source.key(here - 1)),
+    );
   const exec = verb === 'INSERT' ? find(at, 'EXEC', 'EXECUTE') : to;
 
   const start = find(at, verb === 'MERGE' ? 'USING' : 'FROM');

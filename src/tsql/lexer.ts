@@ -60,3 +60,15 @@ export function* tokenize(sql: string): Generator<Token, void> {
     at = token.end;
   }
 }
+
+/** A text that was stored under QUOTED_IDENTIFIER OFF, with its strings in the quotes that always mean one. */
+export function withSingleQuotes(sql: string): string {
+  let text = '';
+  let at = 0;
+  for (const token of tokenize(sql)) {
+    if (sql[token.start] !== '"') continue;
+    text += `${sql.slice(at, token.start)}'${token.text.replaceAll("'", "''")}'`;
+    at = token.end;
+  }
+  return text + sql.slice(at);
+}

@@ -16,7 +16,7 @@ const NO_COLUMN = keywords('CONSTRAINT PRIMARY UNIQUE FOREIGN CHECK INDEX DEFAUL
 const AFTER_TYPE = keywords(
   'NULL NOT IDENTITY CONSTRAINT PRIMARY UNIQUE DEFAULT CHECK REFERENCES FOREIGN INDEX PERSISTED',
 );
-const BEFORE_TABLE = keywords('FROM JOIN APPLY');
+const BEFORE_TABLE = keywords('JOIN APPLY');
 const AFTER_FROM = keywords('SELECT WHERE GROUP ORDER HAVING FOR OPTION');
 const FORBIDDEN = keywords('EXEC EXECUTE INSERT UPDATE DELETE TRUNCATE DROP ALTER');
 // A variable cannot have one of the old large types.
@@ -57,16 +57,28 @@ export class ProbeWriter {
   #qualifiers({ source, schema }: Body, span: Span, startsInFrom: boolean): Edit[] {
     const edits: Edit[] = [];
     const inFrom = [startsInFrom];
+    const callers = [''];
+    let lastFrom: number | undefined;
     for (let at = span.from; at < span.to; at++) {
       const [before, key] = [source.key(at - 1), source.key(at)];
-      const isTable = BEFORE_TABLE.has(before) || (inFrom.at(-1) && (before === ',' || at === span.from));
+      const isTable =
+        BEFORE_TABLE.has(before) ||
+        lastFrom === at - 1 ||
+        (inFrom.at(-1) && (before === ',' || at === span.from));
       const name = isTable && source.isIdentifier(at) ? source.name(at) : undefined;
       const found = name?.parts.length === 1 ? this.library.find(name.parts, schema) : undefined;
       if (found && !isCte(source, found.name))
         edits.push({ from: at, to: at, text: `[${found.schema.replaceAll(']', ']]')}].` });
-      if (key === '(') inFrom.push(false);
-      else if (key === ')') inFrom.pop();
-      else if (key === 'FROM' || AFTER_FROM.has(key)) inFrom[Math.max(0, inFrom.length - 1)] = key === 'FROM';
+      // FROM also stands in TRIM(' ' FROM x) and in IS DISTINCT FROM.
+      const isFrom = key === 'FROM' && before !== 'DISTINCT' && callers.at(-1) !== 'TRIM';
+      if (isFrom) lastFrom = at;
+      if (key === '(') {
+        inFrom.push(false);
+        callers.push(before);
+      } else if (key === ')') {
+        inFrom.pop();
+        callers.pop();
+      } else if (isFrom || AFTER_FROM.has(key)) inFrom[Math.max(0, inFrom.length - 1)] = isFrom;
     }
     return edits;
   }

@@ -151,7 +151,7 @@ onEngines(
       const { code, output } = await doctor(on.database.url);
       expect([code, output.match(/^ok {3}/gm)?.length], output).toEqual([
         0,
-        output.includes('calls are not encrypted') ? 14 : 15,
+        output.includes('calls are not encrypted') ? 17 : 18,
       ]);
       expect(output).not.toMatch(new RegExp(`${on.database.name}|${on.database.host}`));
       expect(await objects()).toEqual(before);

@@ -1,7 +1,9 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { openDatabase } from '../../src/database/open.ts';
+import { project } from '../support/cli.ts';
 import { holdTimers, HOUR, SECOND } from '../support/clock.ts';
 import * as tds from '../support/documented-replies.ts';
-import { HEAD, SECRET, serveMap } from '../support/gateway.ts';
+import { HEAD, HEAD_2, SECRET, serveMap } from '../support/gateway.ts';
 import { isMonitoring } from '../support/network.ts';
 import { startPeer, textIn } from '../support/tds-peer.ts';
 
@@ -16,6 +18,7 @@ const SYSTEM_TYPES = {
   time: 41,
   sql_variant: 98,
   datetime2: 42,
+  vector: 255,
 };
 const [PHONE, LINES, HIERARCHY] = [300, 301, 128];
 const use = (name, maxLength = 4, scale = 0) => ({
@@ -86,12 +89,24 @@ const CATALOG = {
       null,
       11_526,
     ),
+    described(10, 'Number', use('int')),
+    described(10, 'Message', use('nvarchar', 8000)),
     described(8, 'JSON_F52E2B61-18A1-11d1-B105-00805F49916B', use('nvarchar', -1)),
   ],
+  '@@VERSION AS': [{ version: 'Microsoft SQL Server 2022', seesAll: true, routines: 10, readable: 9 }],
   'procql:versions': [{ id: 1, name: 'Items' }],
-  'sys.objects': ['Items', 'ViaTemp', 'Hidden', 'Walk', 'Load', 'Exotic', 'Write', 'AsJson'].map((name, at) =>
-    listed(at + 1, name),
-  ),
+  'sys.objects': [
+    'Items',
+    'ViaTemp',
+    'Hidden',
+    'Walk',
+    'Load',
+    'Exotic',
+    'Write',
+    'AsJson',
+    'Near',
+    'Place',
+  ].map((name, at) => ({ ...listed(at + 1, name), type: 'P' })),
   'sys.synonyms': [listed(1, 'Item List'), listed(7, 'Remote', 'Other Db')],
   'sys.types': [
     ...Object.entries(SYSTEM_TYPES).map(([name, id]) => type(id, name)),
@@ -106,6 +121,7 @@ const CATALOG = {
     parameter(5, 'Lines', { ...use('int', -1), userType: LINES, systemType: 243 }, { isReadOnly: true }),
     parameter(6, 'Node', { ...use('int', 892), userType: HIERARCHY, systemType: 240 }, { isOutput: true }),
     parameter(6, 'Doc', use('xml', -1), { isOutput: true }),
+    parameter(9, 'To', { ...use('vector', 20), systemType: 165 }),
     parameter(6, 'At', use('time', 5, 7)),
     parameter(6, 'Any', use('sql_variant', 8016)),
     parameter(6, 'Since', use('datetime2', 8, 7), { isOutput: true }),
@@ -116,13 +132,26 @@ const CATALOG = {
     tableColumn('Qty', { hasDefault: true }),
   ],
   'sys.sql_modules': [
-    { owner: 1, text: 'CREATE PROC Items @Price money = NULL WITH EXECUTE AS OWNER AS SELECT 1' },
-    { owner: 3, text: null },
     {
-      owner: 6,
+      id: 1,
+      text: 'CREATE PROC Items @Price money = NULL WITH EXECUTE AS OWNER AS SELECT 1',
+      quotesNames: true,
+    },
+    { id: 3, text: null, quotesNames: true },
+    {
+      id: 10,
+      text: 'CREATE PROC Place AS BEGIN TRY DELETE Stock END TRY BEGIN CATCH SELECT ERROR_NUMBER() AS Number, ERROR_MESSAGE() + "!" AS Message END CATCH',
+      quotesNames: false,
+    },
+    {
+      id: 6,
       text: "CREATE PROC Exotic @Node hierarchyid OUT, @Doc xml OUT, @At time, @Any sql_variant, @Since datetime2 = 'March 10 2024' OUT AS RETURN",
+      quotesNames: true,
     },
   ],
+  'sys.columns': [],
+  'sys.index': [],
+  'sys.foreign_key_columns': [],
   'sys.extended_properties': [{ owner: 1, text: 'What is on sale.' }],
 };
 
@@ -134,6 +163,7 @@ queries:
   hidden: Hidden
   asJson: AsJson
   load: Load
+  near: Near
   exotic: { procedure: Exotic, parameters: { Node: { direction: inout }, Doc: { direction: inout } }, results: { rows: [JSON] }, messages: true }
 mutations:
   write: { procedure: Write, timeout: 1h }
@@ -241,6 +271,60 @@ describe("on replies built from Microsoft's documentation", () => {
       transactions(0),
     ];
     expect((await on.ask('{ items { returnValue } }')).codes).toEqual(['SCHEMA_DRIFT']);
+  });
+
+  it('sends a vector as JSON text', async () => {
+    replies = [OK];
+    await on.data('{ near(to: "[1,2]") { returnValue } }');
+    expect(sent()).toContain(hex(shortText('@To'), '00 e7 ffff'));
+    expect(sent()).toContain(hex(utf16('[1,2]')));
+  });
+
+  it.each([HEAD, HEAD_2])(
+    "fails a write whose only set is its CATCH block's, which the server describes",
+    async (head) => {
+      const here = project(
+        { 'procql.yaml': `${head}mutations: { place: Place }` },
+        { DATABASE_URL: peer.url, POOL: '1' },
+      );
+      const caught = bytes(table([{ Number: 547, Message: 'The DELETE statement conflicted.' }]), OK);
+      // The probe meets a memory-optimised table, and is sent again outside a transaction.
+      replies = [
+        bytes(tds.error(41_368, 'Only for autocommit transactions.'), doneProc(2)),
+        transactions(0),
+        caught,
+      ];
+      expect(await here.run(['pull'])).toMatchObject({ code: 0 });
+      expect([0, 2].map((at) => textIn(requests[at].body).includes('BEGIN TRANSACTION'))).toEqual([
+        true,
+        false,
+      ]);
+      expect(textIn(requests[2].body)).toContain("+ '!' AS Message");
+
+      const files = { 'procql.lock.json': here.read('procql.lock.json') };
+      const served = await serveMap({ map: here.read('procql.yaml'), url: peer.url, files });
+      onTestFinished(() => served.close());
+      replies = [caught];
+      expect(await served.ask('mutation { place { returnValue } }')).toMatchObject({
+        data: { place: null },
+        codes: ['CONFLICT'],
+      });
+    },
+  );
+
+  it("tries an OUTPUT's default in doctor, on a temporary procedure", async () => {
+    const database = await openDatabase({ url: peer.url, poolSize: 1, queue: 1, resetAlways: false });
+    onTestFinished(() => database.close());
+    const { ownChecks } = await database.trials();
+    const gave = (value) => [
+      tds.done(),
+      bytes(returned(), tds.output('o', '2604', `04 0${value}000000`), doneProc()),
+    ];
+    replies = [...gave(5), ...gave(0)];
+    await ownChecks!['OUTPUT default']();
+    await expect(ownChecks!['OUTPUT default']()).rejects.toThrow('expected 5, found 0');
+    expect(textIn(requests[0].body)).toContain('CREATE PROCEDURE #procql_int5 @o int = 5 OUTPUT');
+    expect(sent(1)).toContain(hex(shortText('@o'), '03'));
   });
 
   it('says why a cursor parameter cannot be called', async () => {

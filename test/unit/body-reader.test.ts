@@ -16,6 +16,17 @@ function questions(statements): any[] {
 const probes = (statements) =>
   questions(statements).map(({ probe, reason }) => probe?.replace(/\s+/g, ' ').trim() ?? reason);
 
+it.each([
+  ["SELECT TRIM(' ' FROM u), t FROM t", "SELECT TOP 0 TRIM(' ' FROM u), t FROM [dbo].t;"],
+  ['SELECT a FROM t WHERE a IS DISTINCT FROM u', 'SELECT TOP 0 a FROM [dbo].t WHERE a IS DISTINCT FROM u;'],
+  [
+    'DELETE t OUTPUT deleted.a WHERE a IS NOT DISTINCT FROM b',
+    'SELECT TOP 0 deleted.a FROM [dbo].t AS inserted, [dbo].t AS deleted;',
+  ],
+])('takes no FROM for a clause that is none, in %s', (statement, probe) => {
+  expect(probes(statement)).toEqual([probe]);
+});
+
 describe('the statements that send rows', () => {
   it.each([
     ['SELECT a FROM t SELECT b FROM t', 2],

@@ -23,6 +23,7 @@ interface Greeted {
   readonly id: SessionId;
 }
 
+const OLDEST_VERSION = 12;
 const CONNECT_MS = 15_000;
 // Shorter than the idle time after which firewalls forget a connection. The system's own is two hours.
 const KEEP_ALIVE_MS = 30_000;
@@ -76,10 +77,17 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
 
   async function greet(client: pg.PoolClient): Promise<Greeted> {
     const link = new Link(client);
-    const hello = new Statement(`${SETTINGS}; SELECT to_json(own) FROM (${SESSION_ID}) own`);
+    const hello = new Statement(
+      `${SETTINGS}; SELECT to_json(own) FROM (${SESSION_ID}, current_setting('server_version_num')::int AS version) own`,
+    );
     try {
       await promptly(CONNECT_MS, async (interrupt) => {
         await execute(link, interrupt, hello);
+        const { version } = JSON.parse(hello.firstCell!) as { version: number };
+        if (version < OLDEST_VERSION * 10_000)
+          throw new Error(
+            `procql needs PostgreSQL ${OLDEST_VERSION} or later, and this is ${Math.floor(version / 10_000)}`,
+          );
         types ??= await TypeRegistry.read(queryOn(link, interrupt));
       });
     } catch (error) {
@@ -143,6 +151,7 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
         runScript,
         types: () => types!,
         canCancel: !embedded,
+        seesIdleSession: () => sessions.seesIdleSession(),
       }),
     runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),

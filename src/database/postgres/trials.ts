@@ -12,6 +12,7 @@ interface TrialSource extends StudySource {
   runScript(script: string): Promise<void>;
   types(): TypeRegistry;
   readonly canCancel: boolean;
+  readonly seesIdleSession: Trials['seesIdleSession'];
 }
 
 const SERVER = `
@@ -116,6 +117,8 @@ export async function trialsFor(source: TrialSource): Promise<Trials> {
       ),
       marked: setting('doctor.mark'),
     },
+    absolute: (value) => callOf('pg_catalog', 'abs', [[int, value]]),
+    seesIdleSession: source.seesIdleSession,
     table: () =>
       Promise.resolve(
         callOf('pg_temp', 'pairs', [

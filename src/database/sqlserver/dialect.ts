@@ -14,7 +14,7 @@ export type RowsAsJson = (
 
 /** All that differs between the servers that speak T-SQL. */
 export interface Dialect {
-  /** The catalog has synonyms, and can describe a procedure's first result. */
+  /** The catalog can describe a procedure's first result. */
   readonly hasFullCatalog: boolean;
   /** The names as they were written, by id, where the catalog has changed them. */
   originalNames(query: Query, withTables: boolean): Promise<ReadonlyMap<number, string>>;

@@ -8,6 +8,7 @@ import type { CatalogSource, Entry } from './catalog/catalog.js';
 import { readVersions } from './catalog/versions.js';
 import { parseConnectionString } from './connection/connection-string.js';
 import { classify } from './errors.js';
+import type { TrialSource } from './own-checks.js';
 import { closePool, type LendingPool, poolFor, runAlone } from './connection/pool.js';
 import { rowsOf, SqlServerSession } from './session.js';
 import type { StudySource } from './catalog/study.js';
@@ -79,6 +80,31 @@ export function openSqlServer(options: DatabaseOptions): Database {
       ),
   };
 
+  async function runScript(script: string): Promise<void> {
+    const { database } = config;
+    // In Azure SQL, a login may reach its own database and not master.
+    await sessions
+      .use(new Interrupt(), () => Promise.resolve())
+      .catch(async (error: unknown) => {
+        if (!database) throw error;
+        await runAlone({ ...config, database: 'master' }, `CREATE DATABASE ${bracket(database)}`).catch(() =>
+          Promise.reject(error),
+        );
+      });
+    await sessions.useForTooling(async ({ link }, interrupt) => {
+      for (const batch of script.split(/^\s*GO\s*$/im))
+        if (batch.trim()) rowsOf(await link.batch(batch, { interrupt }));
+    });
+  }
+
+  const trialSource: TrialSource = {
+    ...studySource,
+    query: (sql) => withCatalog(({ query }) => query(sql)),
+    run: async (call) => (await promptly(PROBE_MS, (interrupt) => sessions.run([call], { interrupt })))[0]!,
+    runScript,
+    seesIdleSession: () => sessions.seesIdleSession(),
+  };
+
   // The catalog's code is loaded when it is needed, since a gateway with a lock file starts without it.
   return {
     engine: 'sqlserver',
@@ -99,24 +125,9 @@ export function openSqlServer(options: DatabaseOptions): Database {
         ),
       ),
     stamp: () => withCatalog(async ({ query, dialect }) => JSON.stringify(await query(dialect.stamp))),
-    trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, studySource)),
+    trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, trialSource)),
     errorOf: (number, message) => classify({ number, message, severity: 16 }),
-    async runScript(script) {
-      const { database } = config;
-      // In Azure SQL, a login may reach its own database and not master.
-      await sessions
-        .use(new Interrupt(), () => Promise.resolve())
-        .catch(async (error: unknown) => {
-          if (!database) throw error;
-          await runAlone({ ...config, database: 'master' }, `CREATE DATABASE ${bracket(database)}`).catch(
-            () => Promise.reject(error),
-          );
-        });
-      await sessions.useForTooling(async ({ link }, interrupt) => {
-        for (const batch of script.split(/^\s*GO\s*$/im))
-          if (batch.trim()) rowsOf(await link.batch(batch, { interrupt }));
-      });
-    },
+    runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),
     ping: (interrupt) => sessions.ping(interrupt),

@@ -43,6 +43,8 @@ export const SERVER_NAME = "CAST(SERVERPROPERTY('ServerName') AS nvarchar(128))"
 const ROLL_BACK = 'SELECT @@TRANCOUNT; IF @@TRANCOUNT > 0 ROLLBACK;';
 // 195 is a server that has no SESSION_CONTEXT, and so cannot compile the guard.
 const NO_SUCH_FUNCTION = 195;
+/** A memory-optimised table refuses READ COMMITTED inside a transaction. */
+const NEEDS_AUTOCOMMIT = 41_368;
 
 export function rowsOf(reply: Reply): Record<string, Value>[] {
   const problem = problemOf(reply);
@@ -112,10 +114,14 @@ export class SqlServerSession implements Session {
     sql: string,
     interrupt: Interrupt,
     database: string | null,
+    inTransaction = true,
   ): Promise<readonly Column[] | string> {
-    const reply = await this.#execute(`BEGIN TRANSACTION;\n${sql}\nROLLBACK;`, interrupt, database);
+    const text = inTransaction ? `BEGIN TRANSACTION;\n${sql}\nROLLBACK;` : sql;
+    const reply = await this.#execute(text, interrupt, database);
     const problem = problemOf(reply);
     if (problem) await this.#clean(true);
+    if (problem?.number === NEEDS_AUTOCOMMIT && inTransaction)
+      return this.probe(sql, interrupt, database, false);
     if (problem?.failure === 'unavailable') throw problem;
     const columns = reply.answers[0]?.result.sets.at(-1)?.columns;
     if (problem || !columns) return problem?.message ?? 'the server gave no columns for it';

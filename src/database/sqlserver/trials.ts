@@ -1,4 +1,5 @@
 import { readBody } from '../../tsql/body.js';
+import { withSingleQuotes } from '../../tsql/lexer.js';
 import { Library } from '../../tsql/library.js';
 import { questionFor } from '../../tsql/questions.js';
 import { sendsOf } from '../../tsql/sends.js';
@@ -7,7 +8,7 @@ import type { Parameter } from '../catalog.js';
 import type { Argument, Call } from '../call.js';
 import { COMMON_VALUES, type Trials } from '../trials.js';
 import { type CatalogSource, listProcedures, readProcedures } from './catalog/catalog.js';
-import type { StudySource } from './catalog/study.js';
+import { ownChecksOf, type TrialSource } from './own-checks.js';
 import { EXECUTE_SQL } from './tds/rpc.js';
 import { declarationOf, NVARCHAR_MAX, typeOf } from './types.js';
 
@@ -20,7 +21,7 @@ SELECT @@VERSION AS [version],
   (SELECT COUNT(*) FROM sys.sql_modules WHERE definition IS NOT NULL AND object_id IN (SELECT object_id FROM sys.procedures)) AS [readable]`;
 const WITH_TABLE = `SELECT TOP 1 object_id AS [id] FROM sys.all_parameters WHERE user_type_id IN (SELECT user_type_id FROM sys.table_types) ORDER BY object_id`;
 const PROBED =
-  'CREATE PROC p @n int AS CREATE TABLE #t (name nvarchar(9)) SELECT @n AS id, name FROM #t ORDER BY name';
+  'CREATE PROC p @n int AS CREATE TABLE #t (name nvarchar(9)) SELECT @n AS id, name + "!" AS name FROM #t ORDER BY name';
 
 function callOf(
   sql: string,
@@ -107,7 +108,7 @@ async function tableCall(source: CatalogSource): Promise<Call | undefined> {
   return type && callOf('SELECT COUNT(*) FROM @t', [[{ name: 't', type, direction: 'in' }, rows]]);
 }
 
-export async function trialsFor(source: CatalogSource, prober: StudySource): Promise<Trials> {
+export async function trialsFor(source: CatalogSource, prober: TrialSource): Promise<Trials> {
   const [server] = await source.query<Trials['rights'] & { version: string }>(SERVER);
   const table = await tableCall(source);
   const read = (key: string): Call =>
@@ -135,10 +136,21 @@ export async function trialsFor(source: CatalogSource, prober: StudySource): Pro
       mark: callOf("EXEC sp_set_session_context N'doctor.mark', N'left';", [], true),
       marked: read('doctor.mark'),
     },
+    absolute: (value) => ({
+      procedure: {
+        schema: '',
+        name: 'ABS',
+        returns: 'value',
+        parameters: [{ name: '', type: { kind: 'int', name: 'int' }, direction: 'in' }],
+      },
+      values: [value],
+    }),
+    seesIdleSession: prober.seesIdleSession,
+    ownChecks: ownChecksOf(prober, source.dialect),
     table: () => Promise.resolve(table),
     probe() {
       const library = new Library([]);
-      const asked = questionFor(sendsOf(readBody(PROBED, 'dbo')!, library)[0]!, library);
+      const asked = questionFor(sendsOf(readBody(withSingleQuotes(PROBED), 'dbo')!, library)[0]!, library);
       return 'probe' in asked ? prober.probe(asked.probe, null) : Promise.resolve(asked.reason);
     },
   };

@@ -59,6 +59,9 @@ export function typeOf(
       };
     case 'sysname':
       return { kind: 'text', name: 'nvarchar', length: 128, encoding: 'utf-16', ignores };
+    // The server turns it from and into a JSON array in text, for a driver that does not announce the type.
+    case 'vector':
+      return NVARCHAR_MAX;
     case 'xml':
       return { kind: 'text', name, encoding: 'utf-16' };
     case 'binary':

@@ -78,7 +78,7 @@ function isPlain({ results, sets: known }: Operation, { sets }: CallResult): boo
   const [result] = results;
   if (sets.length > 1 || results.length > 1 || result?.form !== 'rows' || !sets[0]) return false;
   return (
-    (known === undefined || (known.length === 1 && !known[0]!.set.format)) &&
+    (known === undefined || (known.length === 1 && known[0]!.result === 0 && !known[0]!.set.format)) &&
     hasDeclaredColumns(result, sets[0].columns)
   );
 }

@@ -1,4 +1,5 @@
 import type { Dialect, Query } from '../dialect.js';
+import { readDefinitions } from './definitions.js';
 
 // Each query reads one view, and the joins are made in memory: joined views are slow on Babelfish.
 
@@ -41,7 +42,7 @@ export interface CatalogRows {
     collation: string | null;
     codePage: number | null;
   } & Flags<'nullable' | 'isIdentity' | 'countsDown' | 'isComputed' | 'hasDefault'>)[];
-  readonly definitions: Texts;
+  readonly definitions: ReadonlyMap<number, string>;
   readonly descriptions: Texts;
   /** Absent where the server cannot describe results. */
   readonly described?: readonly Described[];
@@ -101,9 +102,6 @@ SELECT c.object_id AS [owner], c.name AS [name], c.user_type_id AS [userType], $
   c.is_nullable AS [nullable], CAST(NULL AS int) AS [error]
 FROM sys.columns c WHERE c.object_id IN (${ids}) ORDER BY c.object_id, c.column_id`;
 
-const definitions = (ids: string): string => `
-SELECT object_id AS [owner], definition AS [text] FROM sys.sql_modules WHERE object_id IN (${ids})`;
-
 const DESCRIPTIONS = `
 SELECT major_id AS [owner], CAST(value AS nvarchar(4000)) AS [text] FROM sys.extended_properties
 WHERE class = 1 AND minor_id = 0 AND name = 'MS_Description'`;
@@ -117,7 +115,7 @@ WHERE p.object_id IN (${ids}) ORDER BY p.object_id, c.column_ordinal`;
 
 export async function listing(query: Query, dialect: Dialect): Promise<Listed[]> {
   const routines = await query<Listed>(ROUTINES);
-  const synonyms = dialect.hasFullCatalog ? await query<Listed>(SYNONYMS) : [];
+  const synonyms = await query<Listed>(SYNONYMS);
   const names = await dialect.originalNames(query, false);
   return [
     ...routines.map((listed) => ({ ...listed, name: names.get(listed.id) ?? listed.name })),
@@ -145,7 +143,7 @@ export async function readRows(
     types,
     parameters: rows,
     tableColumns: tables ? await query(tableColumns(tables, dialect.columnName)) : [],
-    definitions: await query(definitions(ids)),
+    definitions: await readDefinitions(query, ids),
     descriptions: signaturesOnly ? [] : await query(DESCRIPTIONS),
     described:
       dialect.hasFullCatalog && !signaturesOnly

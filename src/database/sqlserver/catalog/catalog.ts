@@ -69,7 +69,7 @@ class Assembler {
     this.#parameters = groupBy(rows.parameters, (row) => row.owner);
     this.#tableColumns = groupBy(rows.tableColumns, (row) => row.owner);
     this.#described = rows.described && groupBy(rows.described, (row) => row.owner);
-    this.#definitions = new Map(rows.definitions.map((row) => [row.owner, row.text]));
+    this.#definitions = rows.definitions;
     this.#descriptions = new Map(rows.descriptions.map((row) => [row.owner, row.text]));
   }
 
@@ -219,7 +219,7 @@ async function assemblerFor(
     signaturesOnly,
   );
   // What a procedure leaves in its session depends on those that it calls.
-  const hasCalls = rows.definitions.some(({ text }) => /\bexec(?:ute)?\b(?!\s+as\b)/i.test(text ?? ''));
+  const hasCalls = [...rows.definitions.values()].some((text) => /\bexec(?:ute)?\b(?!\s+as\b)/i.test(text));
   return new Assembler(rows, source, hasCalls ? await readRoutines(query) : new Library([]));
 }
 

@@ -3,6 +3,7 @@ import { alignColumns } from '../../../tsql/lineage.js';
 import type { Asked, JsonQuestion, Question, SetQuestion } from '../../../tsql/questions.js';
 import type { Send } from '../../../tsql/sends.js';
 import { groupBy } from '../../../values/group-by.js';
+import type { Procedure } from '../../catalog.js';
 import type { Column } from '../../column.js';
 import {
   type JsonShape,
@@ -160,28 +161,54 @@ export function learntSetOf({ members, columns }: Alternatives): LearntSet {
   };
 }
 
-/** The server's own description of the first set holds for every branch, and knows which columns are never NULL. */
+/** The server leaves a column without a name where branches name it differently. */
+function isDescribedBy({ columns }: LearntSet, described: readonly Column[]): boolean {
+  return (
+    columns?.length === described.length &&
+    described.every(({ name }, at) => name === '' || name.toLowerCase() === columns[at]!.name.toLowerCase())
+  );
+}
+
+/**
+ * SQL Server describes the first set that any path could send, a CATCH block's included. A probe's answer wins:
+ * the description only adds which columns are never NULL, or stands in for a set that no probe could tell.
+ */
 export function withDescription(
   learnt: readonly LearntSet[],
   described: readonly (readonly Column[])[] | undefined,
 ): readonly LearntSet[] {
   const [first] = described ?? [];
   if (!first) return described && learnt.every(({ columns }) => !columns) ? [] : learnt;
-  const at = learnt.findIndex(({ failure }) => !failure);
+  const start = learnt.findIndex(({ failure }) => !failure);
+  const at = learnt.findIndex((set) => isDescribedBy(set, first));
   const own = learnt[at];
-  if (!own?.columns)
-    return learnt.toSpliced(Math.max(0, at), own ? 1 : 0, { columns: first, unknown: undefined });
-  if (own.columns.length !== first.length || own.format) return learnt;
-  // After a write, the first set may be a trigger's.
-  if (own.last && signatureOf(own.columns) !== signatureOf(first)) return learnt;
-  const columns = own.columns.map((column, position) => {
-    const { name, type, nullable } = first[position]!;
-    return {
-      ...column,
-      name: name || column.name,
-      type,
-      nullable: nullable === false ? false : column.nullable,
-    };
-  });
-  return learnt.with(at, { ...own, columns, branches: own.branches ?? [signatureOf(own.columns)] });
+  if (!own)
+    return learnt[start]?.columns
+      ? learnt
+      : learnt.toSpliced(Math.max(0, start), start < 0 ? 0 : 1, { columns: first });
+  if (at !== start || own.format) return learnt;
+  const columns = own.columns!.map((column, position) =>
+    first[position]!.nullable === false ? { ...column, nullable: false } : column,
+  );
+  return learnt.with(at, { ...own, columns });
+}
+
+/** Where the described set follows only routines that cannot be read, it comes first: they send nothing, or rows like it. */
+export function describedFirst<T>(
+  items: readonly T[],
+  learntOf: (item: T) => LearntSet,
+  described: readonly (readonly Column[])[] | undefined,
+): readonly T[] {
+  const at = items.findIndex((item) => learntOf(item).columns);
+  const set = at > 0 ? learntOf(items[at]!) : undefined;
+  const moves = set && !set.failure && described?.[0] && isDescribedBy(set, described[0]);
+  return moves ? [items[at]!, ...items.toSpliced(at, 1)] : items;
+}
+
+/** The catalog keeps the columns of an inline function's `SELECT *` as they were when it was made. */
+export function withProbedColumns(procedure: Procedure): Procedure {
+  const [stored, probed] = [procedure.resultSets?.[0], procedure.learnt?.[0]?.columns];
+  if (!procedure.returns || !stored || !probed || signatureOf(stored) === signatureOf(probed))
+    return procedure;
+  return { ...procedure, resultSets: [probed.map(({ name, type, nullable }) => ({ name, type, nullable }))] };
 }

@@ -1,6 +1,7 @@
 import { type DatabaseObject, type ForeignKey, Library } from '../../../tsql/library.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Dialect, Query } from '../dialect.js';
+import { readDefinitions } from './definitions.js';
 
 const KINDS = new Map<string, DatabaseObject['kind']>([
   ['U', 'table'],
@@ -13,8 +14,6 @@ const KINDS = new Map<string, DatabaseObject['kind']>([
 const OBJECTS = `
 SELECT object_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], RTRIM(type) AS [type]
 FROM sys.objects WHERE is_ms_shipped = 0 AND type IN ('U', 'V', 'P', 'PC', 'SN', 'FN', 'IF', 'TF', 'FS', 'FT')`;
-
-const MODULES = 'SELECT object_id AS [id], definition AS [text] FROM sys.sql_modules';
 
 const columnsQuery = ({ columnName }: Dialect): string => `
 SELECT c.object_id AS [id], c.column_id AS [position], ${columnName} AS [name], TYPE_NAME(c.system_type_id) AS [type],
@@ -46,12 +45,7 @@ type ColumnRow = Numbers<'id' | 'position' | 'maxLength' | 'precision' | 'scale'
 /** Only the routines and their text. */
 export async function readRoutines(query: Query): Promise<Library> {
   const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
-  const definitions = new Map(
-    (await query<{ id: number; text: string | null }>(MODULES)).map(({ id, text }) => [
-      id,
-      text ?? undefined,
-    ]),
-  );
+  const definitions = await readDefinitions(query);
   const empty = { kind: 'procedure', columns: [], keys: [], foreignKeys: [] } as const;
   return new Library(
     listed.flatMap(({ id, schema, name, type }) =>
@@ -69,7 +63,7 @@ export interface ReadLibrary {
 export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadLibrary> {
   const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
   const names = await dialect.originalNames(query, true);
-  const modules = await query<{ id: number; text: string | null }>(MODULES);
+  const definitions = await readDefinitions(query);
   const columns = groupBy(await query<ColumnRow>(columnsQuery(dialect)), ({ id }) => id);
   const keys = groupBy(await query<Numbers<'id' | 'index'> & { isPrimary: boolean }>(KEYS), ({ id }) => id);
   const keyColumns = groupBy(
@@ -78,7 +72,6 @@ export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadL
   );
   const links = await query<Numbers<'key' | 'id' | 'position' | 'target' | 'targetPosition'>>(FOREIGN_KEYS);
 
-  const definitions = new Map(modules.map(({ id, text }) => [id, text ?? undefined]));
   const columnAt = (id: number, position: number): string =>
     columns.get(id)?.find((column) => column.position === position)?.name ?? '';
   const byId = new Map<number, DatabaseObject & { foreignKeys: ForeignKey[] }>();

@@ -14,10 +14,12 @@ import {
   type Alternatives,
   answer,
   type Answered,
+  describedFirst,
   groupAlternatives,
   learntSetOf,
   type Probe,
   withDescription,
+  withProbedColumns,
 } from './learn-sets.js';
 import type { ReadLibrary } from './library.js';
 
@@ -113,7 +115,8 @@ class Student {
 
     const answers: Answered[] = [];
     for (const [send, asked] of questions ?? []) answers.push(await answer(send, asked, this.probe));
-    const groups = groupAlternatives(answers).filter((_, at, all) => !endsUnknownRun(all, at));
+    const found = groupAlternatives(answers).filter((_, at, all) => !endsUnknownRun(all, at));
+    const groups = describedFirst(found, learntSetOf, procedure.resultSets);
     const sets = !questions
       ? [UNREADABLE]
       : groups.length > MAX_RESULTS
@@ -138,6 +141,7 @@ class Student {
     this.options.progress?.();
     return {
       ...learnt,
+      procedure: withProbedColumns(learnt.procedure),
       readsOnly: reads,
       insight: this.options.withInsight ? this.#insights.of(object, groups) : undefined,
     };
