@@ -25,7 +25,21 @@ limits: { timeout: 3s, stall: 1s }
 server: { idempotency: 1h }
 types:
   Who: { columns: { Tenant: String, N: Int }, relations: { again: { query: who, with: { N: N } } } }
-${naps.map.replace('queries:', `queries:${MORE_QUERIES}`).replaceAll('timeout: 1h', 'timeout: 300ms').replace('{ value: Int } }', '{ value: Int }, timeout: 1m }')}`;
+${naps.map.replace('queries:', `queries:${MORE_QUERIES}`).replaceAll('timeout: 1h', 'timeout: 300ms').replace('{ value: Int } }', '{ value: Int }, timeout: 1m }')}  pay: { procedure: Pay, results: {} }`;
+
+// Each migration swaps the parameters of Pay. Every other one also narrows the payer, which is drift.
+const PAY = {
+  postgres: (parameters) => `DROP PROCEDURE IF EXISTS pay;
+    CREATE PROCEDURE pay(${parameters}) LANGUAGE sql AS 'INSERT INTO notes SELECT id WHERE payer = 7'`,
+  tsql: (parameters, verb = 'ALTER') =>
+    `${verb} PROCEDURE Pay ${parameters.replace(/(^|, )/g, '$1@')} AS INSERT Notes SELECT @id WHERE @payer = 7`,
+};
+const SIGNATURES = [
+  'id int, payer int',
+  'payer smallint, id int',
+  'payer int, id int',
+  'id int, payer smallint',
+];
 
 const ENGINES = {
   async postgres() {
@@ -36,7 +50,8 @@ const ENGINES = {
       server.url,
       `${naps.postgres}
       CREATE FUNCTION who(n int) RETURNS TABLE (tenant text, n int) LANGUAGE sql AS $$ SELECT current_setting('procql.tenant'), generate_series($1, $1 + 1) $$;
-      CREATE FUNCTION bulk_text() RETURNS SETOF text LANGUAGE sql AS $$ SELECT repeat('x', 40000) FROM generate_series(1, 256) $$`,
+      CREATE FUNCTION bulk_text() RETURNS SETOF text LANGUAGE sql AS $$ SELECT repeat('x', 40000) FROM generate_series(1, 256) $$;
+      ${PAY.postgres(SIGNATURES[0])}`,
     );
     return {
       dialect: 'postgres',
@@ -53,7 +68,9 @@ const ENGINES = {
       GO
       CREATE PROCEDURE Bulk_Text AS
       WITH four (K) AS (SELECT 1 UNION ALL SELECT 2 UNION ALL SELECT 3 UNION ALL SELECT 4)
-      SELECT REPLICATE(CAST('x' AS varchar(max)), 40000) FROM four a, four b, four c, four d`,
+      SELECT REPLICATE(CAST('x' AS varchar(max)), 40000) FROM four a, four b, four c, four d
+      GO
+      ${PAY.tsql(SIGNATURES[0], 'CREATE')}`,
     );
     onTestFinished(() => database.drop());
     // Without a command that restarts the server, the outage is one of the network only.
@@ -86,6 +103,7 @@ function requestFor(n, roll) {
     return { query: `mutation @transaction { ${note('a', n)} ${note('b', -n)} }`, ids: [n, -n] };
   if (roll < 200)
     return { query: `mutation { ${note('a', n, 20)} }`, ids: [n], hangUpAfter: roll - 149, key: `${n}` };
+  if (roll < 275) return { query: `mutation { pay(id: ${n}, payer: 7) { returnValue } }`, ids: [n] };
   if (roll < 350) return { query: `mutation { ${note('a', n)} }`, ids: [n] };
   return { query: `{ who(n: ${n}) { rows { tenant n ${roll < 550 ? 'again { tenant n }' : ''} } } }` };
 }
@@ -100,7 +118,7 @@ function foreignRows(rows, tenant, n) {
 for (const kind of ['postgres', 'tsql']) {
   describe(`on ${servers[kind]?.name ?? kind}`, () => {
     it(
-      'loses no write and mixes no callers through cuts, freezes, timeouts, hang-ups, retries, stalls and restarts',
+      'loses no write and mixes no callers through cuts, freezes, timeouts, hang-ups, retries, stalls, migrations and restarts',
       { timeout: 90 * REQUESTS },
       async ({ skip }) => {
         skip(
@@ -128,9 +146,15 @@ for (const kind of ['postgres', 'tsql']) {
         const tally = {};
         let next = 1;
         let replays = 0;
+        let migrations = 0;
+        const migrate = (step) =>
+          engine.database.sql(PAY[kind](SIGNATURES[step % 4])).then(() => migrations++);
         async function one(n, tenant) {
           if (n % 400 === 0) proxy.cut(0.5, () => rolls[(n + proxy.roundTrips) % REQUESTS] / 1000);
           if (n % 2500 === 300) proxy.freeze();
+          // A restart may be under way.
+          if (n % 700 === 0 && n !== 0.35 * REQUESTS && n !== 0.7 * REQUESTS)
+            await migrate(n / 700).catch(() => undefined);
           if (n % 1000 === 100) {
             const streams = n % 2000 === 100;
             const headers = {
@@ -192,6 +216,16 @@ for (const kind of ['postgres', 'tsql']) {
         }
         const heapMb = [await heapAfter(WARM_UP), await heapAfter(REQUESTS)];
         for (const client of stalled) client.hangUp();
+        // How many requests met drift depends on the machine's speed, so the run ends with some for certain.
+        const probe = () =>
+          served.ask('mutation { pay(id: 0, payer: 0) { returnValue } }', {}, { claims: {} });
+        for (const [step, codes] of [
+          [1, ['SCHEMA_DRIFT']],
+          [2, []],
+        ] as const) {
+          await migrate(step);
+          await expect.poll(async () => (await probe()).codes).toEqual(codes);
+        }
 
         await expect.poll(() => busySessions(engine)).toBe(0);
         const stored = new Map(
@@ -206,7 +240,11 @@ for (const kind of ['postgres', 'tsql']) {
         ).toEqual([]);
         expect(foreign).toEqual([]);
         expect(replays).toBeGreaterThan(REQUESTS / 40);
-        expect(Object.keys(tally).sort()).toEqual(['TIMEOUT', 'UNAVAILABLE', 'answered', 'hung up']);
+        expect(
+          Object.keys(tally)
+            .filter((one) => one !== 'SCHEMA_DRIFT')
+            .sort(),
+        ).toEqual(['TIMEOUT', 'UNAVAILABLE', 'answered', 'hung up']);
         expect(tally['answered']).toBeGreaterThan(REQUESTS / 2);
         expect(heapMb[1] - heapMb[0]).toBeLessThan(Math.min(8, (REQUESTS - WARM_UP) / 1000));
 
@@ -214,7 +252,7 @@ for (const kind of ['postgres', 'tsql']) {
         await warmUp(engine, served, POOL, { claims: {} });
         const count = (fate) => writes.filter((write) => write.fate === fate).length;
         console.log(
-          `Fault run on ${servers[kind].name}: ${JSON.stringify({ ...tally, acknowledged: count('acknowledged'), denied: count('denied'), open: count('open'), replays, stalled: stalled.length, heapMb })}`,
+          `Fault run on ${servers[kind].name}: ${JSON.stringify({ ...tally, acknowledged: count('acknowledged'), denied: count('denied'), open: count('open'), replays, migrations, stalled: stalled.length, heapMb })}`,
         );
       },
     );
