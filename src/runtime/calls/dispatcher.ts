@@ -147,7 +147,9 @@ export class Dispatcher {
   ): Promise<Outcome[]> {
     const { replica, metrics } = this.runtime;
     const database = this.databaseFor(operation);
+    const { drift } = database === replica?.database ? replica : this.runtime;
     const { procedure } = calls[0]!;
+    const routine = drift.routineOf(procedure);
     const decodesAll = options.keys !== undefined || (operation.cache !== undefined && !options.stream);
     let rows = 0;
     let over: Error | undefined;
@@ -165,8 +167,10 @@ export class Dispatcher {
 
     const endSpan = this.trace && startCallSpan(this.trace, database, procedure, calls.length);
     const start = performance.now();
-    let outcomes = await this.#run(database, calls, {
+    let version = '';
+    const runOptions: RunOptions = {
       interrupt,
+      beforeSend: () => drift.confirm(routine, version, interrupt),
       meter,
       mayDecode: (block, columns) => isWithin(this.decoded.add(operation, block, columns)),
       patience: operation.kind === 'query' ? patienceWithin(operation.timeout) : undefined,
@@ -174,7 +178,18 @@ export class Dispatcher {
       stream: options.stream,
       together: options.together,
       grown: (set) => set.blocks.length >= LONG_SET && this.onLongSet?.(operation, set),
-    });
+    };
+    let outcomes: Outcome[];
+    try {
+      // A transaction on the only connection has waited before its BEGIN.
+      const wait =
+        this.transaction && database.pool().size === 1 ? undefined : drift.recent(routine, interrupt);
+      if (wait) await wait;
+      ({ version } = routine);
+      outcomes = await (this.transaction ?? database).run(routine.adapt(calls), runOptions);
+    } catch (error) {
+      outcomes = failAll(calls)(error);
+    }
     const ms = performance.now() - start;
     // Rows were dropped, so even a call that finished has no whole answer.
     if (over)
@@ -197,25 +212,6 @@ export class Dispatcher {
     )
       replica.markDown();
     return outcomes;
-  }
-
-  /** Sends the calls unless their routine has drifted. */
-  async #run(database: Database, calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
-    const { replica } = this.runtime;
-    const { drift } = database === replica?.database ? replica : this.runtime;
-    const { interrupt } = options;
-    const routine = drift.routineOf(calls[0]!.procedure);
-    try {
-      // A transaction on the only connection has waited before its BEGIN.
-      const wait =
-        this.transaction && database.pool().size === 1 ? undefined : drift.recent(routine, interrupt);
-      if (wait) await wait;
-      const { version } = routine;
-      const beforeSend = (): Promise<void> | undefined => drift.confirm(routine, version, interrupt);
-      return await (this.transaction ?? database).run(routine.adapt(calls), { ...options, beforeSend });
-    } catch (error) {
-      return failAll(calls)(error);
-    }
   }
 
   /** Begins the transaction that all further calls run in. */
