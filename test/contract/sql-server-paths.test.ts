@@ -1,4 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { openDatabase } from '../../src/database/open.ts';
 import { BABELFISH } from '../../src/database/sqlserver/babelfish.ts';
 import { onEngines } from '../support/engines.ts';
 import { AUTH, HEAD_2 } from '../support/gateway.ts';
@@ -41,6 +42,14 @@ onEngines({ tsql, map, env: { POOL: '1' } }, (on) => {
         codes: ['PROCEDURE_ERROR'],
       });
     expect(sent()).toContain('wrong session context');
+  });
+
+  it('lists synonyms beside the routines', async () => {
+    const sent = takePaths({ hasSynonyms: true });
+    const database = await openDatabase({ url: on.url });
+    onTestFinished(() => database.close());
+    expect((await database.listProcedures()).map(({ name }) => name).sort()).toEqual(['Pair', 'Who']);
+    expect(sent()).toContain('sys.synonyms');
   });
 
   it("passes a function's keys as VALUES", async () => {

@@ -104,6 +104,8 @@ async function originalNames(query: Query, withTables: boolean): Promise<Map<num
 
 export const BABELFISH: Dialect = {
   hasFullCatalog: false,
+  // Its view of them is always empty, and takes over a second to say so.
+  hasSynonyms: false,
   originalNames,
   columnName: COLUMN_NAME,
   stamp: STAMP,

@@ -16,6 +16,7 @@ export type RowsAsJson = (
 export interface Dialect {
   /** The catalog can describe a procedure's first result. */
   readonly hasFullCatalog: boolean;
+  readonly hasSynonyms: boolean;
   /** The names as they were written, by id, where the catalog has changed them. */
   originalNames(query: Query, withTables: boolean): Promise<ReadonlyMap<number, string>>;
   /** The name of the column `c` of sys.columns. */
@@ -59,6 +60,7 @@ export interface Dialect {
 
 export const SQL_SERVER: Dialect = {
   hasFullCatalog: true,
+  hasSynonyms: true,
   originalNames: () => Promise.resolve(new Map()),
   columnName: 'c.name',
   stamp: `SELECT COUNT(*) AS [objects], CHECKSUM_AGG(CHECKSUM(object_id, name, modify_date)) AS [changes],

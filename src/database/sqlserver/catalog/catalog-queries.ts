@@ -115,7 +115,7 @@ WHERE p.object_id IN (${ids}) ORDER BY p.object_id, c.column_ordinal`;
 
 export async function listing(query: Query, dialect: Dialect): Promise<Listed[]> {
   const routines = await query<Listed>(ROUTINES);
-  const synonyms = await query<Listed>(SYNONYMS);
+  const synonyms = dialect.hasSynonyms ? await query<Listed>(SYNONYMS) : [];
   const names = await dialect.originalNames(query, false);
   return [
     ...routines.map((listed) => ({ ...listed, name: names.get(listed.id) ?? listed.name })),
