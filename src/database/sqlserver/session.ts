@@ -10,9 +10,9 @@ import { type Context, contextError, isRefusal, setContext } from './context.js'
 import type { Dialect } from './dialect.js';
 import { TRANSACTION_COUNT_CHANGED } from './errors.js';
 import { canBeGuarded, rpcOf } from './invocation.js';
-import type { ExchangeOptions, Link, Reply } from './link.js';
+import type { Link, Reply } from './link.js';
 import { outcomeOf, problemOf } from './outcome.js';
-import { isTrailer } from './script.js';
+import { receiverFor } from './receiver.js';
 import { type Answer, NO_TRANSACTION, type ServerError } from './tds/reply.js';
 import { EXECUTE_SQL } from './tds/rpc.js';
 import { askFate, BEGIN, BEGIN_WITH_ID, COMMIT, endedByProcedure, fateIn } from './transaction.js';
@@ -53,34 +53,6 @@ export function rowsOf(reply: Reply): Record<string, Value>[] {
   return set
     ? readRows(set).map((row) => Object.fromEntries(set.columns.map(({ name }, at) => [name, row[at]!])))
     : [];
-}
-
-/** `ours` is the position of the first RPC after the calls, from where on the rows are the gateway's own. */
-function receiverFor(
-  { interrupt, meter, mayDecode, stream, grown }: RunOptions,
-  ours: number,
-): ExchangeOptions {
-  let wait: Promise<void> | undefined;
-  const takeWait = (): Promise<void> | undefined => {
-    const pending = wait;
-    wait = undefined;
-    return pending;
-  };
-  return {
-    interrupt,
-    meter,
-    receive(block, result, answer) {
-      const set = result.sets.at(-1)!;
-      if (answer >= ours || isTrailer(set)) set.blocks.push(block);
-      else if (meter?.(block.count, 0) === false || mayDecode?.(block, set.columns) === false) return;
-      else if (stream?.takes(result, result.sets.length - 1)) wait = stream.write(block) ?? wait;
-      else {
-        set.blocks.push(block);
-        grown?.(set);
-      }
-    },
-    pressure: stream && takeWait,
-  };
 }
 
 export class SqlServerSession implements Session {
