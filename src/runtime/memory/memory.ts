@@ -91,7 +91,10 @@ export class Memory {
     const keepers = this.#keepers.get(thing) ?? 0;
     if (keepers === 0) {
       const fits = this.kept + bytes <= Math.min(this.limit / 2, this.#rest - this.large);
-      if (!fits && this.kept - own > this.#negligible) return void this.#noteGarbage(bytes);
+      if (!fits && this.kept - own > this.#negligible) {
+        this.#noteGarbage(bytes);
+        return undefined;
+      }
       this.kept += bytes;
     }
     this.#keepers.set(thing, keepers + 1);

@@ -164,7 +164,9 @@ export function useDocumentLimits(scopes: Scopes, caches: ParserCaches, introspe
       setValidationFn(validateWithin);
       if (!introspection) addValidationRule(NoSchemaIntrospectionCustomRule);
       // Yoga keeps a document's errors for as long as the document, and they can be far larger.
-      return ({ valid }) => void (valid || caches.documentCache.delete(context.params?.query ?? ''));
+      return ({ valid }) => {
+        if (!valid) caches.documentCache.delete(context.params?.query ?? '');
+      };
     },
   };
 }
