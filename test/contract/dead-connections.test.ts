@@ -1,6 +1,6 @@
 import { createServer } from 'node:net';
 import { expect, it, onTestFinished } from 'vitest';
-import { graceOf, holdTimers, HOUR } from '../support/clock.ts';
+import { graceOf, holdTimers, HOUR, stopTime } from '../support/clock.ts';
 import { onEngines } from '../support/engines.ts';
 import { serveMap } from '../support/gateway.ts';
 import { METRICS, poolState } from '../support/metrics.ts';
@@ -14,6 +14,8 @@ const ANSWER = { timedNap: { value: 1 } };
 // No timeout passes here unless a test says so: a call that met a dead connection unaided would never end.
 onEngines({ ...naps, map: undefined, only: ['tsql', 'postgres'] }, (on) => {
   async function withFrozenPool(size) {
+    // Otherwise a check for drift may come due, and find the connections dead before a call meets one.
+    stopTime();
     const served = await on.serve(`limits: { timeout: 1h }${naps.map}`, { env: { POOL: String(size) } });
     await warmUp(on, served, size);
     on.proxy.freeze();

@@ -14,6 +14,13 @@ export function skipTime(ms) {
   performance.now = () => realNow() + skipped;
 }
 
+/** Until the test ends, the monotonic clock moves only enough to keep its readings in order. */
+export function stopTime() {
+  let now = performance.now();
+  performance.now = () => (now += 1e-6);
+  onTestFinished(() => skipTime(0));
+}
+
 /**
  * Until the test ends, this process's timers of the given lengths go off only when told to. So a deadline
  * passes at a known state, however slow the machine is.
