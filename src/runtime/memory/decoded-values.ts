@@ -93,19 +93,18 @@ export class DecodedValues {
     // Those were counted as they arrived.
     if (allAtOnce && isKept) return undefined;
     const bytes = found.values * VALUE_BYTES;
-    const more = isKept || allAtOnce ? bytes : Math.max(0, bytes - this.#largestBlock);
-    if (isKept || allAtOnce) this.#kept += more;
+    const stays = isKept || allAtOnce;
+    const more = stays ? bytes : Math.max(0, bytes - this.#largestBlock);
+    if (stays) this.#kept += more;
     else this.#largestBlock += more;
     if (decoding.isTyped) this.#objects += found.objects;
 
-    const { memory, rows } = this.limits;
+    const { rows } = this.limits;
+    const limit = Math.max(this.limits.memory, SMALLEST_LIMIT);
     // A request that is alone is otherwise served however large it is.
-    if (this.#kept + this.#largestBlock <= Math.max(memory, SMALLEST_LIMIT)) return this.lease.take(more);
+    if (this.#kept + this.#largestBlock <= limit) return this.lease.take(more);
     return this.#objects > rows
       ? limitExceeded('rows', `A response holds at most ${rows} rows`)
-      : limitExceeded(
-          'memory',
-          `The JSON and arrays of a response decode to at most ${Math.max(memory, SMALLEST_LIMIT)} bytes`,
-        );
+      : limitExceeded('memory', `The JSON and arrays of a response decode to at most ${limit} bytes`);
   }
 }

@@ -97,10 +97,10 @@ export function createMetrics(
         if (!own) continue;
         for (const [state, count] of Object.entries(own.database.pool()))
           connections.set({ pool, state }, count as number);
-        for (const { planned, obstacles } of own.drift.routines)
-          if (obstacles.length > 0) drifted.set({ pool, procedure: fullName(planned) }, 1);
+        const refused = own.drift.routines.filter(({ obstacles }) => obstacles.length > 0);
+        for (const { planned } of refused) drifted.set({ pool, procedure: fullName(planned) }, 1);
         // An alert must end even where no client calls the routine any more.
-        if (own.drift.routines.some(({ obstacles }) => obstacles.length > 0)) void own.drift.refresh();
+        if (refused.length > 0) void own.drift.refresh();
       }
       held.set(memory.small + memory.large + memory.kept);
       waiting.set(memory.waiting);
