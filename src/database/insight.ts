@@ -1,6 +1,6 @@
-import type { DatabaseObject } from '../tsql/library.js';
-import type { PagingUse } from '../tsql/paging.js';
-import type { SetFacts } from '../tsql/set-facts.js';
+import type { DatabaseObject } from '../analysis/tsql/library.js';
+import type { PagingUse } from '../analysis/tsql/paging.js';
+import type { SetFacts } from '../analysis/tsql/set-facts.js';
 
 /** What a routine's body tells of the API that it could be. Parameters go by their names in lower case. */
 export interface Insight {

@@ -3,8 +3,8 @@ import type { Insight } from '../database/insight.js';
 import type { LearntColumn, LearntSet } from '../database/learnt.js';
 import type { Entry } from '../map/entries.js';
 import type { Operation, RowType } from '../plan/plan.js';
-import type { DatabaseObject } from '../tsql/library.js';
-import type { Origin, SetFacts } from '../tsql/set-facts.js';
+import type { DatabaseObject } from '../analysis/tsql/library.js';
+import type { Origin, SetFacts } from '../analysis/tsql/set-facts.js';
 import type { Scalar } from '../values/sql-type.js';
 
 /** A procedure that the map binds, or is about to. */

@@ -1,5 +1,5 @@
 import type { Parameter } from '../database/catalog.js';
-import type { Origin } from '../tsql/set-facts.js';
+import type { Origin } from '../analysis/tsql/set-facts.js';
 import type { DraftSet } from './model.js';
 import { primaryKeyOf, referencesAmong } from './references.js';
 

@@ -1,7 +1,7 @@
 import type { Entry } from '../map/entries.js';
 import { fold } from '../plan/matching.js';
 import { mayConvert } from '../plan/shapes.js';
-import type { DatabaseObject, ForeignKey } from '../tsql/library.js';
+import type { DatabaseObject, ForeignKey } from '../analysis/tsql/library.js';
 import { groupBy } from '../values/group-by.js';
 import { camelCase, generatedNames } from '../values/names.js';
 import { shapeOf } from '../values/sql-type.js';

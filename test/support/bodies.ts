@@ -1,4 +1,4 @@
-import { Library } from '../../src/tsql/library.ts';
+import { Library } from '../../src/analysis/tsql/library.ts';
 
 const table = (name, columns, key = [columns[0]]) => ({
   schema: 'dbo',

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { readsOnly } from '../../src/tsql/effects.ts';
-import { dangerIn } from '../../src/tsql/probe.ts';
-import { questionFor } from '../../src/tsql/questions.ts';
-import { sendsOf } from '../../src/tsql/sends.ts';
-import { Source } from '../../src/tsql/source.ts';
+import { readsOnly } from '../../src/analysis/tsql/effects.ts';
+import { dangerIn } from '../../src/analysis/tsql/probe.ts';
+import { questionFor } from '../../src/analysis/tsql/questions.ts';
+import { sendsOf } from '../../src/analysis/tsql/sends.ts';
+import { Source } from '../../src/analysis/tsql/source.ts';
 import { procedureOf } from '../support/bodies.ts';
 
 function questions(statements): any[] {

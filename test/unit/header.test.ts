@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { readHeader as read } from '../../src/tsql/header.ts';
-import { tokenize } from '../../src/tsql/lexer.ts';
-import { Source } from '../../src/tsql/source.ts';
+import { readHeader as read } from '../../src/analysis/tsql/header.ts';
+import { tokenize } from '../../src/analysis/tsql/lexer.ts';
+import { Source } from '../../src/analysis/tsql/source.ts';
 
 const readHeader = (sql) => read(new Source(sql));
 const summary = (sql) =>

@@ -4,14 +4,14 @@ import { withoutFaults } from '../../src/draft/faults.ts';
 import { isSecret } from '../../src/draft/secrets.ts';
 import { addEntries } from '../../src/map/entries.ts';
 import { readMap } from '../../src/map/read-map.ts';
-import { argumentRun, nullTested } from '../../src/tsql/arguments.ts';
-import { readBody } from '../../src/tsql/body.ts';
-import { descriptionOf, parameterComments } from '../../src/tsql/comments.ts';
-import { pagingOf } from '../../src/tsql/paging.ts';
-import { questionFor } from '../../src/tsql/questions.ts';
-import { sendsOf } from '../../src/tsql/sends.ts';
-import { sessionUseOf } from '../../src/tsql/session-state.ts';
-import { factsOf } from '../../src/tsql/set-facts.ts';
+import { argumentRun, nullTested } from '../../src/analysis/tsql/arguments.ts';
+import { readBody } from '../../src/analysis/tsql/body.ts';
+import { descriptionOf, parameterComments } from '../../src/analysis/tsql/comments.ts';
+import { pagingOf } from '../../src/analysis/tsql/paging.ts';
+import { questionFor } from '../../src/analysis/tsql/questions.ts';
+import { sendsOf } from '../../src/analysis/tsql/sends.ts';
+import { sessionUseOf } from '../../src/analysis/tsql/session-state.ts';
+import { factsOf } from '../../src/analysis/tsql/set-facts.ts';
 import { procedureOf } from '../support/bodies.ts';
 
 function firstSend(statements, parameters?) {

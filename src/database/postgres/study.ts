@@ -1,4 +1,4 @@
-import type { Library } from '../../tsql/library.js';
+import type { Library } from '../../analysis/tsql/library.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Column } from '../column.js';
 import type { LiveProcedure } from '../catalog.js';

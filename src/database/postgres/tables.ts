@@ -1,4 +1,4 @@
-import { type DatabaseObject, type ForeignKey, Library } from '../../tsql/library.js';
+import { type DatabaseObject, type ForeignKey, Library } from '../../analysis/tsql/library.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Query } from './types.js';
 

@@ -1,8 +1,8 @@
-import { readBody } from '../../tsql/body.js';
-import { withSingleQuotes } from '../../tsql/lexer.js';
-import { Library } from '../../tsql/library.js';
-import { questionFor } from '../../tsql/questions.js';
-import { sendsOf } from '../../tsql/sends.js';
+import { readBody } from '../../analysis/tsql/body.js';
+import { withSingleQuotes } from '../../analysis/tsql/lexer.js';
+import { Library } from '../../analysis/tsql/library.js';
+import { questionFor } from '../../analysis/tsql/questions.js';
+import { sendsOf } from '../../analysis/tsql/sends.js';
 import { isWritable, type ScalarType, type TableType, type Value } from '../../values/sql-type.js';
 import type { Parameter } from '../catalog.js';
 import type { Argument, Call } from '../call.js';

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Body } from '../../../tsql/body.js';
-import { type HeaderParameter, readHeader } from '../../../tsql/header.js';
-import { Library } from '../../../tsql/library.js';
-import { sessionUseOf } from '../../../tsql/session-state.js';
-import { Source } from '../../../tsql/source.js';
+import { Body } from '../../../analysis/tsql/body.js';
+import { type HeaderParameter, readHeader } from '../../../analysis/tsql/header.js';
+import { Library } from '../../../analysis/tsql/library.js';
+import { sessionUseOf } from '../../../analysis/tsql/session-state.js';
+import { Source } from '../../../analysis/tsql/source.js';
 import { adaptValue } from '../../../values/check.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../../../values/sql-type.js';

@@ -1,4 +1,4 @@
-import { withSingleQuotes } from '../../../tsql/lexer.js';
+import { withSingleQuotes } from '../../../analysis/tsql/lexer.js';
 import type { Query } from '../dialect.js';
 
 const MODULES =

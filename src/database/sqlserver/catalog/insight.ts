@@ -1,12 +1,18 @@
-import { argumentRun, nullTested } from '../../../tsql/arguments.js';
-import type { Body } from '../../../tsql/body.js';
-import { descriptionOf, parameterComments } from '../../../tsql/comments.js';
-import { DML_VERBS, readDml } from '../../../tsql/dml.js';
-import type { DatabaseObject, Library } from '../../../tsql/library.js';
-import { pagingOf } from '../../../tsql/paging.js';
-import type { Send } from '../../../tsql/sends.js';
-import { commonFacts, factsOf, NO_FACTS, type SetFacts, tracedFacts } from '../../../tsql/set-facts.js';
-import { walk } from '../../../tsql/statements.js';
+import { argumentRun, nullTested } from '../../../analysis/tsql/arguments.js';
+import type { Body } from '../../../analysis/tsql/body.js';
+import { descriptionOf, parameterComments } from '../../../analysis/tsql/comments.js';
+import { DML_VERBS, readDml } from '../../../analysis/tsql/dml.js';
+import type { DatabaseObject, Library } from '../../../analysis/tsql/library.js';
+import { pagingOf } from '../../../analysis/tsql/paging.js';
+import type { Send } from '../../../analysis/tsql/sends.js';
+import {
+  commonFacts,
+  factsOf,
+  NO_FACTS,
+  type SetFacts,
+  tracedFacts,
+} from '../../../analysis/tsql/set-facts.js';
+import { walk } from '../../../analysis/tsql/statements.js';
 import { type Insight, NO_INSIGHT } from '../../insight.js';
 import type { Alternatives, Answered } from './learn-sets.js';
 

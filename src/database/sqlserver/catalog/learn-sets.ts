@@ -1,7 +1,7 @@
-import { contradict } from '../../../tsql/guards.js';
-import { alignColumns } from '../../../tsql/lineage.js';
-import type { Asked, JsonQuestion, Question, SetQuestion } from '../../../tsql/questions.js';
-import type { Send } from '../../../tsql/sends.js';
+import { contradict } from '../../../analysis/tsql/guards.js';
+import { alignColumns } from '../../../analysis/tsql/lineage.js';
+import type { Asked, JsonQuestion, Question, SetQuestion } from '../../../analysis/tsql/questions.js';
+import type { Send } from '../../../analysis/tsql/sends.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Procedure } from '../../catalog.js';
 import type { Column } from '../../column.js';

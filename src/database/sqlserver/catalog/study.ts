@@ -1,8 +1,8 @@
-import { readsOnly } from '../../../tsql/effects.js';
-import { tokenize } from '../../../tsql/lexer.js';
-import type { DatabaseObject, Library } from '../../../tsql/library.js';
-import { type Asked, questionFor, questionForFunction } from '../../../tsql/questions.js';
-import { sendsOf } from '../../../tsql/sends.js';
+import { readsOnly } from '../../../analysis/tsql/effects.js';
+import { tokenize } from '../../../analysis/tsql/lexer.js';
+import type { DatabaseObject, Library } from '../../../analysis/tsql/library.js';
+import { type Asked, questionFor, questionForFunction } from '../../../analysis/tsql/questions.js';
+import { sendsOf } from '../../../analysis/tsql/sends.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Column } from '../../column.js';
 import type { LiveProcedure, Procedure } from '../../catalog.js';

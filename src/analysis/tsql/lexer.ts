@@ -1,4 +1,4 @@
-import { endOfComment } from '../values/sql-comment.js';
+import { endOfComment } from '../../values/sql-comment.js';
 
 export interface Token {
   readonly kind: 'word' | 'variable' | 'name' | 'string' | 'number' | 'symbol';
