@@ -41,7 +41,7 @@ interface Survey {
 
 const NEW_MAP = `# yaml-language-server: $schema=./node_modules/procql/dist/map.schema.json
 # Only what is listed here is exposed. Put a # before a binding to keep "procql init" from adding it again.
-version: 2
+version: 3
 
 database:
   url: \${DATABASE_URL}

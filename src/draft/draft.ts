@@ -149,7 +149,7 @@ function suggestionsIn(entries: readonly Entry[], path: string): string[] {
   );
 }
 
-/** `map` and `plan` are those of the version 2 map that is added to, if there is one. */
+/** `map` and `plan` are those of the map that is added to, if there is one. */
 export function draftMap(
   candidates: readonly Candidate[],
   map: GatewayMap | undefined,

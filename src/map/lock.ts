@@ -6,11 +6,13 @@ import { MapError } from './diagnostics.js';
 import { readTextFile } from './text-file.js';
 
 export interface Lock {
+  /** The version of the file that was read. A file is always written in the newest. */
+  readonly version?: number;
   readonly engine: Engine;
   readonly procedures: readonly Procedure[];
 }
 
-const VERSION = 2;
+const VERSION = 3;
 
 // A type's name goes into SQL, so it must be made of names and nothing else.
 const typeName = z.string().regex(/^(?:[\p{L}\w$ .]|\[(?:[^\]]|\]\])*\]|"[^"]*")+$/u);
@@ -61,7 +63,7 @@ const learntSet = z.object({
 });
 
 const lockSchema = z.object({
-  version: z.literal([1, VERSION]),
+  version: z.literal([1, 2, VERSION]),
   engine: z.enum(['sqlserver', 'postgres']),
   procedures: z.array(
     z.object({
@@ -95,10 +97,11 @@ const lockSchema = z.object({
   ),
 });
 
-/** Version 2 only adds keys. One of them follows from version 1's own. */
+/** Later versions only add keys. One of version 2's follows from version 1's own. */
 function migrate({ version, engine, procedures }: z.output<typeof lockSchema>): Lock {
-  if (version === VERSION || engine !== 'postgres') return { engine, procedures };
+  if (version > 1 || engine !== 'postgres') return { version, engine, procedures };
   return {
+    version,
     engine,
     procedures: procedures.map((procedure) => ({
       ...procedure,

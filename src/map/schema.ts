@@ -207,7 +207,7 @@ const short = text.transform((procedure) => ({ procedure }));
 
 export const mapSchema = section({
   $schema: z.string().optional(),
-  version: z.literal([1, '1', 2, '2'], { error: '1 or 2, the versions that this release reads' }),
+  version: z.literal([1, '1', 2, '2', 3, '3'], { error: '1, 2 or 3, the versions that this release reads' }),
   database: section({
     url: text.describe(
       'An ADO.NET string, mssql://, sqlserver://, jdbc:sqlserver://, postgres:// or embedded',

@@ -8,14 +8,32 @@ export interface Defaults {
   readonly richTypes: boolean;
   /** PostgreSQL's INOUT parameters are arguments. */
   readonly inoutArguments: boolean;
-  /** The schema's description of `@defer`, which works alike in both. */
+  /** SQL that a routine builds, and every form of PostgreSQL's cursors, is typed. */
+  readonly typesAll: boolean;
+  /** Alternatives whose columns differ in name are different results, even where each has one column. */
+  readonly separateAlternatives: boolean;
+  /** Untyped rows have the server's column names as their keys, and not the names that fields would get. */
+  readonly serverKeys: boolean;
+  /** The name of a PostgreSQL enum's value follows from its label alone, whatever the other labels are. */
+  readonly enumNamesByLabel: boolean;
+  /** The schema's description of `@defer`, which works alike in all versions. */
   readonly aboutDefer: string;
 }
 
 export function defaultsOf({ version }: GatewayMap): Defaults {
-  const isNew = Number(version) >= 2;
-  const aboutDefer = isNew
+  const since2 = Number(version) >= 2;
+  const since3 = Number(version) >= 3;
+  const aboutDefer = since2
     ? 'Sends these fields in a later part, so that the others need not wait for them.'
     : 'Sends these fields of a payload after its streamed rows.';
-  return { everySet: isNew, richTypes: isNew, inoutArguments: isNew, aboutDefer };
+  return {
+    everySet: since2,
+    richTypes: since2,
+    inoutArguments: since2,
+    typesAll: since3,
+    separateAlternatives: since3,
+    serverKeys: since3,
+    enumNamesByLabel: since3,
+    aboutDefer,
+  };
 }

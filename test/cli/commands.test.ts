@@ -77,7 +77,7 @@ onEngines({ tsql, postgres, only: ['tsql', 'postgres'] }, (on) => {
     const lock = read(here.path('procql.lock.json'));
     await here.run(['pull']);
     expect([read(here.path('procql.lock.json')), await orders()]).toEqual([lock, 0]);
-    expect(lock).toMatch(/^\{\n {2}"version": 2,.*\n +\{"name":"rate","type":\{"kind":"decimal".*\}\}\n/is);
+    expect(lock).toMatch(/^\{\n {2}"version": 3,.*\n +\{"name":"rate","type":\{"kind":"decimal".*\}\}\n/is);
 
     const offline = { env: { DATABASE_URL: undefined } };
     expect((await here.run(['schema'], offline)).stdout).toMatch(

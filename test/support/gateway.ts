@@ -13,6 +13,7 @@ export const HEAD =
   'version: 1\ndatabase: { url: "${DATABASE_URL}", setup: setup.sql, pool: "${POOL:-10}" }\n';
 
 export const HEAD_2 = HEAD.replace('version: 1', 'version: 2');
+export const HEAD_3 = HEAD.replace('version: 1', 'version: 3');
 
 /** A map without a `version` gets the usual first lines. */
 export const withHead = (map) => (/^version:/m.test(map) ? map : HEAD + map);

@@ -69,7 +69,7 @@ it.each([
     /:3:3: database.url: the variable DATABASE_URL is not set/,
   ],
   ['version: 1\ndatabase: { url: ${URL} }', /:2:\d+: invalid YAML.*\n.*put quotes around/],
-  ['version: 3\ndatabase: { url: embedded }', /:1:1: version: expected 1 or 2.*found 3/],
+  ['version: 4\ndatabase: { url: embedded }', /:1:1: version: expected 1, 2 or 3.*found 4/],
   ['version: 1', /database: expected a section of keys, found nothing\n {2}add the key database/],
   ['', /expected a section of keys, found nothing/],
   [
@@ -100,7 +100,7 @@ it.each([
 });
 
 it.each([
-  ['{"version":3}', /a newer procql wrote it/],
+  ['{"version":4}', /a newer procql wrote it/],
   ['<<<<<<< HEAD\n', /merge conflict/],
   [
     '{"version":1,"engine":"postgres","procedures":[{"schema":"a","name":"b","parameters":[{"name":"c","direction":"in","type":{"kind":"int","name":"int); DROP"}}]}]}',
@@ -108,4 +108,16 @@ it.each([
   ],
 ])('refuses the lock file %j', (text, message) => {
   expect(() => readLock(savedFile('procql.lock.json', text).replace('lock.json', 'yaml'))).toThrow(message);
+});
+
+it.each([
+  [1, true],
+  [2, undefined],
+  [3, undefined],
+])('opens a lock file of version %i, where an INOUT has takesInput %s', (version, takesInput) => {
+  const parameters = [{ name: 'c', direction: 'inout', type: { kind: 'int', name: 'integer' } }];
+  const procedures = [{ schema: 'a', name: 'b', parameters }];
+  const path = savedFile('procql.lock.json', JSON.stringify({ version, engine: 'postgres', procedures }));
+  const lock = readLock(path.replace('lock.json', 'yaml'))!;
+  expect([lock.version, lock.procedures[0].parameters[0].takesInput]).toEqual([version, takesInput]);
 });
