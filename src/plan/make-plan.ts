@@ -101,6 +101,7 @@ function planOperation(
     allow,
     timeout: binding.timeout ?? map.limits.timeout,
     utc: map.database.utc,
+    serverKeys: planner.defaults.serverKeys,
     internal: binding.internal ?? false,
     // A reset can only come between two round trips.
     packs:

@@ -39,6 +39,8 @@ export interface Operation {
   readonly allow: Allow;
   readonly timeout: number;
   readonly utc: boolean;
+  /** Its untyped rows have the server's column names as their keys. */
+  readonly serverKeys: boolean;
   readonly internal: boolean;
   /** Concurrent calls may share a round trip. */
   readonly packs: boolean;

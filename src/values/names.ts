@@ -57,12 +57,16 @@ export function claimName(name: string, taken: Set<string>): string {
   return free;
 }
 
-/** The GraphQL names of a row's columns or a procedure's parameters, in order. */
-export function generatedNames(names: readonly string[], fallback = 'column'): string[] {
-  const own = names.map(camelCase);
+/** Keeps each name, but numbers one that repeats, and names an empty one by its position. */
+export function distinctNames(own: readonly string[], fallback = 'column'): string[] {
   // A real `id2` keeps its name even where a second `id` comes before it.
   const taken = new Set(own);
   return own.map((name, index) =>
     name !== '' && own.indexOf(name) === index ? name : claimName(name || `${fallback}${index + 1}`, taken),
   );
+}
+
+/** The GraphQL names of a row's columns or a procedure's parameters, in order. */
+export function generatedNames(names: readonly string[], fallback?: string): string[] {
+  return distinctNames(names.map(camelCase), fallback);
 }

@@ -5,7 +5,7 @@ import { fold, isMiss } from '../../plan/matching.js';
 import { findColumn } from '../../plan/shapes.js';
 import type { Form, Operation, Result, RowType } from '../../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../../values/convert.js';
-import { generatedNames } from '../../values/names.js';
+import { distinctNames, generatedNames } from '../../values/names.js';
 import { remembered } from '../../values/remembered.js';
 import { inUtc, shapeOf, type SqlType, type Value } from '../../values/sql-type.js';
 import { ValueError } from '../../values/value-error.js';
@@ -145,10 +145,11 @@ class LayoutMaker {
         doubtful: this.#doubtful,
       };
     }
+    const keys = operation.serverKeys ? distinctNames(this.#names) : this.#generated;
     const fields = this.columns.flatMap(({ name, type }, at) =>
       result.hidden?.includes(fold(name))
         ? []
-        : this.#field(this.#generated[at]!, at, shapeOf(this.utc ? inUtc(type) : type), true),
+        : this.#field(keys[at]!, at, shapeOf(this.utc ? inUtc(type) : type), true),
     );
     return { fields, doubtful: this.#doubtful };
   }
@@ -201,9 +202,12 @@ export function sliceRows({ layout, blocks }: Rows, start: number, end: number):
 
 /** The items that a block gives to a list of plain values or of untyped rows. */
 export function itemsOf(result: Result, { fields }: Layout, block: RowBlock): Value[] {
-  return block.read(fields.map(({ position }) => position)).map((row) => {
-    if (result.form === 'values') return cellOf(fields[0]!, row[0]!);
-    const item: Record<string, Value> = {};
+  const rows = block.read(fields.map(({ position }) => position));
+  if (result.form === 'values') return rows.map((row) => cellOf(fields[0]!, row[0]!));
+  // Assigning to `__proto__` would set a row's prototype, unless the row already has that key.
+  const blank = Object.fromEntries(fields.map(({ name }) => [name, null]));
+  return rows.map((row) => {
+    const item: Record<string, Value> = { ...blank };
     fields.forEach((field, at) => (item[field.name] = cellOf(field, row[at]!)));
     return item;
   });
