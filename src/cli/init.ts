@@ -13,6 +13,7 @@ import { type Candidate, type Draft, draftMap } from '../draft/draft.js';
 import { withoutFaults } from '../draft/faults.js';
 import { type Diagnostic, MapError } from '../map/diagnostics.js';
 import { addEntries } from '../map/entries.js';
+import { withEnumPins } from '../map/enum-pins.js';
 import { formatLock, type Lock, lockPathOf, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
@@ -144,9 +145,10 @@ function draftInto(
   );
   const draft = draftMap([...bound, ...fresh], file?.map, before?.plan);
   const added = new Map(draft.added.map(({ procedure }) => [identityOf(procedure), procedure]));
+  const procedures = [...kept.procedures.filter((one) => !added.has(identityOf(one))), ...added.values()];
   const lock = {
     ...kept,
-    procedures: [...kept.procedures.filter((one) => !added.has(identityOf(one))), ...added.values()],
+    procedures: file ? withEnumPins(file.map, procedures, kept.procedures) : procedures,
   };
 
   const known = new Set(before?.errors.map(({ message }) => message));

@@ -16,21 +16,28 @@ const VERSION = 3;
 
 // A type's name goes into SQL, so it must be made of names and nothing else.
 const typeName = z.string().regex(/^(?:[\p{L}\w$ .]|\[(?:[^\]]|\]\])*\]|"[^"]*")+$/u);
-const scalar: z.ZodType<ScalarType> = z.object({
-  kind: z.enum(Object.keys(SCALAR_OF_KIND) as Kind[]),
-  name: typeName,
-  length: z.int().optional(),
-  precision: z.int().optional(),
-  scale: z.int().optional(),
-  encoding: z.string().optional(),
-  ignores: z.array(z.enum(['case', 'accent', 'width', 'padding'])).optional(),
-  labels: z.array(z.string()).optional(),
-  label: z.string().optional(),
-  row: z.lazy(() => z.array(tableColumn)).optional(),
-  rows: z.boolean().optional(),
-  utc: z.boolean().optional(),
-  extended: z.boolean().optional(),
-});
+const scalar: z.ZodType<ScalarType> = z
+  .object({
+    kind: z.enum(Object.keys(SCALAR_OF_KIND) as Kind[]),
+    name: typeName,
+    length: z.int().optional(),
+    precision: z.int().optional(),
+    scale: z.int().optional(),
+    encoding: z.string().optional(),
+    ignores: z.array(z.enum(['case', 'accent', 'width', 'padding'])).optional(),
+    labels: z.array(z.string()).optional(),
+    names: z.array(z.string().regex(/^_?[A-Z\d][A-Z\d_]*$/)).optional(),
+    label: z.string().optional(),
+    row: z.lazy(() => z.array(tableColumn)).optional(),
+    rows: z.boolean().optional(),
+    utc: z.boolean().optional(),
+    extended: z.boolean().optional(),
+  })
+  .refine(
+    ({ labels, names }) =>
+      !names || (names.length === labels?.length && new Set(names).size === names.length),
+    'expected one name for each label',
+  );
 const list = z.object({ kind: z.literal('list'), name: typeName, element: scalar });
 const tableColumn = z.object({
   name: z.string(),

@@ -14,7 +14,7 @@ export interface Defaults {
   readonly separateAlternatives: boolean;
   /** Untyped rows have the server's column names as their keys, and not the names that fields would get. */
   readonly serverKeys: boolean;
-  /** The name of a PostgreSQL enum's value follows from its label alone, whatever the other labels are. */
+  /** The name of a PostgreSQL enum's value follows from its label, and never from its position. */
   readonly enumNamesByLabel: boolean;
   /** The schema's description of `@defer`, which works alike in all versions. */
   readonly aboutDefer: string;

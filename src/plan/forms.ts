@@ -1,19 +1,11 @@
 import type { LearntColumn } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
-import { camelCase, claimName, upperFirst, wordsOf } from '../values/names.js';
-import { compositeOf, type EnumType, shapeOf, type SqlType } from '../values/sql-type.js';
+import { lookalikeLabels, namesByLabel, namesByOrder, spellsLabel } from '../values/enum-names.js';
+import { camelCase, upperFirst } from '../values/names.js';
+import { compositeOf, type EnumType, type ScalarType, shapeOf, type SqlType } from '../values/sql-type.js';
 import type { Form } from './plan.js';
 import type { Planner } from './planner.js';
 import type { TypeSource } from './type-use.js';
-
-// An empty label, or one of symbols only, has no words.
-function valueNames(labels: readonly string[]): string[] {
-  const taken = new Set<string>();
-  return labels.map((label, at) => {
-    const name = wordsOf(label).join('_').toUpperCase() || `VALUE_${at + 1}`;
-    return claimName(/^\d/.test(name) ? `_${name}` : name, taken);
-  });
-}
 
 /** How the database's types look in the schema, where the map says nothing. */
 export class Forms {
@@ -24,11 +16,24 @@ export class Forms {
     private readonly types: TypeSource,
   ) {}
 
-  #enumOf(label: string, labels: readonly string[]): EnumType {
-    const key = JSON.stringify([label, labels]);
+  #valuesOf({ name, labels = [], names: pinned }: ScalarType, path: Path): Omit<EnumType, 'name'> {
+    if (!this.planner.defaults.enumNamesByLabel) return { labels, names: pinned ?? namesByOrder(labels) };
+    for (const group of lookalikeLabels(labels))
+      this.planner.notes.push({
+        path,
+        message: `the labels ${group.map((label) => JSON.stringify(label)).join(' and ')} of ${name} would have one name, so each name ends in a digest of its label`,
+        hint: 'for plain names, change a label with ALTER TYPE … RENAME VALUE',
+      });
+    const names = namesByLabel(labels);
+    const descriptions = labels.map((label, at) => (spellsLabel(names[at]!, label) ? undefined : label));
+    return { labels, names, descriptions };
+  }
+
+  #enumOf(label: string, type: ScalarType, path: Path): EnumType {
+    const key = JSON.stringify([label, type.labels]);
     if (!this.#enums.has(key)) {
       const name = this.planner.freeTypeName(upperFirst(camelCase(label)) || 'Choice');
-      this.#enums.set(key, { name, labels, names: valueNames(labels) });
+      this.#enums.set(key, { name, ...this.#valuesOf(type, path) });
     }
     return this.#enums.get(key)!;
   }
@@ -42,7 +47,7 @@ export class Forms {
     if (composite?.fields.length) return this.types.ofComposite(composite, path);
     const item = type.kind === 'list' ? type.element : type;
     if (item.kind === 'table' || !item.labels?.length || item.label === undefined) return shape;
-    return { ...shape, enum: this.#enumOf(item.label, item.labels) };
+    return { ...shape, enum: this.#enumOf(item.label, item, path) };
   }
 
   /** `typeName` is for the objects of a column that holds JSON of a known shape. */

@@ -2,13 +2,14 @@ import { identityOf, type Procedure } from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { type Sampled, withSamples } from '../database/sampled.js';
 import { digestOf } from '../database/study.js';
+import { withEnumPins } from '../map/enum-pins.js';
 import type { Lock } from '../map/lock.js';
 import type { MapFile } from '../map/read-map.js';
 import type { FindProcedure } from '../plan/planner.js';
 import { lockedAs, readLive } from './planning.js';
 
 export interface LearnOptions {
-  /** Its learnt sets are kept where nothing that they depend on has changed. */
+  /** Its learnt sets are kept where nothing that they depend on has changed, and so are the names in its enums. */
   readonly earlier?: Lock;
   /** The sets that its samples gave are kept. */
   readonly sampled?: Lock;
@@ -34,7 +35,12 @@ export async function learnProject(
   const live = await readLive(file, database);
   const progress = options.progress?.(live.procedures.length);
   const studies = await database.study(live.procedures, { earlier: lockedAs(options.earlier), progress });
-  const known = new Map(studies.map(({ procedure }) => [identityOf(procedure), procedure]));
+  const known = new Map<string, Procedure>();
+  const keep = (procedures: readonly Procedure[]): void => {
+    for (const one of withEnumPins(file.map, procedures, options.earlier?.procedures))
+      known.set(identityOf(one), one);
+  };
+  keep(studies.map(({ procedure }) => procedure));
   const find = (): FindProcedure => live.finder((procedure) => known.get(identityOf(procedure))!);
 
   const fresh = await options.sample?.(find());
@@ -49,6 +55,8 @@ export async function learnProject(
     const sampledFrom = now ? body && digestOf(body) : entry?.sampledFrom;
     if (samples.length > 0) known.set(identity, withSamples(known.get(identity)!, samples, sampledFrom));
   }
+  // A sample may have brought more enums.
+  keep([...known.values()]);
   return {
     procedures: [...known.values()],
     find: find(),

@@ -59,6 +59,8 @@ export interface ScalarType {
   readonly ignores?: readonly Leniency[];
   /** The only texts allowed: the labels of an enum. */
   readonly labels?: readonly string[];
+  /** The names that a version 2 schema has given those labels, where their order would now give others. */
+  readonly names?: readonly string[];
   /** The plain name of an enum or a composite. */
   readonly label?: string;
   /** The fields of a composite, whose value is its text form. */
@@ -114,6 +116,7 @@ export interface EnumType {
   /** The database's labels, and their names in the schema, in the same order. */
   readonly labels: readonly string[];
   readonly names: readonly string[];
+  readonly descriptions?: readonly (string | undefined)[];
 }
 
 /** A composite, or an array of them, in any of the forms that a type has for that. */

@@ -1,5 +1,6 @@
 import SchemaBuilder from '@pothos/core';
 import type { Form } from '../../plan/plan.js';
+import type { EnumType } from '../../values/sql-type.js';
 import type { Resolver } from './resolvers.js';
 import { CUSTOM_SCALARS } from './scalars.js';
 
@@ -11,8 +12,7 @@ export interface TypeUse {
   readonly list?: boolean;
   readonly nullable?: boolean;
   readonly nullableItems?: boolean;
-  /** The values of an enum. */
-  readonly values?: readonly string[];
+  readonly choices?: EnumType;
 }
 
 export interface InputSpec {
@@ -40,7 +40,7 @@ export function useOf({ scalar, list, enum: choices, nested }: Form, nullable: b
     list,
     nullable,
     nullableItems: true,
-    values: choices?.names,
+    choices,
   };
 }
 
@@ -69,8 +69,8 @@ export class Builder {
   }
 
   /** A scalar or an enum joins the schema when it is first used. */
-  #use({ name, values }: TypeUse): void {
-    if (values && this.#claim(name)) this.enum(name, values);
+  #use({ name, choices }: TypeUse): void {
+    if (choices && this.#claim(name)) this.enum(name, choices.names, choices.descriptions);
     const scalar = CUSTOM_SCALARS.find((one) => one.name === name);
     if (scalar && this.#claim(name)) this.pothos.addScalarType(name as never, scalar);
   }
@@ -110,7 +110,10 @@ export class Builder {
     });
   }
 
-  enum(name: string, values: readonly string[]): void {
+  enum(name: string, names: readonly string[], descriptions?: EnumType['descriptions']): void {
+    const values = Object.fromEntries(
+      names.map((value, at) => [value, { value, description: descriptions?.[at] }]),
+    );
     this.pothos.enumType(name, { values });
   }
 
