@@ -5,6 +5,8 @@ export type Failure =
   /** THROW, RAISERROR or RAISE: the author wrote the message. */
   | 'raised'
   | 'conflict'
+  /** A policy of row-level security refused a write. */
+  | 'forbidden'
   /** The server refused a parameter; the message is safe to show. */
   | 'input'
   /** A deadlock or a passing fault, after which a read may be tried again. */

@@ -90,6 +90,8 @@ function describe(error: DatabaseError, { name, errors, masksUnlisted }: Failing
   switch (error.failure) {
     case 'conflict':
       return gatewayError('CONFLICT', 'The change conflicts with existing data or a rule of the database.');
+    case 'forbidden':
+      return gatewayError('FORBIDDEN', 'A security policy of the database does not allow this change.');
     case 'input':
       return gatewayError('BAD_USER_INPUT', `${name}: ${message}`);
     case 'transient':

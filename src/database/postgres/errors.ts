@@ -56,6 +56,9 @@ export function classify(error: unknown, sent?: SentCall): DatabaseError {
       progress: 'unsent',
     });
   if (error.routine === 'exec_stmt_raise') return new DatabaseError('raised', RAISED, details);
+  // A missing grant has the same code, and the message is in the server's language, so only the source tells.
+  if (code === '42501' && error.routine === 'ExecWithCheckOptions')
+    return new DatabaseError('forbidden', 'a row-level security policy refused a row', details);
   const position = /^unnamed portal parameter \$(\d+)/m.exec(error.where ?? '')?.[1];
   if (position && /^2[23]/.test(code)) {
     const said = `the parameter ${sent?.names[Number(position) - 1] || position} does not take this value: ${message}`;
