@@ -51,7 +51,7 @@ export interface Procedure extends ProcedureName {
   readonly leavesState?: boolean;
   /** It may do so where it fails or is cut short. */
   readonly holdsState?: boolean;
-  /** An overload has the same parameter names, so only positions tell the two apart. Never in a lock file. */
+  /** An overload has the same parameter names in another order, so only positions tell the two apart. Never in a lock file. */
   readonly byPosition?: boolean;
   readonly parameters: readonly Parameter[];
   /** The sets that the catalog describes or a sample gave, from the first on. Empty where there are none; absent where nobody knows. */
@@ -92,8 +92,9 @@ export function positionalCount({ parameters, returns, byPosition }: Procedure):
 /** A function's only output, where FROM might spread that over several columns. */
 export function loneComposite({ returns, parameters }: Procedure): Parameter | undefined {
   const [only, ...others] = parameters.filter(({ direction }) => direction !== 'in');
-  // A version 1 lock file knows a composite only as text under a name with a schema.
-  const mayBeComposite = only?.type.kind === 'text' && only.type.name.includes('.');
+  // A version 1 lock file knows a composite only as text under a name with a schema. A system view's
+  // row is text too, and its name has none.
+  const mayBeComposite = only?.type.kind === 'text' && /\.|^pg_/.test(only.type.name);
   return returns === 'outputs' && others.length === 0 && mayBeComposite ? only : undefined;
 }
 

@@ -22,8 +22,10 @@ interface RoutineRow {
   readonly body: string | null;
   readonly language: string;
   readonly settings: string[] | null;
-  readonly overloads: Pick<RoutineRow, 'names' | 'types'>[] | null;
+  readonly overloads: Signature[] | null;
 }
+
+type Signature = Pick<RoutineRow, 'names' | 'types' | 'modes' | 'defaults'>;
 
 export interface LiveEntry extends LiveProcedure, Pick<RoutineRow, 'volatile' | 'returnsSet' | 'language'> {
   /** The routine's own, where it sets one. */
@@ -51,11 +53,12 @@ SELECT p.oid::int8 AS id, p.prokind = 'p' AS "isProcedure", p.proretset AS "retu
   p.proargmodes AS modes, p.proargnames AS names, p.pronargdefaults AS defaults,
   obj_description(p.oid, 'pg_proc') AS description, p.provolatile = 'v' AS volatile,
   ${body} AS body, l.lanname AS language, p.proconfig AS settings,
-  (SELECT json_agg(json_build_object('names', q.proargnames, 'types', COALESCE(q.proallargtypes, q.proargtypes::oid[])::int8[]))
+  (SELECT json_agg(json_build_object('names', q.proargnames, 'modes', q.proargmodes, 'defaults', q.pronargdefaults,
+      'types', COALESCE(q.proallargtypes, q.proargtypes::oid[])::int8[]))
     FROM pg_proc q WHERE q.proname = p.proname AND q.pronamespace = p.pronamespace AND q.oid <> p.oid) AS overloads
 FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang WHERE p.oid = ANY ($1::oid[])`;
 
-function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
+function parametersOf(row: Signature, types: TypeRegistry): Parameter[] {
   const modes = row.modes ?? row.types.map(() => 'i');
   // Only the last inputs can have defaults.
   let required = modes.filter((mode) => mode !== 'o' && mode !== 't').length - row.defaults;
@@ -78,16 +81,27 @@ function parametersOf(row: RoutineRow, types: TypeRegistry): Parameter[] {
   });
 }
 
-/** True where a call by name might fit an overload as well. */
-function hasRival({ types, overloads }: RoutineRow, parameters: readonly Parameter[]): boolean {
-  return (overloads ?? []).some((other) =>
-    parameters.every(
-      ({ name, direction, hasDefault }, index) =>
-        direction === 'out' ||
-        hasDefault ||
-        other.types.some((type, at) => type === types[index] && other.names?.[at] === name),
-    ),
-  );
+/**
+ * True where a call by name might fit an overload as well, and one by position can tell the two apart. Where the
+ * shared names have the same positions, it cannot, and only the other names can.
+ */
+function hasRival(row: RoutineRow, types: TypeRegistry): boolean {
+  // CALL takes a placeholder for each OUT parameter.
+  const argumentsOf = (signature: Signature): Parameter[] =>
+    parametersOf(signature, types).filter(({ direction }) => row.isProcedure || direction !== 'out');
+  const positionIn = (list: readonly Parameter[], { name, type }: Parameter): number =>
+    list.findIndex((twin) => twin.name === name && twin.type.name === type.name);
+  const fits = (list: readonly Parameter[], other: readonly Parameter[]): boolean =>
+    list.every((one) => one.hasDefault || positionIn(other, one) >= 0);
+  const own = argumentsOf(row);
+  return (row.overloads ?? [])
+    .map(argumentsOf)
+    .some(
+      (other) =>
+        fits(own, other) &&
+        fits(other, own) &&
+        own.some((one, at) => one.name && ![-1, at].includes(positionIn(other, one))),
+    );
 }
 
 function shapeOf(row: RoutineRow, name: string, types: TypeRegistry): Omit<Procedure, keyof ProcedureName> {
@@ -155,7 +169,7 @@ export async function readProcedures(
       ...name,
       description: description ?? undefined,
       leavesState,
-      byPosition: hasRival(row, parametersOf(row, types)) || undefined,
+      byPosition: hasRival(row, types) || undefined,
       ...shapeOf(row, name.name, types),
     };
     const searchPath = settings

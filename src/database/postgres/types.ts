@@ -22,6 +22,8 @@ interface FieldRow {
   readonly name: string;
   readonly type: number;
   readonly modifier: number;
+  /** Its relation is a partition or the server's own, whose rows are text except as a function's result. */
+  readonly onlyAsResult: boolean;
 }
 
 // With -1, format_type gives `bpchar`. Without it, it gives `character`, which cuts a cast to one letter.
@@ -34,10 +36,15 @@ SELECT t.oid::int8 AS id, t.typname AS label, t.typtype AS form, t.typbasetype::
     ARRAY(SELECT enumlabel FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) END AS labels
 FROM pg_type t JOIN pg_namespace n ON n.oid = t.typnamespace`;
 
+const ONLY_AS_RESULT = "(c.relispartition OR c.relnamespace = 'pg_catalog'::regnamespace)";
+
+// A database can have thousands of partitions, so only those that a function may return are read.
 const FIELDS = `
-SELECT c.reltype::int8 AS owner, a.attname AS name, a.atttypid::int8 AS type, a.atttypmod AS modifier
+SELECT c.reltype::int8 AS owner, a.attname AS name, a.atttypid::int8 AS type, a.atttypmod AS modifier,
+  ${ONLY_AS_RESULT} AS "onlyAsResult"
 FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
-WHERE c.reltype <> 0 AND NOT c.relispartition AND c.relnamespace <> 'pg_catalog'::regnamespace
+WHERE c.reltype <> 0 AND (NOT ${ONLY_AS_RESULT}
+  OR c.reltype IN (SELECT prorettype FROM pg_proc UNION SELECT typbasetype FROM pg_type))
 ORDER BY c.reltype, a.attnum`;
 
 const PLAIN: Readonly<Record<string, Kind>> = {
@@ -86,6 +93,10 @@ export class TypeRegistry {
 
   /** Undefined unless the type is a composite. */
   columnsOf(id: number): TableColumn[] | undefined {
+    return this.fields.get(id)?.[0]?.onlyAsResult ? undefined : this.#fieldsOf(id);
+  }
+
+  #fieldsOf(id: number): TableColumn[] | undefined {
     return this.fields.get(id)?.map(({ name, type, modifier }) => {
       const own = this.typeOf(type, modifier);
       return {
@@ -99,7 +110,7 @@ export class TypeRegistry {
   /** The columns into which a function's result is spread, which it is for a domain over a composite too. */
   resultColumnsOf(id: number): TableColumn[] | undefined {
     const row = this.types.get(id);
-    return row?.form === 'd' ? this.resultColumnsOf(row.base) : this.columnsOf(id);
+    return row?.form === 'd' ? this.resultColumnsOf(row.base) : this.#fieldsOf(id);
   }
 
   typeOf(id: number, modifier = -1): SqlType {
