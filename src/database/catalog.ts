@@ -1,3 +1,4 @@
+import { partition } from '../values/group-by.js';
 import type { SqlType } from '../values/sql-type.js';
 import type { Column } from './column.js';
 import type { LearntSet } from './learnt.js';
@@ -47,6 +48,12 @@ export interface Procedure extends ProcedureName {
   readonly returns?: 'rows' | 'value' | 'cursors' | 'outputs';
   /** The function gives one composite, and so a row of nulls for none. */
   readonly givesOneRow?: boolean;
+  /** Cursors that are passed IN, or are columns of its rows, are result sets too. Set by `withAllCursors`. */
+  readonly allCursors?: boolean;
+  /** With `allCursors`, the columns that hold cursors, which `resultSets` then leaves out. */
+  readonly cursorColumns?: readonly string[];
+  /** It has no other column, so its own rows are no set. */
+  readonly onlyCursors?: boolean;
   /** It may leave settings, temp tables or locks in its session. */
   readonly leavesState?: boolean;
   /** It may do so where it fails or is cut short. */
@@ -99,8 +106,55 @@ export function loneComposite({ returns, parameters }: Procedure): Parameter | u
 }
 
 /** Such a call needs a second round trip, to fetch the rows. */
-export function usesCursors({ returns, parameters }: Procedure): boolean {
-  return returns === 'cursors' || parameters.some(({ role }) => role === 'cursor');
+export function usesCursors({ returns, parameters, cursorColumns }: Procedure): boolean {
+  return (
+    returns === 'cursors' || cursorColumns !== undefined || parameters.some(({ role }) => role === 'cursor')
+  );
+}
+
+export function isCursorColumn({ type }: Column): boolean {
+  return type.name === 'refcursor';
+}
+
+/** A routine of the catalog, with every form of cursor as a result set. */
+export function withAllCursors(procedure: Procedure): Procedure {
+  const { returns, resultSets, allCursors } = procedure;
+  if (allCursors) return procedure;
+  const [cursors, others] = partition((returns === 'rows' && resultSets?.[0]) || [], isCursorColumn);
+  if (cursors.length === 0 && !usesCursors(procedure)) return procedure;
+  return {
+    ...procedure,
+    allCursors: true,
+    cursorColumns: cursors.length > 0 ? cursors.map(({ name }) => name) : undefined,
+    onlyCursors: (cursors.length > 0 && others.length === 0) || undefined,
+    resultSets: others.length > 0 ? [others] : undefined,
+  };
+}
+
+/** True where a function's rows are its first set, before those of any cursors. */
+export function hasOwnRows({ returns, onlyCursors }: Procedure): boolean {
+  return returns === 'rows' && !onlyCursors;
+}
+
+/** The positions of the cursors that the gateway names, so as to read them. An INOUT can be a column as well. */
+export function passedCursors({ allCursors, parameters, cursorColumns }: Procedure): number[] {
+  return parameters.flatMap(({ name, role, direction }, index) =>
+    allCursors && role === 'cursor' && direction === 'in' && !cursorColumns?.includes(name) ? [index] : [],
+  );
+}
+
+/**
+ * The cursors whose sets have a fixed place, in the order of those sets: columns, or OUT and INOUT parameters, and
+ * then those passed IN. They follow a function's own rows. With `allCursors`, a parameter without a name is `$1`.
+ */
+export function fixedCursorNames(procedure: Procedure): string[] {
+  const { returns, parameters, allCursors, cursorColumns = [] } = procedure;
+  if (returns === 'cursors') return [];
+  const outputs = parameters.flatMap(({ role, direction }, index) =>
+    role === 'cursor' && direction !== 'in' ? [index] : [],
+  );
+  const nameAt = (index: number): string => parameters[index]!.name || (allCursors ? `$${index + 1}` : '');
+  return [...cursorColumns, ...[...outputs, ...passedCursors(procedure)].map(nameAt)];
 }
 
 /** A function's rows and a cursor parameter have a fixed place. Other sets are found by their columns. */

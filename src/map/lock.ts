@@ -82,6 +82,9 @@ const lockSchema = z.object({
       description: z.string().optional(),
       returns: z.enum(['rows', 'value', 'cursors', 'outputs']).optional(),
       givesOneRow: z.boolean().optional(),
+      allCursors: z.boolean().optional(),
+      cursorColumns: z.array(z.string()).optional(),
+      onlyCursors: z.boolean().optional(),
       leavesState: z.boolean().optional(),
       holdsState: z.boolean().optional(),
       parameters: z.array(
