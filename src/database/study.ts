@@ -15,6 +15,10 @@ export interface Study {
 }
 
 export interface StudyOptions {
+  /** Types SQL that a routine builds, and every form of PostgreSQL's cursors. */
+  readonly typesAll?: boolean;
+  /** Alternatives whose columns differ in name are different results. */
+  readonly separateAlternatives?: boolean;
   /** The routine as a lock file has it. Its sets are kept where nothing that they depend on has changed. */
   readonly earlier?: (procedure: Procedure) => Procedure | undefined;
   /** Called as each routine is done. */

@@ -151,8 +151,11 @@ export function insightOf(
     runs: argumentRun(procedure, body),
     paging: read[0]?.length === 1 ? read[0][0]![1] : undefined,
     sets:
-      procedure.returns === 'rows' && !returnsSet
-        ? [{ ...(sets[0] ?? NO_FACTS), isSingle: true, isCut: !sets[0]?.isSingle || sets[0].isCut }]
+      procedure.returns === 'rows' && !returnsSet && !procedure.cursorColumns
+        ? [
+            { ...(sets[0] ?? NO_FACTS), isSingle: true, isCut: !sets[0]?.isSingle || sets[0].isCut },
+            ...sets.slice(1),
+          ]
         : sets,
     subject:
       written < 0

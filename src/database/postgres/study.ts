@@ -1,7 +1,7 @@
 import type { Library } from '../../analysis/tsql/library.js';
 import { groupBy } from '../../values/group-by.js';
 import type { Column } from '../column.js';
-import type { LiveProcedure } from '../catalog.js';
+import { fixedCursorNames, hasOwnRows, type LiveProcedure, withAllCursors } from '../catalog.js';
 import { type LearntColumn, type LearntSet, mergeAlternatives, setOf, signatureOf } from '../learnt.js';
 import { Dependencies, inTurns, stillValid, type Study, type StudyOptions } from '../study.js';
 import type { LiveEntry } from './catalog.js';
@@ -37,18 +37,17 @@ function mayAddNulls(query: string): boolean {
 /** For each set, the queries of which one gives it. */
 function queriesOf({ procedure, body: text, language, returnsSet }: LiveEntry): Asked[][] {
   const body = new RoutineBody(procedure, text ?? '');
-  if (procedure.returns === 'rows') {
-    const asked = language === 'sql' && (returnsSet || procedure.givesOneRow) ? body.lastQuery() : undefined;
-    return [asked ? [asked] : []];
-  }
   const opens = body.opens();
   if (procedure.returns === 'cursors')
     return returnsSet && opens.length > 0
       ? opens.map(({ asked }) => [asked])
       : [opens.map(({ asked }) => asked)];
-  return procedure.parameters
-    .filter(({ role, direction }) => role === 'cursor' && direction !== 'in')
-    .map(({ name }) => opens.flatMap(({ cursor, asked }) => (cursor === name ? [asked] : [])));
+  const cursors = fixedCursorNames(procedure).map((name) =>
+    opens.flatMap(({ cursor, asked }) => (cursor === name ? [asked] : [])),
+  );
+  if (!hasOwnRows(procedure)) return cursors;
+  const asked = language === 'sql' && (returnsSet || procedure.givesOneRow) ? body.lastQuery() : undefined;
+  return [asked ? [asked] : [], ...cursors];
 }
 
 class Student {
@@ -113,10 +112,11 @@ class Student {
 
   async #learn(entry: LiveEntry, groups: readonly (readonly Asked[])[]): Promise<LearntSet[]> {
     const { procedure, searchPath } = entry;
-    if (procedure.returns === 'rows') return [await this.#functionSet(entry, groups[0]![0])];
-    const sets: LearntSet[] = [];
-    for (const group of groups) sets.push(await this.#cursorSet(group, searchPath));
-    return entry.returnsSet && /\belse|\belsif\b/i.test(entry.body ?? '') ? withoutRepeats(sets) : sets;
+    const sets = hasOwnRows(procedure) ? [await this.#functionSet(entry, groups[0]![0])] : [];
+    for (const group of groups.slice(sets.length)) sets.push(await this.#cursorSet(group, searchPath));
+    return procedure.returns === 'cursors' && entry.returnsSet && /\belse|\belsif\b/i.test(entry.body ?? '')
+      ? withoutRepeats(sets)
+      : sets;
   }
 
   async study(entry: LiveEntry): Promise<Study> {
@@ -124,7 +124,11 @@ class Student {
     const readsOnly = !volatile || (body !== undefined && this.effects.readsOnly(body));
     if (procedure.problem !== undefined || this.options.withoutProbes)
       return { procedure, readsOnly, wasProbed: false };
-    const learntFrom = this.#dependencies.digest(procedure, [body ?? '', entry.searchPath ?? '']);
+    const learntFrom = this.#dependencies.digest(procedure, [
+      body ?? '',
+      entry.searchPath ?? '',
+      ...(procedure.allCursors ? fixedCursorNames(procedure) : []),
+    ]);
     const kept = stillValid(this.options.earlier?.(procedure), learntFrom);
     const groups = queriesOf(entry);
     const learnt = kept ?? (await this.#learn(entry, groups));
@@ -132,7 +136,14 @@ class Student {
       procedure: { ...procedure, learntFrom, learnt },
       readsOnly,
       wasProbed: !kept && learnt.length > 0,
-      insight: this.tables && insightOf(entry, groups.length === learnt.length ? groups : [], this.tables),
+      // A column's cursors add up, so one row of each is no single row.
+      insight:
+        this.tables &&
+        insightOf(
+          entry,
+          groups.length === learnt.length && !procedure.cursorColumns ? groups : [],
+          this.tables,
+        ),
     };
   }
 }
@@ -160,7 +171,9 @@ export async function study(
     return new Student(source, await Effects.read(query), columns, tables, options);
   });
   return inTurns(procedures as readonly LiveEntry[], source.width, async (entry) => {
-    const one = await student.study(entry);
+    const one = await student.study(
+      options.typesAll ? { ...entry, procedure: withAllCursors(entry.procedure) } : entry,
+    );
     options.progress?.();
     return one;
   });
