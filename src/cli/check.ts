@@ -47,7 +47,7 @@ async function inspect(
   database: Database,
 ): Promise<{ drift: string[]; notes: readonly Diagnostic[] }> {
   if (lock) checkEngine(file, lock, database);
-  const drift = lock ? await driftOf(lock, database) : [];
+  const drift = lock ? await driftOf(file, lock, database) : [];
   if (lock?.procedures.some(({ learnt }) => learnt)) return { drift, notes: [] };
   const { find } = await learnProject(file, database, { sampled: lock });
   const { plan, notes } = makePlan(file.map, find, file.skipped);

@@ -17,10 +17,10 @@ import { withEnumPins } from '../map/enum-pins.js';
 import { formatLock, type Lock, lockPathOf, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
-import { defaultsOf } from '../map/versions.js';
+import { defaultsOf, NEWEST_VERSION } from '../map/versions.js';
 import { makePlan } from '../plan/make-plan.js';
 import { spell } from '../plan/matching.js';
-import { checkEngine, findInLock, lockedAs, openFor } from '../project/planning.js';
+import { checkEngine, findInLock, lockedAs, openFor, studyDefaults, unstudied } from '../project/planning.js';
 import { groupBy, partition } from '../values/group-by.js';
 import { choose, type Globs, namedIn } from './init-choice.js';
 import { listed, reportOf } from './init-report.js';
@@ -42,7 +42,7 @@ interface Survey {
 
 const NEW_MAP = `# yaml-language-server: $schema=./node_modules/procql/dist/map.schema.json
 # Only what is listed here is exposed. Put a # before a binding to keep "procql init" from adding it again.
-version: 3
+version: ${NEWEST_VERSION}
 
 database:
   url: \${DATABASE_URL}
@@ -83,8 +83,8 @@ async function survey(
   const studies = await database.study(
     live,
     drafts
-      ? { withInsight: true, progress: progressOf('Learning results', live.length) }
-      : { withoutProbes: true },
+      ? { ...studyDefaults(file), withInsight: true, progress: progressOf('Learning results', live.length) }
+      : { ...studyDefaults(file), withoutProbes: true },
   );
   const added = studies.filter(({ procedure }) => !isBound(procedure));
   const existing = Object.keys({ ...file?.map.queries, ...file?.map.mutations });
@@ -118,10 +118,13 @@ function bindPlainly(config: string, text: string, { fresh }: Survey): [text: st
 }
 
 /** What is bound already keeps the schema that it has: from the lock file, or without one from the catalog alone. */
-function keptProcedures(lock: Lock | undefined, { old }: Survey): Procedure[] {
+function keptProcedures(file: MapFile | undefined, lock: Lock | undefined, { old }: Survey): Procedure[] {
   const locked = lockedAs(lock);
   const missing = old.filter(([{ procedure }]) => !locked(procedure));
-  return [...(lock?.procedures ?? []), ...missing.map(([live, study]) => (lock ? study : live).procedure)];
+  return [
+    ...(lock?.procedures ?? []),
+    ...missing.map(([live, study]) => (lock ? study.procedure : unstudied(file, live.procedure))),
+  ];
 }
 
 function draftInto(
@@ -202,7 +205,7 @@ export async function init({ config, url, ...globs }: InitOptions): Promise<void
   if (found.fresh.length === 0) return console.log([...problems, `Nothing to add to ${config}.`].join('\n'));
 
   const [updated, report, newLock] = drafts
-    ? draftInto(config, text, file, { engine, procedures: keptProcedures(lock, found) }, found)
+    ? draftInto(config, text, file, { engine, procedures: keptProcedures(file, lock, found) }, found)
     : bindPlainly(config, text, found);
   if (newLock) replaceFile(lockPathOf(config), formatLock(newLock));
   replaceFile(config, file ? saved!.encode(updated) : updated);

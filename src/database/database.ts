@@ -41,7 +41,7 @@ export interface CallResult {
   readonly messages: string[];
   readonly rowsAffected: number[];
   /** Why its sets cannot be the results of its binding. */
-  readonly misfit?: string;
+  misfit?: string;
 }
 
 export type Outcome = CallResult | DatabaseError;

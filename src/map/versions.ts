@@ -1,5 +1,7 @@
 import type { GatewayMap } from './schema.js';
 
+export const NEWEST_VERSION = 3;
+
 /** All that a map's version decides. */
 export interface Defaults {
   /** The sets that were learnt from a body shape the schema. Otherwise they only fill what would be an error. */
@@ -20,7 +22,7 @@ export interface Defaults {
   readonly aboutDefer: string;
 }
 
-export function defaultsOf({ version }: GatewayMap): Defaults {
+export function defaultsOf({ version }: Pick<GatewayMap, 'version'>): Defaults {
   const since2 = Number(version) >= 2;
   const since3 = Number(version) >= 3;
   const aboutDefer = since2

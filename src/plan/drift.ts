@@ -1,5 +1,11 @@
 import type { Column } from '../database/column.js';
-import { fullName, identityOf, type LiveProcedure, type Procedure } from '../database/catalog.js';
+import {
+  fullName,
+  identityOf,
+  type LiveProcedure,
+  type Procedure,
+  withAllCursors,
+} from '../database/catalog.js';
 import type { LearntColumn } from '../database/learnt.js';
 import { digestOf } from '../database/study.js';
 import { groupBy } from '../values/group-by.js';
@@ -69,7 +75,8 @@ function learntDifferences({ learnt: before }: Procedure, { learnt: after }: Pro
 }
 
 /** Every way in which a routine differs from its entry in a lock file, harmless or not. */
-export function differences(locked: Procedure, { procedure: live, body }: LiveProcedure): string[] {
+export function differences(locked: Procedure, { procedure, body }: LiveProcedure): string[] {
+  const live = locked.allCursors ? withAllCursors(procedure) : procedure;
   if (live.problem) return isHiddenFromLogin(live) ? [] : [`it can no longer be called: ${live.problem}`];
   const parameters = compare(
     'parameter',

@@ -1,4 +1,10 @@
-import { chunkedDocument, hasFixedSets, type Procedure } from '../database/catalog.js';
+import {
+  chunkedDocument,
+  fixedCursorNames,
+  hasFixedSets,
+  hasOwnRows,
+  type Procedure,
+} from '../database/catalog.js';
 import type { LearntSet } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { Binding } from '../map/schema.js';
@@ -29,8 +35,13 @@ function documentScalar({ format, columns = [] }: LearntSet): Scalar | undefined
 }
 
 /** What is known of a procedure's sets, with or without a study of its body. */
-export function setsOf({ learnt, resultSets }: Procedure): readonly LearntSet[] {
+export function setsOf(procedure: Procedure): readonly LearntSet[] {
+  const { learnt, resultSets, allCursors } = procedure;
   const unknown = 'it is not in a lock file that "procql pull" has written';
+  if (!learnt && allCursors && hasFixedSets(procedure)) {
+    const own = hasOwnRows(procedure) ? [{ columns: resultSets![0] }] : [];
+    return [...own, ...fixedCursorNames(procedure).map(() => ({ unknown }))];
+  }
   return (
     learnt ?? resultSets?.map((columns) => (columns.length > 0 ? { columns } : { unknown })) ?? [{ unknown }]
   );

@@ -6,7 +6,7 @@ import { withEnumPins } from '../map/enum-pins.js';
 import type { Lock } from '../map/lock.js';
 import type { MapFile } from '../map/read-map.js';
 import type { FindProcedure } from '../plan/planner.js';
-import { lockedAs, readLive } from './planning.js';
+import { lockedAs, readLive, studyDefaults } from './planning.js';
 
 export interface LearnOptions {
   /** Its learnt sets are kept where nothing that they depend on has changed, and so are the names in its enums. */
@@ -34,7 +34,11 @@ export async function learnProject(
 ): Promise<Learnt> {
   const live = await readLive(file, database);
   const progress = options.progress?.(live.procedures.length);
-  const studies = await database.study(live.procedures, { earlier: lockedAs(options.earlier), progress });
+  const studies = await database.study(live.procedures, {
+    ...studyDefaults(file),
+    earlier: lockedAs(options.earlier),
+    progress,
+  });
   const known = new Map<string, Procedure>();
   const keep = (procedures: readonly Procedure[]): void => {
     for (const one of withEnumPins(file.map, procedures, options.earlier?.procedures))

@@ -4,12 +4,15 @@ import {
   type LiveProcedure,
   type Procedure,
   type ProcedureName,
+  withAllCursors,
 } from '../database/catalog.js';
 import type { Database } from '../database/database.js';
 import { EMBEDDED, openDatabase } from '../database/open.js';
+import type { StudyOptions } from '../database/study.js';
 import { MapError } from '../map/diagnostics.js';
 import type { Lock } from '../map/lock.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
+import { defaultsOf, NEWEST_VERSION } from '../map/versions.js';
 import { findDrift } from '../plan/drift.js';
 import { makePlan, type Planned, procedureNamesIn } from '../plan/make-plan.js';
 import { isMiss, ProcedureIndex, sameSignature } from '../plan/matching.js';
@@ -45,6 +48,19 @@ export function openFor(file: MapFile, url = file.map.database.url): Promise<Dat
   });
 }
 
+/** What a map's version decides of a study. A map that is yet to be written is of the newest. */
+export function studyDefaults(
+  file: MapFile | undefined,
+): Pick<StudyOptions, 'typesAll' | 'separateAlternatives'> {
+  const { typesAll, separateAlternatives } = defaultsOf(file?.map ?? { version: NEWEST_VERSION });
+  return { typesAll, separateAlternatives };
+}
+
+/** A procedure as a map sees it where no study has been made. */
+export function unstudied(file: MapFile | undefined, procedure: Procedure): Procedure {
+  return studyDefaults(file).typesAll ? withAllCursors(procedure) : procedure;
+}
+
 async function read(database: Database, names: readonly ProcedureName[]): Promise<LiveProcedure[]> {
   return names.length > 0 ? database.readProcedures(names) : [];
 }
@@ -65,7 +81,7 @@ export async function readLive(file: MapFile, database: Database): Promise<LiveC
   );
   return {
     procedures,
-    finder(amend = (procedure) => procedure) {
+    finder(amend = (procedure) => unstudied(file, procedure)) {
       const byIdentity = new Map(
         procedures.map(({ procedure }) => [identityOf(procedure), amend(procedure)]),
       );
@@ -117,11 +133,11 @@ export function checkEngine(file: MapFile, lock: Lock, { engine }: Database): vo
 }
 
 /** Probes what may have changed. */
-export async function driftOf(lock: Lock, database: Database): Promise<string[]> {
+export async function driftOf(file: MapFile, lock: Lock, database: Database): Promise<string[]> {
   const locked = new Set(lock.procedures.map(fullName));
   const present = (await database.listProcedures()).filter((name) => locked.has(fullName(name)));
   const live = await read(database, present);
-  const studies = await database.study(live, { earlier: lockedAs(lock) });
+  const studies = await database.study(live, { ...studyDefaults(file), earlier: lockedAs(lock) });
   return findDrift(
     lock.procedures,
     live.map(({ body }, at) => ({ body, procedure: studies[at]!.procedure })),

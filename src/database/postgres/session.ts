@@ -1,13 +1,21 @@
 import pg from 'pg';
 import type { Value } from '../../values/sql-type.js';
-import { usesCursors } from '../catalog.js';
+import { fullName, hasOwnRows, passedCursors, usesCursors } from '../catalog.js';
 import type { Call } from '../call.js';
-import { type CallResult, emptyResult, type Outcome, readRows, type RunOptions } from '../database.js';
+import {
+  type CallResult,
+  emptyResult,
+  type Outcome,
+  readRows,
+  type ResultSet,
+  type RunOptions,
+} from '../database.js';
 import { asDatabaseError, DatabaseError, drifted } from '../database-error.js';
 import { type Interrupt, promptly } from '../interrupt.js';
 import { CLEAN_UP_MS, type Session, type SessionId } from '../session.js';
 import { invocationOf, SETTINGS } from './invocation.js';
 import type { Link } from './link.js';
+import { haveSameColumns, OPEN_PORTALS, openAmong, type Portals, withoutCursorColumns } from './portals.js';
 import { isStale, type PreparedNames } from './prepared.js';
 import { Statement } from './statement.js';
 import type { ProbedColumn } from './study.js';
@@ -55,12 +63,15 @@ interface Progress {
   readonly statements: Statement[];
   /** Those of the parameters behind $1, $2 and so on. */
   names: readonly string[];
+  /** The names that the gateway gave to the cursors that it passes IN. */
+  readonly passed: string[];
   failure?: DatabaseError;
 }
 
 export class PostgresSession implements Session {
   #inTransaction = false;
   #needsReset: boolean;
+  #cursorsNamed = 0;
 
   constructor(
     readonly link: Link,
@@ -72,11 +83,11 @@ export class PostgresSession implements Session {
     this.#needsReset = resetAlways;
   }
 
-  /** `index` is the result set that the rows make; none for a row of outputs. */
+  /** `index` is the result set that the rows make; none for a row of outputs, or rows that hold cursors. */
   #statement(
     text: string,
     values: readonly (string | null)[],
-    { result }: Progress,
+    { call, result }: Progress,
     options: RunOptions,
     index?: number,
   ): Statement {
@@ -84,23 +95,47 @@ export class PostgresSession implements Session {
       types: this.types,
       receive: (block, set) => {
         if (options.mayDecode?.(block, set.columns) === false) return;
+        const isCounted = index !== undefined || call.procedure.cursorColumns !== undefined;
+        if (isCounted && options.meter?.(block.count, 0) === false) return;
         if (index === undefined) return void set.blocks.push(block);
-        if (options.meter?.(block.count, 0) === false) return;
-        result.sets[index] = set;
+        // Several cursors of one column add to one set.
+        const whole = (result.sets[index] ??= set);
+        if (!haveSameColumns(whole, set)) {
+          result.misfit = `${fullName(call.procedure)}: the cursors of result set ${index + 1} differ in their columns`;
+          return;
+        }
         if (options.stream?.takes(result, index)) return this.link.holdFor(options.stream.write(block));
-        set.blocks.push(block);
-        options.grown?.(set);
+        whole.blocks.push(block);
+        options.grown?.(whole);
       },
     });
   }
 
+  /** A cursor that is passed IN does not tell its name, so it gets one that no other call of the session has. */
+  #withCursorNames({ call, passed }: Progress): Call {
+    if (!call.procedure.allCursors) return call;
+    const values = [...call.values];
+    for (const index of passedCursors(call.procedure)) {
+      const name = `procql_cursor_${++this.#cursorsNamed}`;
+      values[index] = name;
+      passed.push(name);
+    }
+    return { ...call, values };
+  }
+
   #start(call: Call, options: RunOptions): Progress {
-    const progress: Progress = { call, result: emptyResult(), statements: [], names: [] };
+    const progress: Progress = { call, result: emptyResult(), statements: [], names: [], passed: [] };
     try {
-      const { text, values, names, before = [] } = invocationOf(call);
+      const { text, values, names, before = [] } = invocationOf(this.#withCursorNames(progress));
       progress.names = names;
-      const { returns } = call.procedure;
-      const statement = this.#statement(text, values, progress, options, returns === 'rows' ? 0 : undefined);
+      const { returns, cursorColumns } = call.procedure;
+      const statement = this.#statement(
+        text,
+        values,
+        progress,
+        options,
+        returns === 'rows' && !cursorColumns ? 0 : undefined,
+      );
       // A CALL has no plan to keep, and a reset would drop one.
       if (returns && !this.#needsReset) statement.name = this.prepared.nameOf(text);
       progress.statements.push(...before.map(([own, given]) => new Statement(own, given)), statement);
@@ -110,19 +145,44 @@ export class PostgresSession implements Session {
     return progress;
   }
 
-  /** Takes in what the call's own statement gave, and returns the names of its cursors. */
-  #collect(progress: Progress): Value[] {
+  /** Takes in what the call's own statement gave, and returns its cursors. */
+  #collect(progress: Progress): Portals {
+    const { call, statements, passed } = progress;
+    const set = statements.at(-1)?.set;
+    const { returns } = call.procedure;
+    const given = !set
+      ? []
+      : returns === 'cursors'
+        ? readRows(set, [0])
+        : returns === 'rows'
+          ? this.#collectRows(progress, set)
+          : this.#collectOutputs(progress, set);
+    if (progress.failure) return [];
+    // A routine may hand back the cursor that it was passed, whose rows come once.
+    const handedBack = new Set(given.flat());
+    return [...given, ...passed.map((name) => (handedBack.has(name) ? [] : [name]))];
+  }
+
+  #collectRows(progress: Progress, set: ResultSet): Portals {
+    const { procedure } = progress.call;
+    const { cursorColumns } = procedure;
+    if (hasOwnRows(procedure)) progress.result.sets[0] = cursorColumns ? withoutCursorColumns(set) : set;
+    return (cursorColumns ?? []).map((name) => {
+      const at = set.columns.findIndex((column) => column.name === name);
+      if (at < 0)
+        progress.failure = drifted(procedure, `the cursor ${name} is gone`, { progress: 'finished' });
+      // A variable keeps its cursor from one RETURN NEXT to the next.
+      return [...new Set(readRows(set, [at]).flat())];
+    });
+  }
+
+  #collectOutputs(progress: Progress, set: ResultSet): Portals {
     const {
       call: { procedure },
       result,
-      statements,
     } = progress;
-    const set = statements.at(-1)?.set;
-    if (procedure.returns === 'rows') result.sets[0] = set;
-    if (!set || procedure.returns === 'rows') return [];
-    if (procedure.returns === 'cursors') return readRows(set, [0]).flat();
     const [row = []] = readRows(set);
-    const cursors: Value[] = [];
+    const cursors: Value[][] = [];
     let position = 0;
     procedure.parameters.forEach(({ name, direction, role }, index) => {
       if (direction === 'in') return;
@@ -131,11 +191,11 @@ export class PostgresSession implements Session {
         progress.failure = drifted(procedure, `the output ${name} is gone`, { progress: 'finished' });
       position++;
       const value = row[at] ?? null;
-      if (role === 'cursor') cursors.push(value);
+      if (role === 'cursor') cursors.push([value]);
       else if (role === 'returnValue') result.returnValue = (value as number | null) ?? 0;
       else result.output[index] = value;
     });
-    return progress.failure ? [] : cursors;
+    return cursors;
   }
 
   async run(calls: readonly Call[], options: RunOptions): Promise<Outcome[]> {
@@ -155,11 +215,12 @@ export class PostgresSession implements Session {
       ...this.#reset(),
     ];
 
+    const listing = cursors ? new Statement(OPEN_PORTALS) : undefined;
     const first = [
       ...opening,
       ...all.flatMap(({ statements }) => statements),
       ...formats(),
-      ...(cursors ? [] : closing),
+      ...(listing ? [listing] : closing),
     ];
     if (first.length === 0) return all.map(({ failure }) => failure!);
     let failureOf = await this.link.send(first, options);
@@ -169,17 +230,18 @@ export class PostgresSession implements Session {
     for (const one of all)
       one.failure ??= one.statements.map((statement) => failureOf(statement, one)).find(Boolean) ?? refused;
     for (const { error, text } of first) if (isStale(error)) this.prepared.retire(text);
-    const names = all.map((one) => (one.failure ? [] : this.#collect(one)));
+    const portals = all.map((one) => (one.failure ? [] : this.#collect(one)));
 
-    if (cursors) {
+    if (listing) {
+      const isOpen = openAmong(listing.firstCell);
       const fetches = all.map((one, at) =>
-        names[at]!.flatMap((name, index) => {
-          if (name === null) return [];
-          const cursor = pg.escapeIdentifier(name as string);
-          return {
-            index,
-            statement: this.#statement(`FETCH ALL FROM ${cursor}; CLOSE ${cursor}`, [], one, options, index),
-          };
+        portals[at]!.flatMap((names, position) => {
+          const index = position + Number(hasOwnRows(one.call.procedure));
+          return names.filter(isOpen).map((name) => {
+            const cursor = pg.escapeIdentifier(name);
+            const text = `FETCH ALL FROM ${cursor}; CLOSE ${cursor}`;
+            return { index, statement: this.#statement(text, [], one, options, index) };
+          });
         }),
       );
       failureOf = await this.link.send(
@@ -189,7 +251,7 @@ export class PostgresSession implements Session {
       all.forEach((one, at) => {
         for (const { index, statement } of fetches[at]!) {
           one.failure ??= failureOf(statement);
-          one.result.sets[index] = statement.set;
+          one.result.sets[index] ??= statement.set;
           one.statements.push(statement);
         }
       });

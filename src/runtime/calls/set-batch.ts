@@ -105,7 +105,8 @@ async function runGroup(
     const outcome =
       dispatcher.admit(1) ??
       (await dispatcher.send(operation, [{ procedure: set.procedure, values }], { keys: sent.length }))[0]!;
-    if (!(outcome instanceof DatabaseError)) return deal(operation, set, keys, sent, outcome);
+    if (!(outcome instanceof DatabaseError))
+      return outcome.misfit ? undefined : deal(operation, set, keys, sent, outcome);
     // The author's error may be about one key, and drift is of the set procedure alone.
     const mayBeSpared = outcome.failure === 'raised' || outcome.failure === 'drift';
     return mayBeSpared && !dispatcher.transaction ? undefined : calls.map(() => outcome);
