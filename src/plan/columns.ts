@@ -122,7 +122,8 @@ export class ColumnPlanner {
       if (setting.hidden ?? this.types.hidden.hasOrigin(column)) return [];
       const name = generated[index]!;
       const own = camelCase(column.name);
-      const source = own === name || (column.name && !own) ? column.name : name;
+      const isFirstOfName = column.name !== '' && names.indexOf(column.name) === index;
+      const source = own === name || (isFirstOfName && !own) ? column.name : name;
       named.push([setting.name ?? name, path]);
       return {
         ...this.#column(path, source, name, setting, this.#learntForm(column, name, path)),

@@ -1,13 +1,15 @@
 import { signatureOf } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { TypeMap } from '../map/schema.js';
-import { camelCase, upperFirst } from '../values/names.js';
+import { camelCase, generatedNames, upperFirst } from '../values/names.js';
 import { type Composite, SCALARS } from '../values/sql-type.js';
 import { ColumnPlanner, type DraftColumn } from './columns.js';
 import { Forms } from './forms.js';
 import { Hidden } from './hidden.js';
+import { isMiss } from './matching.js';
 import type { Form, Relation, RowType } from './plan.js';
 import type { Planner } from './planner.js';
+import { findColumn } from './shapes.js';
 import type { TypeSource, Use } from './type-use.js';
 
 /** A row type while it is being planned: results refer to it before its columns are known. */
@@ -124,14 +126,22 @@ export class RowTypes implements TypeSource {
   #promise({ draft, uses }: Entry): void {
     const promises = this.#deciding(uses)
       .filter(({ isInput }) => !isInput)
-      .map(({ known, isLearnt }) => {
+      .map(({ known = [], isLearnt }) => {
+        const names = known.map(({ name }) => name);
+        const generated = generatedNames(names);
         const spell = (name: string): string => (isLearnt ? name.toLowerCase() : name);
-        const nullables = new Map(known?.toReversed().map(({ name, nullable }) => [spell(name), nullable]));
-        return (name: string): boolean => nullables.get(spell(name)) === false;
+        const firsts = new Map(known.toReversed().map(({ name, nullable }) => [spell(name), nullable]));
+        return (source: string, name: string): boolean => {
+          // Names can repeat, so this asks the column that a row will be read from.
+          const position = findColumn(source, names, generated);
+          if (isMiss(position) || known[position]!.nullable !== false) return false;
+          // Earlier versions also ask the first column of the name, and their schemas gain no promise.
+          return this.planner.defaults.typesAll || firsts.get(spell(name)) === false;
+        };
       });
     for (const column of draft.columns) {
-      const name = column.promisedAs;
-      if (name !== undefined) column.nullable = !promises.every((promised) => promised(name));
+      const { source, promisedAs: name } = column;
+      if (name !== undefined) column.nullable = !promises.every((promised) => promised(source, name));
     }
   }
 

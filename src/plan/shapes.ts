@@ -50,8 +50,12 @@ export function findColumn(
   generated: readonly string[],
 ): number | Miss {
   const found = matchName(source, names, generated, 'column');
+  if (!isMiss(found)) return found;
+  // A repeated name means the first column of that name, in any letter case: Babelfish lowers those of OUTPUT.
+  const namesakes = names.filter((name) => name.toLowerCase() === source.toLowerCase());
+  if (new Set(namesakes).size === 1) return names.indexOf(namesakes[0]!);
   const position = Number(/^column([1-9]\d*)$/.exec(source)?.[1]) - 1;
-  return isMiss(found) && position < names.length ? position : found;
+  return position < names.length ? position : found;
 }
 
 export function matchColumn(source: string, columns: readonly Column[]): number | Miss {
