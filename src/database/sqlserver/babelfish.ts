@@ -87,6 +87,11 @@ const COLUMN_NAME = `COALESCE((
   SELECT SUBSTRING(CAST(array_to_string(a.attoptions, '') AS nvarchar(200)), 19, 128) FROM pg_catalog.pg_attribute a
   WHERE a.attrelid = c.object_id AND a.attnum = c.column_id), c.name)`;
 
+// Its has_filter is always 0.
+const IS_UNFILTERED = `NOT EXISTS (
+  SELECT 1 FROM pg_catalog.pg_index x JOIN pg_catalog.pg_class c ON c.oid = x.indexrelid
+  WHERE x.indpred IS NOT NULL AND CAST(x.indrelid AS int) = i.object_id AND CAST(c.relname AS sysname) = i.name)`;
+
 // Its objects have no date of change, but each row of the catalog beneath has the transaction that wrote it.
 const STAMP = `SELECT ${['pg_catalog.pg_proc', 'pg_catalog.pg_attribute']
   .map(
@@ -108,6 +113,7 @@ export const BABELFISH: Dialect = {
   hasSynonyms: false,
   originalNames,
   columnName: COLUMN_NAME,
+  isUnfiltered: IS_UNFILTERED,
   stamp: STAMP,
   versions: (ids) =>
     `SELECT CAST(oid AS int) AS [id], CAST(CAST(xmin AS text) AS varchar(20)) AS [change] FROM pg_catalog.pg_proc WHERE oid IN (${ids})`,

@@ -21,6 +21,8 @@ export interface Dialect {
   originalNames(query: Query, withTables: boolean): Promise<ReadonlyMap<number, string>>;
   /** The name of the column `c` of sys.columns. */
   readonly columnName: string;
+  /** A condition that the index `i` of sys.indexes covers every row of its table. */
+  readonly isUnfiltered: string;
   /** A query whose one row changes with any definition or description. */
   readonly stamp: string;
   /** A query with a row for each of these objects: its `[id]`, and columns that change when it does. */
@@ -63,6 +65,7 @@ export const SQL_SERVER: Dialect = {
   hasSynonyms: true,
   originalNames: () => Promise.resolve(new Map()),
   columnName: 'c.name',
+  isUnfiltered: 'i.has_filter = 0',
   stamp: `SELECT COUNT(*) AS [objects], CHECKSUM_AGG(CHECKSUM(object_id, name, modify_date)) AS [changes],
   (SELECT CHECKSUM_AGG(BINARY_CHECKSUM(major_id, CAST(value AS nvarchar(4000)))) FROM sys.extended_properties) AS [texts]
 FROM sys.objects`,

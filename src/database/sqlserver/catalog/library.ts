@@ -21,9 +21,9 @@ SELECT c.object_id AS [id], c.column_id AS [position], ${columnName} AS [name], 
   c.is_identity AS [isIdentity]
 FROM sys.columns c ORDER BY c.object_id, c.column_id`;
 
-const KEYS = `
-SELECT object_id AS [id], index_id AS [index], is_primary_key AS [isPrimary] FROM sys.indexes
-WHERE is_unique = 1 AND has_filter = 0 AND is_disabled = 0 ORDER BY object_id, index_id`;
+const keysQuery = ({ isUnfiltered }: Dialect): string => `
+SELECT object_id AS [id], index_id AS [index], is_primary_key AS [isPrimary] FROM sys.indexes i
+WHERE is_unique = 1 AND ${isUnfiltered} AND is_disabled = 0 ORDER BY object_id, index_id`;
 
 const KEY_COLUMNS = `
 SELECT object_id AS [id], index_id AS [index], column_id AS [position] FROM sys.index_columns
@@ -65,7 +65,10 @@ export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadL
   const names = await dialect.originalNames(query, true);
   const definitions = await readDefinitions(query);
   const columns = groupBy(await query<ColumnRow>(columnsQuery(dialect)), ({ id }) => id);
-  const keys = groupBy(await query<Numbers<'id' | 'index'> & { isPrimary: boolean }>(KEYS), ({ id }) => id);
+  const keys = groupBy(
+    await query<Numbers<'id' | 'index'> & { isPrimary: boolean }>(keysQuery(dialect)),
+    ({ id }) => id,
+  );
   const keyColumns = groupBy(
     await query<Numbers<'id' | 'index' | 'position'>>(KEY_COLUMNS),
     ({ id, index }) => `${id} ${index}`,
