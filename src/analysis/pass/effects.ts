@@ -1,0 +1,76 @@
+import type { DatabaseObject } from '../catalog.js';
+import type { Frame, Pass } from './context.js';
+import { keywords, type SessionChange } from '../tree.js';
+import { PLAIN, type Value } from './value.js';
+
+// What a routine does besides giving rows. Any doubt counts as a yes.
+
+const VARYING =
+  keywords(`newid newsequentialid rand crypt_gen_random random random_normal gen_random_uuid uuidv4 uuidv7
+  uuid_generate_v1 uuid_generate_v1mc uuid_generate_v4 gen_random_bytes gen_salt array_shuffle array_sample`);
+/** PostgreSQL calls them volatile, and they change nothing. */
+const HARMLESS = keywords('clock_timestamp timeofday pg_sleep');
+/** They write even from a function that is declared not to. */
+const WRITING =
+  /^(?:next value for|nextval|setval|pg_notify|lo_(?:creat|put|unlink|import|from|truncate)\w*|lowrite|dblink_exec)$/;
+const TAKES_STATE = /^(?:set_config|setseed|pg_(?:try_)?advisory_lock(?:_shared)?|dblink_connect(?:_u)?)$/;
+
+/** The server refuses a write in a T-SQL view or function, and in a function that is not volatile. */
+function mayWrite({ object, body, caller }: Frame): boolean {
+  if (!object) return !caller || mayWrite(caller);
+  if (object.kind === 'view') return body.dialect === 'postgres' && (!caller || mayWrite(caller));
+  return object.routine ? object.routine.isVolatile : object.kind === 'procedure';
+}
+
+export function noteDoubt(pass: Pass, frame: Frame): void {
+  pass.effects.writes ||= mayWrite(frame);
+}
+
+/** A trigger may send sets here. */
+export function openStep(pass: Pass): void {
+  const { path } = pass;
+  if (path && !path.step.isOpen) pass.path = { ...path, step: pass.flow.add({ isOpen: true }, path.step) };
+}
+
+/** For a change to the rows of a table. */
+export function noteWrite(pass: Pass, frame: Frame, table: DatabaseObject | undefined): void {
+  pass.effects.writes = true;
+  if (!frame.caller) pass.effects.written ??= table;
+  if (frame.body.dialect === 'postgres') return;
+  pass.counts.writes++;
+  pass.counts.beforeLastWrite = pass.results.length;
+  openStep(pass);
+}
+
+export function noteSession(pass: Pass, frame: Frame, { what, isRelease }: SessionChange): void {
+  const slot = pass.slotOf(frame, `# ${what}`);
+  pass.held.add(slot);
+  pass.effects.holdsState ||= !isRelease;
+  pass.set(slot, isRelease ? undefined : { ...PLAIN, makers: new Set([slot]) });
+}
+
+/** For a statement or a routine that cannot be read. */
+export function noteUnknown(pass: Pass, frame: Frame): void {
+  noteDoubt(pass, frame);
+  const isConfined = frame.body.dialect === 'tsql' && !mayWrite(frame);
+  if (!isConfined) noteSession(pass, frame, { what: 'anything' });
+}
+
+export function noteRunAsSql({ effects }: Pass, { spliced }: Value): void {
+  effects.injectableParameter ??= [...spliced][0];
+}
+
+/** For a call of a function whose body is not SQL. */
+export function noteBuiltIn(
+  pass: Pass,
+  frame: Frame,
+  name: string,
+  overloads: readonly DatabaseObject[],
+): void {
+  const isVolatile = overloads.some(({ routine }) => routine?.isVolatile);
+  const isForeign = overloads.some(({ routine }) => routine?.isVolatile && !routine.isBuiltIn);
+  pass.effects.varies ||= VARYING.has(name) || isForeign;
+  pass.effects.writes ||= WRITING.test(name);
+  if (isForeign || TAKES_STATE.test(name)) noteSession(pass, frame, { what: name });
+  if (isVolatile && !VARYING.has(name) && !HARMLESS.has(name)) noteDoubt(pass, frame);
+}

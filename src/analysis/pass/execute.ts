@@ -1,0 +1,211 @@
+import { isConstantText, variableNamed } from './assignments.js';
+import { joinedText } from './built-ins.js';
+import { callBody, type Given, givenBy } from './calls.js';
+import { columnOf, gap, newFacts, rowOf, scopeOf } from './columns.js';
+import type { Column, Frame, Pass, Rows } from './context.js';
+import { noteRunAsSql, noteUnknown } from './effects.js';
+import { collapsing, newFrame } from './frames.js';
+import { assign } from './names.js';
+import { deliver, rowsAt, unknownRows } from './results.js';
+import { taint } from './temp-tables.js';
+import { BUILT, constantOf, HOLE, nullAsEmpty, type Variant, variantsOf, withoutNull } from './text.js';
+import { nodesIn, selectsOf, type StatementOf } from '../tree.js';
+import { derived, fieldOf, joinAll, NUMBER, sourced, UNTRACED, type Value } from './value.js';
+
+// Calls of procedures, and dynamic SQL.
+
+type Running = StatementOf<'procedure' | 'execute'>;
+type Sink = Frame['sink'];
+
+/** Something that cannot be read has run. It may have put what it was given into its outputs, and into any temp table. */
+function runUnread(pass: Pass, frame: Frame, args: readonly Given[]): Value {
+  const value = derived([sourced(UNTRACED), ...args.map((argument) => argument.value)]);
+  noteUnknown(pass, frame);
+  for (const { given, isOutput } of args) {
+    const variable =
+      isOutput || frame.body.dialect === 'postgres' ? variableNamed(given, frame.body) : undefined;
+    if (variable !== undefined)
+      assign(pass, frame, [variable], derived([value, sourced(`?.${variable}`)]), true);
+  }
+  for (const slot of pass.tempTables) if (pass.get(slot)) taint(pass, slot, sourced(UNTRACED));
+  return value;
+}
+
+/**
+ * Runs what a statement calls, and takes its rows to the statement's target. Where `work` gives a reason, the rows
+ * that it collected are one unknown set. WITH RESULT SETS overrules both.
+ */
+function running(
+  pass: Pass,
+  frame: Frame,
+  statement: Running,
+  collects: boolean,
+  work: (sink: Sink, seen: (readonly Column[])[]) => string | undefined,
+): void {
+  const { into, resultSets, line, status } = statement;
+  const seen: (readonly Column[])[] = [];
+  const own: Sink = into.to === 'client' ? undefined : (rows) => deliver(pass, frame, into, rows);
+  const reason = work(collects || resultSets ? ({ columns }) => void seen.push(columns) : own, seen);
+  if (!pass.path) return;
+  if (status !== undefined) assign(pass, frame, [status], NUMBER);
+  // Whichever columns come, they are among these.
+  const any = seen.length === 1 ? seen[0]! : [...seen.flat(), gap()];
+  if (!resultSets)
+    return reason === undefined
+      ? undefined
+      : deliver(pass, frame, into, unknownRows(pass, frame, line, reason, any));
+  for (const [at, columns] of resultSets.entries()) {
+    if (!columns) {
+      deliver(
+        pass,
+        frame,
+        into,
+        unknownRows(pass, frame, line, 'WITH RESULT SETS names a type in the place of columns', any),
+      );
+      continue;
+    }
+    // The promised names are new ones for the columns that come.
+    const candidates = (seen.length === resultSets.length ? [seen[at]!] : seen).map((all) =>
+      columns.map(({ name }, position) =>
+        all.length === columns.length && !all.some(({ isGap }) => isGap)
+          ? all[position]!.value
+          : derived([fieldOf(rowOf(all), name), rowOf(all)]),
+      ),
+    );
+    const traced = columns.map(({ name }, position) =>
+      columnOf(
+        undefined,
+        derived(
+          candidates.length > 0
+            ? candidates.map((values) => values[position]!)
+            : [sourced(`?.${name.toLowerCase()}`)],
+        ),
+      ),
+    );
+    const facts = newFacts();
+    facts.rows.addTable([], []);
+    deliver(
+      pass,
+      frame,
+      into,
+      rowsAt(pass, frame, line, { kind: 'promised', columns }, { columns: traced, facts }),
+    );
+  }
+}
+
+/** Runs each of some alternatives from here, and goes on from the ends of all. */
+function eitherOf<T>(
+  pass: Pass,
+  alternatives: readonly T[],
+  run: (alternative: T, at: number) => void,
+): void {
+  const start = pass.path;
+  let end: typeof start;
+  collapsing(pass, true, () =>
+    pass.within({ isConditional: pass.place.isConditional || alternatives.length > 1 }, () => {
+      alternatives.forEach((alternative, at) => {
+        pass.path = start;
+        run(alternative, at);
+        end = pass.merge(end, pass.path);
+      });
+      pass.path = end;
+    }),
+  );
+}
+
+export function runProcedure(pass: Pass, frame: Frame, statement: StatementOf<'procedure'>): void {
+  const { name, line, runsText } = statement;
+  const args = givenBy(statement.args, scopeOf(pass, frame));
+  const overloads = pass.catalog.routines(name.parts, frame.body);
+  const bodies = overloads.map((object) => pass.catalog.bodyOf(object));
+  running(pass, frame, statement, false, (sink, seen) => {
+    if (bodies.length === 0 || bodies.includes(undefined)) {
+      if (runsText) noteRunAsSql(pass, joinAll(args.map(({ value }) => value)));
+      seen.push([gap(runUnread(pass, frame, args))]);
+      return `it calls ${name.parts.join('.')}, whose body cannot be read`;
+    }
+    eitherOf(pass, overloads, (object, at) => {
+      callBody(
+        pass,
+        newFrame(pass.numberOf(statement, frame, at), bodies[at]!, object, frame, { line, sink }),
+        args,
+        true,
+      );
+    });
+    return undefined;
+  });
+}
+
+/** True where a hole decides which columns come: in the select list, or for the name of a table. */
+function dependsOnHole({ source, columns }: Rows): boolean {
+  if (source.kind !== 'query') return false;
+  const items = selectsOf(source).flatMap((select) => select.items);
+  const texts = [...nodesIn(items.map(({ value }) => value))].map((node) =>
+    node.kind === 'literal' ? node.text : node.kind === 'column' ? node.parts.join() : '',
+  );
+  const tables = [...nodesIn(source)].map((node) => (node.kind === 'table' ? node.name.parts.join() : ''));
+  return [...texts, ...tables, ...columns.map(({ name = '' }) => name)].some((text) => HOLE.test(text));
+}
+
+function textOf(pass: Pass, frame: Frame, { text }: StatementOf<'execute'>): Value {
+  const scope = scopeOf(pass, frame);
+  // Between the parentheses of EXEC, NULL is an empty text.
+  if (text.kind !== 'operator' || text.operator !== '+') return pass.valueOf(text, scope);
+  return joinedText(
+    text.operands.map((part) => pass.valueOf(part, scope)),
+    nullAsEmpty,
+  );
+}
+
+export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'execute'>): void {
+  const { line, isName } = statement;
+  const scope = scopeOf(pass, frame);
+  const value = textOf(pass, frame, statement);
+  const args = givenBy(statement.args, scope);
+  const declarations = statement.declarations
+    ? constantOf(pass.valueOf(statement.declarations, scope).text)
+    : '';
+  noteRunAsSql(pass, value);
+  const text = withoutNull(value.text);
+  const variants: (Variant | undefined)[] = text && !isName ? variantsOf(text) : [];
+  const isConstant =
+    !frame.built &&
+    [statement.text, statement.declarations].every((own) => !own || isConstantText(own, frame.body));
+  const isRaw = isName || declarations === undefined || variants.some((variant) => variant!.isRaw);
+  const isTyped = !isRaw && (isConstant || (pass.options.typesAll ?? false));
+  // A text with a hole may be NULL, and then nothing runs.
+  if (
+    !isConstant &&
+    (text !== value.text || variants.length === 0 || variants.some((variant) => variant!.hasHoles)) &&
+    frame.body.dialect === 'tsql'
+  )
+    variants.push(undefined);
+
+  running(pass, frame, statement, !isTyped, (sink, seen) => {
+    const number = pass.numberOf(statement, frame);
+    const take = sink ?? ((rows: Rows): void => deliver(pass, frame, { to: 'client' }, rows));
+    const checked: Sink = (rows) =>
+      take(
+        rows.frame.built && dependsOnHole(rows)
+          ? { ...rows, source: { kind: 'unknown', reason: BUILT } }
+          : rows,
+      );
+    const start = pass.path;
+    eitherOf(pass, variants, (variant, at) => {
+      if (!variant) return;
+      const body = pass.parse(variant.sql, declarations ?? '', frame.body);
+      const built = isConstant ? undefined : { statement: number, variant: at, holes: derived([value]) };
+      callBody(
+        pass,
+        newFrame(pass.numberOf(body, frame, number), body, undefined, frame, { line, sink: checked, built }),
+        args,
+        true,
+      );
+    });
+    if (isTyped && variants.length > 0) return undefined;
+    pass.path = pass.merge(start, pass.path);
+    if (isRaw) seen.push([gap(runUnread(pass, frame, [...args, { value }]))]);
+    if (isName) return 'it calls a procedure whose name is a variable';
+    return statement.text.kind === 'unknown' ? statement.text.reason : BUILT;
+  });
+}

@@ -1,0 +1,186 @@
+import { columnOf, gap, newFacts, renamed, rowOf, scopeOf, spread, valuesFor } from './columns.js';
+import type { Column, Frame, Maker, Pass, ResultStatement, Rows, RowSource, Traced } from './context.js';
+import { familyOf, typeNameOf } from './conversion.js';
+import { noteWrite } from './effects.js';
+import { assign, variableOf } from './names.js';
+import { createFrom, insert, isTempTable } from './temp-tables.js';
+import type { Assignee, Expression, Target } from '../tree.js';
+import { derived, join, NO_VALUE, NULL, PLAIN, type Value } from './value.js';
+
+// Takes a statement's rows where they go: to the client, into variables or a table, or to a function's caller.
+
+export function rowsAt(pass: Pass, frame: Frame, line: number, source: RowSource, traced: Traced): Rows {
+  return { ...traced, source, frame, variables: pass.path!.variables, line: frame.line ?? line };
+}
+
+export function unknownRows(
+  pass: Pass,
+  frame: Frame,
+  line: number,
+  reason: string,
+  columns: readonly Column[] = [gap()],
+): Rows {
+  const facts = newFacts();
+  facts.rows.addTable([], []);
+  return rowsAt(pass, frame, line, { kind: 'unknown', reason }, { columns, facts });
+}
+
+function record(pass: Pass, rows: Rows, cursor?: ResultStatement['cursor']): number {
+  const { guards, inCatch, loop, isConditional } = pass.place;
+  const [identity, ...others] = rows.frame.identities;
+  const isSure = !isConditional && !pass.mayHaveLeft;
+  return (
+    pass.results.push({
+      ...rows,
+      guards,
+      inCatch,
+      loop,
+      isSure,
+      cursor,
+      identity: others.length === 0 ? identity : undefined,
+      steps: [],
+    }) - 1
+  );
+}
+
+/** One of some result statements sends its set here. */
+function send(pass: Pass, results: readonly number[]): void {
+  const before = pass.path!;
+  pass.path = undefined;
+  for (const result of results) {
+    const step = pass.flow.add({ result }, before.step);
+    pass.results[result]!.steps.push(step);
+    pass.place.handlers.at(-1)?.failsAfter.push(step);
+    pass.path = pass.merge(pass.path, { ...before, step });
+  }
+  pass.counts.sends++;
+}
+
+/** The result statements of the queries that a cursor may be open for. */
+export function cursorResults(
+  { makers }: { readonly makers: ReadonlyMap<number, Maker> },
+  cursor: Value,
+): number[] {
+  return [...cursor.makers].flatMap((number) => {
+    const maker = makers.get(number);
+    return maker?.kind === 'rows' && maker.result !== undefined ? maker.result : [];
+  });
+}
+
+function sendCursor(pass: Pass, frame: Frame, line: number, cursor: Value, isList: boolean): void {
+  const results = cursorResults(pass, cursor);
+  if (results.length === 0 && cursor.term !== null)
+    return send(pass, [
+      record(pass, unknownRows(pass, frame, line, 'its body does not open this cursor itself')),
+    ]);
+  // Of the cursors that a query gives, any may come.
+  for (const group of isList ? results.map((result) => [result]) : [results]) {
+    const before = pass.path;
+    if (group.length > 0) send(pass, group);
+    if (isList || group.length === 0) pass.path = pass.merge(before, pass.path);
+  }
+}
+
+/** Adds a row to what a function gives. `rows` are those of the query that gives it. */
+export function giveBack(
+  pass: Pass,
+  frame: Frame,
+  line: number,
+  columns: readonly Column[],
+  rows?: Rows,
+): void {
+  const names = frame.object?.columns.map(({ name }) => name) ?? [];
+  const [only] = columns;
+  const isWhole = columns.length === 1 && !only!.isGap;
+  const own = isWhole && names.length > 1 ? spread(only!.value) : columns;
+  const values = names.length > 0 ? valuesFor(own, names) : [isWhole ? only!.value : rowOf(columns)];
+  frame.returned = values.map((value, at) => join(frame.returned[at] ?? NO_VALUE, value));
+  frame.returnedRows.push(rows);
+  frame.returnsInLoop ||= pass.place.loop !== undefined;
+  if (!frame.caller && pass.options.sendsCursors)
+    sendCursor(pass, frame, line, values[0]!, rows !== undefined);
+}
+
+/** RETURN and RETURN NEXT. Without a value they give the OUT parameters. */
+export function giveValue(pass: Pass, frame: Frame, line: number, value: Expression | undefined): void {
+  const columns = value
+    ? [columnOf(undefined, pass.valueOf(value, scopeOf(pass, frame)))]
+    : frame.body.parameters.flatMap(({ name, direction }) =>
+        direction === 'in' ? [] : columnOf(name, variableOf(pass, frame, name)),
+      );
+  if (columns.length > 0 && pass.path) giveBack(pass, frame, line, columns);
+}
+
+function takesRow(pass: Pass, { body }: Frame, [name, field]: Assignee): boolean {
+  const type = body.types.get(name) ?? '';
+  if (field !== undefined || body.dialect === 'tsql' || familyOf(type) !== 'other' || type.endsWith(']'))
+    return false;
+  return (
+    /^record$|%\s*rowtype$/i.test(type) ||
+    Boolean(pass.catalog.find(typeNameOf(type), body.schemas)?.columns.length)
+  );
+}
+
+function intoVariables(
+  pass: Pass,
+  frame: Frame,
+  variables: readonly Assignee[],
+  columns: readonly Column[],
+): void {
+  const isRow = variables.length === 1 && takesRow(pass, frame, variables[0]!);
+  const values = isRow
+    ? [rowOf(columns)]
+    : valuesFor(
+        columns,
+        variables.map(([name]) => name),
+      );
+  // Without a row, T-SQL leaves a variable as it is, and PostgreSQL makes it NULL.
+  const isTsql = frame.body.dialect === 'tsql';
+  variables.forEach((variable, at) =>
+    assign(pass, frame, variable, isTsql || isRow ? values[at]! : join(values[at]!, NULL), isTsql),
+  );
+}
+
+/** FOR JSON and FOR XML give one column. */
+function storedColumns({ source, columns }: Rows): readonly Column[] {
+  return source.kind === 'query' && source.format
+    ? [columnOf(undefined, derived(columns.map(({ value }) => value)))]
+    : columns;
+}
+
+/** `frame` is that of the statement with the target, where the rows may be a callee's. */
+export function deliver(pass: Pass, frame: Frame, target: Target, rows: Rows): void {
+  if (!pass.path) return;
+  const columns = storedColumns(rows);
+  switch (target.to) {
+    case 'client':
+      return frame.sink ? frame.sink(rows) : send(pass, [record(pass, rows)]);
+    case 'return':
+      return giveBack(pass, frame, rows.line, columns, rows);
+    case 'variables':
+      return intoVariables(pass, frame, target.variables, columns);
+    case 'table':
+      if (isTempTable(pass, frame, target.name))
+        return insert(pass, frame, target.name, target.columns, columns);
+      return noteWrite(pass, frame, pass.catalog.find(target.name.parts, frame.body.schemas));
+    case 'new table':
+      pass.effects.writes ||= !target.isTemporary || frame.body.dialect === 'postgres';
+      return target.isTemporary
+        ? createFrom(pass, frame, target.name, { ...rows, columns: renamed(rows.columns, target.columns) })
+        : undefined;
+    case 'cursor': {
+      const number = pass.numberOf(target, rows.frame);
+      const result =
+        frame.body.dialect === 'postgres'
+          ? record(pass, rows, {
+              name: target.cursor,
+              isPlain: !target.isBound && !frame.caller && !rows.frame.built,
+            })
+          : undefined;
+      pass.makers.set(number, { kind: 'rows', rows, result });
+      return pass.set(pass.slotOf(frame, target.cursor), { ...PLAIN, makers: new Set([number]) });
+    }
+    case 'nothing':
+      return;
+  }
+}

@@ -1,0 +1,125 @@
+import { variableNamed } from './assignments.js';
+import { gap, scopeOf, united } from './columns.js';
+import type { Frame, Pass } from './context.js';
+import { runBlock, runIf, runJump, runLabel, runLoop, runTry } from './control.js';
+import { noteSession, noteUnknown, openStep } from './effects.js';
+import { runDynamic, runProcedure } from './execute.js';
+import { unknownValue } from './expressions.js';
+import { assign, variableOf } from './names.js';
+import { deliver, giveBack, giveValue, rowsAt, unknownRows } from './results.js';
+import { isTempTable, shapeTable, taint, tempColumns, tempSlot } from './temp-tables.js';
+import { nodesIn, type Statement, type StatementOf } from '../tree.js';
+import { derived, join, sourced } from './value.js';
+
+function runRows(pass: Pass, frame: Frame, { source, into, line }: StatementOf<'rows'>): void {
+  const scope = scopeOf(pass, frame);
+  const traced = { columns: pass.columnsOf(source, scope), facts: scope.facts };
+  if (!pass.path) return;
+  if (source.kind === 'query') return deliver(pass, frame, into, rowsAt(pass, frame, line, source, traced));
+  const output = source.outputs.find((one) => one.into.to === 'client');
+  const [inserted] = source.verb === 'insert' ? source.inserts : [];
+  const [row, ...others] = inserted?.rows.arms ?? [];
+  if (!(row?.kind === 'select' && row.isValues && others.length === 0)) scope.facts.rows.addTable([], []);
+  if (output)
+    deliver(pass, frame, into, rowsAt(pass, frame, line, { kind: 'output', write: source, output }, traced));
+}
+
+/** `SELECT @list = @list + name FROM …` assigns for each row, from what the row before has left. */
+function runAssigningRows(pass: Pass, frame: Frame, statement: StatementOf<'rows'>): void {
+  const names =
+    statement.into.to === 'variables' && frame.body.dialect === 'tsql'
+      ? statement.into.variables.map(([name]) => name)
+      : [];
+  runRows(pass, frame, statement);
+  if (
+    names.length === 0 ||
+    ![...nodesIn(statement.source)].some((node) => node.kind === 'variable' && names.includes(node.name))
+  )
+    return;
+  const once = names.map((name) => variableOf(pass, frame, name));
+  for (const _ of names.slice(0, 8)) if (pass.path) runRows(pass, frame, statement);
+  names.forEach((name, at) =>
+    assign(pass, frame, [name], join(once[at]!, variableOf(pass, frame, name), { widens: true })),
+  );
+}
+
+function runFetch(pass: Pass, frame: Frame, { cursor, into, line }: StatementOf<'fetch'>): void {
+  const opened = [...variableOf(pass, frame, cursor).makers].flatMap((number) => {
+    const maker = pass.makers.get(number);
+    if (maker?.kind !== 'rows') return [];
+    const { source, columns, frame: own } = maker.rows;
+    // Its temp tables may have been filled since it was declared.
+    const isLive = source.kind === 'query' && frame.body.dialect === 'tsql';
+    return isLive ? [columns, pass.columnsOf(source, scopeOf(pass, own))] : [columns];
+  });
+  if (pass.path)
+    deliver(
+      pass,
+      frame,
+      into,
+      unknownRows(pass, frame, line, 'FETCH sends these rows', opened.length > 0 ? united(opened) : [gap()]),
+    );
+}
+
+/** It may write, send sets and leave state, and may put all that it names into all that it names. */
+function runUnknown(pass: Pass, frame: Frame, statement: StatementOf<'unknown'>): void {
+  const scope = scopeOf(pass, frame);
+  const tables = statement.names.flatMap((name) => {
+    const own = { ...name, parts: name.kind === 'column' ? name.parts : [`@${name.name}`] };
+    return name.kind === 'column' && isTempTable(pass, frame, own) ? own : [];
+  });
+  const inTables = tables.flatMap((name) => tempColumns(name, scope)!.map(({ value }) => value));
+  const value = derived([unknownValue(statement, scope), ...inTables]);
+  noteUnknown(pass, frame);
+  for (const name of tables) taint(pass, tempSlot(pass, frame, name), value);
+  for (const name of new Set(statement.names.map((one) => variableNamed(one, frame.body))))
+    if (name !== undefined) taint(pass, pass.slotOf(frame, name), derived([value, sourced(`?.${name}`)]));
+  // Which column is which cannot be told, so each is judged by its own name.
+  if (frame.body.dialect === 'postgres' && !frame.built)
+    return giveBack(pass, frame, statement.line, [gap()]);
+  if (statement.sendsRows || pass.options.typesAll)
+    deliver(pass, frame, { to: 'client' }, unknownRows(pass, frame, statement.line, statement.reason));
+  else openStep(pass);
+}
+
+export function runStatement(pass: Pass, frame: Frame, statement: Statement): void {
+  if (statement.kind === 'if') return runIf(pass, frame, statement);
+  if (statement.kind === 'loop') return runLoop(pass, frame, statement);
+  if (statement.kind === 'block') return runBlock(pass, frame, statement);
+  if (statement.kind === 'try') return runTry(pass, frame, statement);
+  if (statement.kind === 'label') return runLabel(pass, frame, statement);
+  if (!pass.path) return;
+  switch (statement.kind) {
+    case 'rows':
+      return runAssigningRows(pass, frame, statement);
+    case 'procedure':
+      return runProcedure(pass, frame, statement);
+    case 'execute':
+      return runDynamic(pass, frame, statement);
+    case 'assign':
+      return assign(
+        pass,
+        frame,
+        statement.target,
+        pass.valueOf(statement.value, scopeOf(pass, frame)),
+        statement.isWeak,
+      );
+    case 'temp table':
+      return shapeTable(pass, frame, statement);
+    case 'fetch':
+      return runFetch(pass, frame, statement);
+    case 'yield':
+      return giveValue(pass, frame, statement.line, statement.value);
+    case 'jump':
+      return runJump(pass, frame, statement);
+    case 'unknown':
+      return runUnknown(pass, frame, statement);
+    case 'command':
+      for (const value of statement.values) pass.valueOf(value, scopeOf(pass, frame));
+      pass.effects.writes ||= statement.writes;
+      return statement.session && noteSession(pass, frame, statement.session);
+    case 'raise':
+      for (const value of statement.values) pass.valueOf(value, scopeOf(pass, frame));
+      if (statement.ends) pass.path = undefined;
+  }
+}
