@@ -83,7 +83,7 @@ async function survey(
   const studies = await database.study(
     live,
     drafts
-      ? { ...studyDefaults(file), withInsight: true, progress: progressOf('Learning results', live.length) }
+      ? { ...studyDefaults(file), withHints: true, progress: progressOf('Learning results', live.length) }
       : { ...studyDefaults(file), withoutProbes: true },
   );
   const added = studies.filter(({ procedure }) => !isBound(procedure));

@@ -1,3 +1,5 @@
+import type { FlowStep } from '../analysis/flow.js';
+import type { Lineage } from '../analysis/lineage.js';
 import { partition } from '../values/group-by.js';
 import type { SqlType } from '../values/sql-type.js';
 import type { Column } from './column.js';
@@ -12,7 +14,8 @@ export interface Address {
   readonly database?: string;
 }
 
-export interface Parameter {
+/** An output has a lineage, once its routine has been studied. */
+export interface Parameter extends Omit<Lineage, 'from'> {
   /** Without `@`; empty where PostgreSQL has none. */
   readonly name: string;
   readonly type: SqlType;
@@ -58,6 +61,10 @@ export interface Procedure extends ProcedureName {
   readonly leavesState?: boolean;
   /** It may do so where it fails or is cut short. */
   readonly holdsState?: boolean;
+  /** Two equal calls may give different answers, as with NEWID(). */
+  readonly varies?: boolean;
+  /** The digest of the bodies from which these three were inferred. Absent in a lock file before version 3. */
+  readonly bodies?: string;
   /** An overload has the same parameter names in another order, so only positions tell the two apart. Never in a lock file. */
   readonly byPosition?: boolean;
   readonly parameters: readonly Parameter[];
@@ -67,6 +74,10 @@ export interface Procedure extends ProcedureName {
   readonly sampledFrom?: string;
   /** The sets that its body can send. Absent until it has been studied. */
   readonly learnt?: readonly LearntSet[];
+  /** Where the value of a T-SQL scalar function comes from. */
+  readonly valueLineage?: Lineage;
+  /** The ways in which it can send them, where their columns do not tell them apart. */
+  readonly flow?: readonly FlowStep[];
   /** The digest of all that they depend on. */
   readonly learntFrom?: string;
   /** Why the procedure cannot be called. */

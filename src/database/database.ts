@@ -96,10 +96,10 @@ export interface Database extends Runner {
   readonly address: Address;
   listProcedures(): Promise<ProcedureName[]>;
   /**
-   * Takes entries of `listProcedures`, and costs a fixed number of queries. `signaturesOnly` spares SQL Server
-   * compiling each procedure to describe its first result.
+   * Takes entries of `listProcedures`, and costs a fixed number of queries. A check for drift gives the routines as
+   * they were `planned`: SQL Server then describes no results, and PostgreSQL's unchanged bodies are not read again.
    */
-  readProcedures(names: readonly ProcedureName[], signaturesOnly?: boolean): Promise<LiveProcedure[]>;
+  readProcedures(names: readonly ProcedureName[], planned?: readonly Procedure[]): Promise<LiveProcedure[]>;
   /** Takes entries of `readProcedures`, and learns their results. It runs none of them, and writes nothing. */
   study(procedures: readonly LiveProcedure[], options: StudyOptions): Promise<Study[]>;
   /**
@@ -112,7 +112,7 @@ export interface Database extends Runner {
   /** Calls of the gateway's own, with which "procql doctor" tries a server. Needs a pool of one. */
   trials(): Promise<Trials>;
   /** The error that a procedure has caught and told of in a row, as if it had been raised. */
-  errorOf?(number: number, message: string): DatabaseError;
+  errorOf(number: number | string, message: string): DatabaseError;
   /** Runs a script of the engine's dialect, in a database that is made first where SQL Server lacks it. */
   runScript(script: string): Promise<void>;
   /** Where the server is silent for `patience` milliseconds, another connection is tried. */

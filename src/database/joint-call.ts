@@ -11,8 +11,8 @@ import { type CallResult, emptyResult, type RowBlock } from './database.js';
 const MAX_VALUES = 2000;
 const NO_KEYS = new Set(['table', 'list', 'json', 'variant', 'bytes']);
 
-export function mayBeJoined({ returns, leavesState, allCursors }: Procedure): boolean {
-  return (returns === 'rows' || returns === 'value') && !leavesState && !allCursors;
+export function mayBeJoined({ returns, leavesState, varies, allCursors }: Procedure): boolean {
+  return (returns === 'rows' || returns === 'value') && !leavesState && !varies && !allCursors;
 }
 
 /** Undefined where the calls differ in more than plain values. */

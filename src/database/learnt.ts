@@ -1,9 +1,8 @@
-import { shapeOf, type SqlType } from '../values/sql-type.js';
+import type { Lineage } from '../analysis/lineage.js';
+import { describeType, shapeOf, type SqlType } from '../values/sql-type.js';
 import type { Column } from './column.js';
 
-export interface LearntColumn extends Column {
-  /** `schema.table.column`, where it comes straight from a table. */
-  readonly from?: string;
+export interface LearntColumn extends Column, Lineage {
   /** Some of the statements that send the set lack it. */
   readonly partial?: boolean;
   /** The shape of the JSON that it holds. */
@@ -33,6 +32,18 @@ export interface LearntSet {
   readonly sure?: boolean;
   /** Where several sets of its shape come, it is the last of them. */
   readonly last?: boolean;
+  /** Its statement can run again, and each turn adds its rows. */
+  readonly repeats?: boolean;
+  /** A CATCH block sends it in the place of its TRY, so that it may come twice. */
+  readonly replacedInCatch?: boolean;
+  /** No call sends both it and the first set with its columns, whose field it fills. */
+  readonly isAlternative?: boolean;
+  /** Some calls cannot tell it from another set with its columns. */
+  readonly isAmbiguous?: boolean;
+  /** The steps of the routine's flow that send it. */
+  readonly steps?: readonly number[];
+  /** Where its columns are not known, what those of each name would be derived from. */
+  readonly keys?: Lineage['keys'];
 }
 
 /** A column of one statement. The literal NULL has no type of its own. */
@@ -54,6 +65,11 @@ export function signatureOf(columns: readonly Column[]): string {
   return signature;
 }
 
+/** Finer than a signature: it tells `nvarchar(20)` from `nvarchar(4000)`. */
+export function wireTypesOf(columns: readonly Column[]): string {
+  return columns.map(({ type }) => describeType(type)).join(', ');
+}
+
 export function signaturesOf({ columns, branches }: LearntSet): readonly string[] {
   return branches ?? (columns ? [signatureOf(columns)] : []);
 }
@@ -68,6 +84,38 @@ function commonType(a: StatementColumn, b: StatementColumn): SqlType | undefined
   return ranks.includes(-1) ? undefined : ranks[0]! > ranks[1]! ? a.type : b.type;
 }
 
+function mergeLineage(a: LearntColumn, b: LearntColumn): Lineage {
+  const both = (ours: readonly string[] = [], theirs: readonly string[] = []): string[] =>
+    [...new Set([...ours, ...theirs])].sort();
+  const sourcesOf = ({ from, derivedFrom }: Lineage): readonly string[] => derivedFrom ?? [from ?? '?'];
+  const from = a.from === b.from ? a.from : undefined;
+  const derivedFrom = both(sourcesOf(a), sourcesOf(b));
+  const [ours, theirs] = [a, b].map(({ keys }) => new Map(Object.entries(keys ?? {}))) as [
+    Map<string, readonly string[]>,
+    Map<string, readonly string[]>,
+  ];
+  const names = both([...ours.keys()], [...theirs.keys()]);
+  return {
+    from,
+    derivedFrom: derivedFrom.join() === from ? undefined : derivedFrom,
+    keys:
+      names.length > 0
+        ? Object.fromEntries(names.map((name) => [name, both(ours.get(name), theirs.get(name))]))
+        : undefined,
+  };
+}
+
+/** Equal for documents of one shape, from the same columns. */
+function shapeKey(json: JsonShape | undefined): string | undefined {
+  return JSON.stringify(json, (key, value: unknown) =>
+    key === 'derivedFrom' || key === 'keys' ? undefined : value,
+  );
+}
+
+function mergeShapes(a: JsonShape, b: JsonShape): JsonShape {
+  return { ...a, columns: a.columns.map((column, at) => mergeColumn(column, b.columns[at]!)!) };
+}
+
 function mergeColumn(a: StatementColumn, b: StatementColumn): StatementColumn | undefined {
   const type = commonType(a, b);
   if (!type) return undefined;
@@ -75,22 +123,23 @@ function mergeColumn(a: StatementColumn, b: StatementColumn): StatementColumn | 
     name: a.name || b.name,
     type,
     nullable: a.nullable === false && b.nullable === false ? false : undefined,
-    from: a.from === b.from ? a.from : undefined,
+    ...mergeLineage(a, b),
     partial: a.partial ?? b.partial,
-    json: JSON.stringify(a.json) === JSON.stringify(b.json) ? a.json : undefined,
+    json: a.json && shapeKey(a.json) === shapeKey(b.json) ? mergeShapes(a.json, b.json!) : undefined,
     isNull: a.isNull && b.isNull,
   };
 }
 
-/** The one result that two alternatives make; undefined where they are separate results. */
+/** The one result that two alternatives make; undefined where they are separate results. Unless it `needsNames`, any two lone columns are one. */
 export function mergeAlternatives(
   a: readonly StatementColumn[],
   b: readonly StatementColumn[],
+  needsNames = false,
 ): StatementColumn[] | undefined {
   const [wide, narrow] = b.length > a.length ? [b, a] : [a, b];
   const namesOf = (columns: readonly Column[]): string[] => columns.map(({ name }) => name.toLowerCase());
   const [wideNames, narrowNames] = [namesOf(wide), namesOf(narrow)];
-  const isAligned = wide.length === 1 || wideNames.join('\0') === narrowNames.join('\0');
+  const isAligned = (wide.length === 1 && !needsNames) || wideNames.join('\0') === narrowNames.join('\0');
   // Only a name of its own can find a column in another order or among fewer.
   const areDistinct = [wideNames, narrowNames].every((names) => new Set([...names, '']).size > names.length);
   if (!isAligned && !(areDistinct && narrowNames.every((name) => wideNames.includes(name)))) return undefined;

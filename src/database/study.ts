@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
+import type { PassOptions } from '../analysis/pass/context.js';
 import type { Procedure } from './catalog.js';
-import type { Insight } from './insight.js';
+import type { SetOptions } from './inference/alternatives.js';
+import type { DraftHints } from './inference/hints.js';
 
 /** What reading a routine's body, and asking the server about its statements, has found. */
 export interface Study {
@@ -11,14 +13,12 @@ export interface Study {
   /** False where an earlier answer still held. */
   readonly wasProbed: boolean;
   /** Where it was asked for. */
-  readonly insight?: Insight;
+  readonly hints?: DraftHints;
 }
 
-export interface StudyOptions {
-  /** Types SQL that a routine builds, and every form of PostgreSQL's cursors. */
-  readonly typesAll?: boolean;
-  /** Alternatives whose columns differ in name are different results. */
-  readonly separateAlternatives?: boolean;
+export interface StudyOptions extends SetOptions {
+  /** The texts that every binding of a routine gives to a parameter, by its name in lower case. */
+  readonly fixed?: (procedure: Procedure) => ReadonlyMap<string, readonly string[]>;
   /** The routine as a lock file has it. Its sets are kept where nothing that they depend on has changed. */
   readonly earlier?: (procedure: Procedure) => Procedure | undefined;
   /** Called as each routine is done. */
@@ -26,13 +26,13 @@ export interface StudyOptions {
   /** Only reads the bodies. */
   readonly withoutProbes?: boolean;
   /** Also finds what a map could say. That needs every probe, so it goes without `earlier`. */
-  readonly withInsight?: boolean;
+  readonly withHints?: boolean;
 }
 
 export const PROBE_MS = 10_000;
 
 // Raise this when the same body would be learnt differently, so that lock files are learnt anew.
-const READER = 2;
+const READER = 3;
 
 /** Equal for bodies that differ in layout only. */
 export function digestOf(body: string): string {
@@ -66,17 +66,30 @@ export class Dependencies {
     return names;
   }
 
-  digest({ parameters, resultSets }: Procedure, texts: readonly string[]): string {
+  digest({ parameters, resultSets }: Partial<Procedure>, texts: readonly string[]): string {
     const digests = [...this.closure(texts)].sort().map((name) => this.#known.get(name)!.digest);
     return digestOf([READER, JSON.stringify([parameters, resultSets]), ...texts, ...digests].join('\n'));
   }
 }
 
 /** The earlier sets, where they still hold. An unknown one is tried again, since a right may have been granted. */
-export function stillValid(earlier: Procedure | undefined, digest: string): Procedure['learnt'] {
+export function stillValid(
+  earlier: Procedure | undefined,
+  digest: string,
+): Pick<Procedure, 'learnt' | 'flow'> | undefined {
   return earlier?.learntFrom === digest && earlier.learnt?.every(({ unknown }) => !unknown)
-    ? earlier.learnt
+    ? { learnt: earlier.learnt, flow: earlier.flow }
     : undefined;
+}
+
+export function passOptions(procedure: Procedure, { typesAll, fixed }: StudyOptions): PassOptions {
+  return { typesAll, fixed: typesAll ? fixed?.(procedure) : undefined };
+}
+
+/** The options, as far as they change what is learnt. */
+export function spellOptions(procedure: Procedure, options: StudyOptions): string {
+  const { typesAll = false, fixed = [] } = passOptions(procedure, options);
+  return JSON.stringify([typesAll, options.separateAlternatives ?? false, [...fixed]]);
 }
 
 /** Runs work on each item, a few at a time, and keeps their order. */

@@ -50,7 +50,7 @@ function resultsOf({ sets, procedure }: Routine): Entry[] {
   ];
 }
 
-function pagingOf({ procedure, insight, sets: [first], isQuery }: Routine): Entry[] {
+function pagingOf({ procedure, hints, sets: [first], isQuery }: Routine): Entry[] {
   const counts = procedure.parameters.filter(
     ({ type, direction }) => direction === 'in' && /^(?:Big)?Int$/.test(shapeOf(type).scalar),
   );
@@ -73,7 +73,7 @@ function pagingOf({ procedure, insight, sets: [first], isQuery }: Routine): Entr
     ...(firstPage === undefined ? { offset: start, limit: size } : { page: start, size, firstPage }),
     total: total && total.direction !== 'in' ? total.name : undefined,
   });
-  const { paging } = insight;
+  const { paging } = hints;
   if (paging)
     return [
       {
@@ -103,19 +103,14 @@ function pagingOf({ procedure, insight, sets: [first], isQuery }: Routine): Entr
 }
 
 /** `shared` are filled for the whole map, or may come to be. An entry of the binding's own would undo that. */
-function parametersOf(
-  { procedure, insight }: Routine,
-  shared: ReadonlySet<string>,
-  isPaged: boolean,
-): Entry[] {
+function parametersOf({ procedure, hints }: Routine, shared: ReadonlySet<string>, isPaged: boolean): Entry[] {
   const entries = procedure.parameters.flatMap(({ name, role, direction, hasDefault, type }): Entry[] => {
     const own = name.toLowerCase();
-    if (role || !name || (isPaged && (own === insight.paging?.start || own === insight.paging?.size)))
-      return [];
+    if (role || !name || (isPaged && (own === hints.paging?.start || own === hints.paging?.size))) return [];
     const nullable =
-      (direction === 'in' && hasDefault === false && isScalarType(type) && insight.nullTested.has(own)) ||
+      (direction === 'in' && hasDefault === false && isScalarType(type) && hints.nullTested.has(own)) ||
       undefined;
-    const description = insight.parameterComments.get(own);
+    const description = hints.parameterComments.get(own);
     if (shared.has(fold(name)))
       return nullable
         ? [{ key: name, value: { nullable }, isOff: true, note: 'would win over a claim for the whole map' }]
@@ -170,9 +165,9 @@ function batchOf({ sets: [first], procedure }: Routine): Entry[] {
 }
 
 export function bindingEntry(routine: Routine, shared: ReadonlySet<string>): Entry {
-  const { name: key, spelt, withheld, procedure, insight, sets } = routine;
+  const { name: key, spelt, withheld, procedure, hints, sets } = routine;
   if (withheld) return { key, value: spelt, isOff: true, note: withheld };
-  const description = procedure.description ? undefined : insight.description;
+  const description = procedure.description ? undefined : hints.description;
   const paging = pagingOf(routine);
   const results = resultsOf(routine);
   const entries = [

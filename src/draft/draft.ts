@@ -1,8 +1,9 @@
-import { NO_INSIGHT } from '../database/insight.js';
+import { NO_HINTS } from '../database/inference/hints.js';
 import type { LearntColumn } from '../database/learnt.js';
 import type { Study } from '../database/study.js';
 import type { Entry } from '../map/entries.js';
 import type { GatewayMap } from '../map/schema.js';
+import { hidesFailure } from '../plan/ambiguity.js';
 import { fold } from '../plan/matching.js';
 import type { Operation, Plan } from '../plan/plan.js';
 import { RESERVED } from '../plan/planner.js';
@@ -13,7 +14,8 @@ import { bindingEntry } from './bindings.js';
 import type { Decision, DraftType, Routine } from './model.js';
 import { typeOfTable } from './nouns.js';
 import { draftRelations } from './relations.js';
-import { isSecret, soundsSecret } from './secrets.js';
+import { soundsSecret } from '../values/secrets.js';
+import { isSecret } from './secrets.js';
 import { draftSets } from './sets.js';
 import { sharedParameters } from './shared-parameters.js';
 import { draftTypes } from './types.js';
@@ -40,8 +42,9 @@ export interface Draft {
   readonly decisions: readonly Decision[];
 }
 
-function dangerOf({ insight, procedure, sets }: Routine): string | undefined {
-  if (insight.runs) return `it runs its argument ${insight.runs} as SQL`;
+function dangerOf({ hints, procedure, sets }: Routine): string | undefined {
+  if (hints.injectableParameter) return `it runs its argument ${hints.injectableParameter} as SQL`;
+  if (hidesFailure(procedure)) return 'its CATCH block sends an error that nothing tells from success';
   const output = procedure.parameters.find(
     (parameter) => parameter.direction !== 'in' && isSecret(parameter),
   );
@@ -62,20 +65,20 @@ function dangerOf({ insight, procedure, sets }: Routine): string | undefined {
 }
 
 function routineOf({ name, spelt, study, bound }: Candidate, utc: boolean): Routine {
-  const insight = study.insight ?? NO_INSIGHT;
+  const hints = study.hints ?? NO_HINTS;
   const isQuery = bound ? bound.kind === 'query' : study.readsOnly;
   const routine: Routine = {
     name,
     spelt,
     procedure: bound?.procedure ?? study.procedure,
-    insight,
+    hints,
     isQuery,
     bound,
     sets: [],
     withheld: undefined,
   };
   routine.sets.push(...draftSets(routine, utc));
-  if (!bound) routine.withheld = dangerOf(routine) ?? (insight.isHelper ? HELPER : undefined);
+  if (!bound) routine.withheld = dangerOf(routine) ?? (hints.isHelper ? HELPER : undefined);
   return routine;
 }
 
@@ -128,9 +131,9 @@ function secretsOf(
 
 /** In the order of schema, subject and name, with a heading before each subject. */
 function grouped(routines: readonly Routine[], shared: ReadonlySet<string>, hasSchemas: boolean): Entry[] {
-  const headingOf = ({ procedure, insight, sets, isQuery }: Routine): string => {
+  const headingOf = ({ procedure, hints, sets, isQuery }: Routine): string => {
     const read = sets.find(({ table }) => table)?.table ?? sets[0]?.facts.filters[0]?.origin.use.table;
-    const table = isQuery ? (read ?? insight.subject) : (insight.subject ?? read);
+    const table = isQuery ? (read ?? hints.subject) : (hints.subject ?? read);
     return `${hasSchemas ? `${procedure.schema} / ` : ''}${(table && typeOfTable(table.name)) || '~'}`;
   };
   return [...groupBy(routines, headingOf)]

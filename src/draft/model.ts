@@ -1,10 +1,10 @@
 import type { Procedure } from '../database/catalog.js';
-import type { Insight } from '../database/insight.js';
+import type { DraftHints } from '../database/inference/hints.js';
 import type { LearntColumn, LearntSet } from '../database/learnt.js';
 import type { Entry } from '../map/entries.js';
 import type { Operation, RowType } from '../plan/plan.js';
-import type { DatabaseObject } from '../analysis/tsql/library.js';
-import type { Origin, SetFacts } from '../analysis/tsql/set-facts.js';
+import type { DatabaseObject } from '../analysis/catalog.js';
+import type { Origin, SetFacts } from '../analysis/set-facts.js';
 import type { Scalar } from '../values/sql-type.js';
 
 /** A procedure that the map binds, or is about to. */
@@ -13,7 +13,7 @@ export interface Routine {
   /** Its name as the map writes it. */
   readonly spelt: string;
   readonly procedure: Procedure;
-  readonly insight: Insight;
+  readonly hints: DraftHints;
   readonly isQuery: boolean;
   /** Its binding, where the map already has one. */
   readonly bound: Operation | undefined;

@@ -1,5 +1,5 @@
 import type { Parameter } from '../database/catalog.js';
-import type { Origin } from '../analysis/tsql/set-facts.js';
+import type { Origin } from '../analysis/set-facts.js';
 import type { DraftSet } from './model.js';
 import { primaryKeyOf, referencesAmong } from './references.js';
 
@@ -11,7 +11,7 @@ export interface Lookup {
 
 export function lookupOf(set: DraftSet): Lookup | undefined {
   const { routine, facts } = set;
-  const { procedure, insight, bound } = routine;
+  const { procedure, hints, bound } = routine;
   if (!routine.isQuery || routine.withheld || routine.sets[0] !== set || set.columns.length === 0)
     return undefined;
   const keys: Lookup['keys'][number][] = [];
@@ -20,7 +20,7 @@ export function lookupOf(set: DraftSet): Lookup | undefined {
     const input = bound?.inputs.find((one) => one.index === index);
     if (parameter.role || parameter.direction !== 'in' || (bound && input?.from !== 'argument')) continue;
     const origin = facts.filters.find((filter) => filter.parameter === name)?.origin;
-    const isPaging = name === insight.paging?.start || name === insight.paging?.size;
+    const isPaging = name === hints.paging?.start || name === hints.paging?.size;
     const isOptional = input?.from === 'argument' ? !input.required : parameter.hasDefault || isPaging;
     if (origin) keys.push({ parameter, origin });
     else if (!isOptional) return undefined;
@@ -42,7 +42,7 @@ export function givesAll({ set: { routine, facts, table }, keys }: Lookup): bool
   return (
     table === keys[0]!.origin.use.table &&
     !facts.isCut &&
-    referencesAmong(routine.insight.tables).keepsAll(table, facts.required)
+    referencesAmong(routine.hints.tables).keepsAll(table, facts.required)
   );
 }
 

@@ -1,5 +1,5 @@
 import { fold } from '../plan/matching.js';
-import type { DatabaseObject, ForeignKey } from '../analysis/tsql/library.js';
+import type { DatabaseObject, ForeignKey } from '../analysis/catalog.js';
 import { groupBy } from '../values/group-by.js';
 import { wordsOf } from '../values/names.js';
 import { typeOfTable } from './nouns.js';

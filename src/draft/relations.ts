@@ -1,7 +1,7 @@
 import type { Entry } from '../map/entries.js';
 import { fold } from '../plan/matching.js';
 import { mayConvert } from '../plan/shapes.js';
-import type { DatabaseObject, ForeignKey } from '../analysis/tsql/library.js';
+import type { DatabaseObject, ForeignKey } from '../analysis/catalog.js';
 import { groupBy } from '../values/group-by.js';
 import { camelCase, generatedNames } from '../values/names.js';
 import { shapeOf } from '../values/sql-type.js';
@@ -74,7 +74,7 @@ class Linker {
   readonly #fields = new Map<DraftType, Set<string>>();
 
   constructor(routines: readonly Routine[]) {
-    this.#references = referencesAmong(routines[0]?.insight.tables ?? []);
+    this.#references = referencesAmong(routines[0]?.hints.tables ?? []);
     this.#lookups = routines
       .flatMap(({ sets: [first] }) => (first?.type && lookupOf(first)) || [])
       .sort(byMerit);

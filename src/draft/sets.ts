@@ -2,8 +2,8 @@ import { chunkedDocument } from '../database/catalog.js';
 import type { LearntColumn, LearntSet } from '../database/learnt.js';
 import { rowColumnsOf } from '../plan/pairing.js';
 import { setsOf } from '../plan/results.js';
-import type { DatabaseObject } from '../analysis/tsql/library.js';
-import { NO_FACTS, type Origin, type SetFacts } from '../analysis/tsql/set-facts.js';
+import type { DatabaseObject } from '../analysis/catalog.js';
+import { NO_FACTS, type Origin, type SetFacts } from '../analysis/set-facts.js';
 import { groupBy } from '../values/group-by.js';
 import { camelCase, generatedNames } from '../values/names.js';
 import { inUtc, isScalarType, type Scalar, shapeOf } from '../values/sql-type.js';
@@ -78,21 +78,21 @@ function mainTableOf(columns: readonly DraftColumn[]): Pick<DraftSet, 'table' | 
 }
 
 export function draftSets(routine: Routine, utc: boolean): DraftSet[] {
-  const { procedure, insight } = routine;
+  const { procedure, hints } = routine;
   const all = setsOf(procedure);
   return all.flatMap((learnt, at): DraftSet[] => {
     if (learnt.failure) return [];
     const facts =
       procedure.returns === 'value'
         ? { ...NO_FACTS, isSingle: true }
-        : (insight.sets.length === all.length && insight.sets[at]) || NO_FACTS;
+        : (hints.sets.length === all.length && hints.sets[at]) || NO_FACTS;
     const scalar = scalarOf(routine, learnt, facts, utc);
     const known = (scalar ? undefined : rowColumnsOf(learnt)) ?? [];
     const generated = generatedNames(known.map(({ name }) => name));
     const columns = known.map((column, position) => ({
       ...column,
       key: camelCase(column.name) === generated[position] ? column.name : generated[position]!,
-      origin: originOf(column, facts, insight.tables),
+      origin: originOf(column, facts, hints.tables),
     }));
     const isDocument = learnt.format !== undefined || chunkedDocument(learnt.columns ?? []) !== undefined;
     const many = !facts.isSingle && !(scalar && isDocument);

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { END } from '../analysis/flow.js';
+import type { Term } from '../analysis/terms.js';
 import { type Engine, identityOf, type Procedure } from '../database/catalog.js';
 import type { LearntColumn } from '../database/learnt.js';
 import { type Kind, SCALAR_OF_KIND, type ScalarType } from '../values/sql-type.js';
@@ -52,8 +54,11 @@ const type = z.union([
 ]);
 
 const column = z.object({ name: z.string(), nullable: z.boolean().optional(), type });
+const keys = z.record(z.string(), z.array(z.string())).optional();
+const lineage = { derivedFrom: z.array(z.string()).optional(), keys };
 const learntColumn: z.ZodType<LearntColumn> = column.extend({
   from: z.string().optional(),
+  ...lineage,
   partial: z.boolean().optional(),
   json: z
     .lazy(() => z.object({ list: z.boolean(), root: z.string().optional(), columns: z.array(learntColumn) }))
@@ -65,9 +70,40 @@ const learntSet = z.object({
   failure: z.object({ number: z.int().optional(), message: z.int().optional() }).optional(),
   sure: z.boolean().optional(),
   last: z.boolean().optional(),
+  repeats: z.boolean().optional(),
+  replacedInCatch: z.boolean().optional(),
+  isAlternative: z.boolean().optional(),
+  isAmbiguous: z.boolean().optional(),
+  steps: z.array(z.int()).optional(),
+  keys,
   columns: z.array(learntColumn).optional(),
   branches: z.array(z.string()).optional(),
 });
+
+const constant = z.union([z.string(), z.int(), z.boolean(), z.null()]);
+const term: z.ZodType<Term> = z.union([
+  constant,
+  z.object({ parameter: z.string(), otherwise: constant.optional() }),
+  z.lazy(() => z.tuple([z.string()], term)),
+]);
+const flow = z
+  .array(
+    z.object({
+      when: term.optional(),
+      unless: term.optional(),
+      sends: z.int().optional(),
+      any: z.boolean().optional(),
+      isUnlikely: z.boolean().optional(),
+      constants: z.array(z.tuple([z.int(), z.string().nullable()])).optional(),
+      types: z.string().optional(),
+      next: z.array(z.int().min(END)),
+    }),
+  )
+  .min(1)
+  .refine(
+    (steps) => steps.every(({ next }) => next.every((at) => at < steps.length)),
+    'expected the numbers of its own steps',
+  );
 
 const lockSchema = z.object({
   version: z.literal([1, 2, VERSION]),
@@ -87,6 +123,8 @@ const lockSchema = z.object({
       onlyCursors: z.boolean().optional(),
       leavesState: z.boolean().optional(),
       holdsState: z.boolean().optional(),
+      varies: z.boolean().optional(),
+      bodies: z.string().optional(),
       parameters: z.array(
         z.object({
           name: z.string(),
@@ -97,12 +135,15 @@ const lockSchema = z.object({
           variadic: z.boolean().optional(),
           takesInput: z.boolean().optional(),
           type,
+          ...lineage,
         }),
       ),
       sampledFrom: z.string().optional(),
       resultSets: z.array(z.array(column)).optional(),
       learntFrom: z.string().optional(),
       learnt: z.array(learntSet).optional(),
+      valueLineage: z.object(lineage).optional(),
+      flow: flow.optional(),
     }),
   ),
 });
@@ -152,12 +193,13 @@ export function readLock(mapPath: string | undefined): Lock | undefined {
   throw refuse(`${parsed.error.issues[0]?.path.join('.')}: ${parsed.error.issues[0]?.message}`);
 }
 
-/** A parameter or a column takes one line, so that a change to it is one line of a diff. */
+/** A parameter, a column or a step takes one line, so that a change to it is one line of a diff. */
 function format(value: unknown, indent: string): string {
   if (typeof value !== 'object' || value === null || Object.keys(value).length === 0)
     return JSON.stringify(value);
   const own = (value as { type?: { kind: string } }).type;
-  if (own && own.kind !== 'table') return JSON.stringify(value);
+  const isFlat = 'next' in value || (Array.isArray(value) && value.every((item) => typeof item === 'number'));
+  if (isFlat || (own && own.kind !== 'table')) return JSON.stringify(value);
   const inner = `${indent}  `;
   if (Array.isArray(value))
     return `[\n${value.map((item) => inner + format(item, inner)).join(',\n')}\n${indent}]`;

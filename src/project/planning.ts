@@ -14,6 +14,7 @@ import type { Lock } from '../map/lock.js';
 import { type MapFile, readNamedFile } from '../map/read-map.js';
 import { defaultsOf, NEWEST_VERSION } from '../map/versions.js';
 import { findDrift } from '../plan/drift.js';
+import { fixedTexts } from '../plan/fixed-texts.js';
 import { makePlan, type Planned, procedureNamesIn } from '../plan/make-plan.js';
 import { isMiss, ProcedureIndex, sameSignature } from '../plan/matching.js';
 import type { FindProcedure } from '../plan/planner.js';
@@ -51,9 +52,9 @@ export function openFor(file: MapFile, url = file.map.database.url): Promise<Dat
 /** What a map's version decides of a study. A map that is yet to be written is of the newest. */
 export function studyDefaults(
   file: MapFile | undefined,
-): Pick<StudyOptions, 'typesAll' | 'separateAlternatives'> {
+): Pick<StudyOptions, 'typesAll' | 'separateAlternatives' | 'fixed'> {
   const { typesAll, separateAlternatives } = defaultsOf(file?.map ?? { version: NEWEST_VERSION });
-  return { typesAll, separateAlternatives };
+  return { typesAll, separateAlternatives, fixed: file && typesAll ? fixedTexts(file.map) : undefined };
 }
 
 /** A procedure as a map sees it where no study has been made. */

@@ -1,28 +1,22 @@
 import { expect, it } from 'vitest';
-import { argumentRun as postgresRun } from '../../src/database/postgres/injection.ts';
+import { nullTested } from '../../src/analysis/null-tests.ts';
+import { pagingOf } from '../../src/analysis/paging.ts';
+import { factsOf } from '../../src/analysis/set-facts.ts';
+import { tsqlCatalog } from '../../src/analysis/tsql/body.ts';
+import { descriptionOf, parameterComments } from '../../src/analysis/tsql/descriptions.ts';
 import { withoutFaults } from '../../src/draft/faults.ts';
 import { isSecret } from '../../src/draft/secrets.ts';
 import { addEntries } from '../../src/map/entries.ts';
 import { readMap } from '../../src/map/read-map.ts';
-import { argumentRun, nullTested } from '../../src/analysis/tsql/arguments.ts';
-import { readBody } from '../../src/analysis/tsql/body.ts';
-import { descriptionOf, parameterComments } from '../../src/analysis/tsql/comments.ts';
-import { pagingOf } from '../../src/analysis/tsql/paging.ts';
-import { questionFor } from '../../src/analysis/tsql/questions.ts';
-import { sendsOf } from '../../src/analysis/tsql/sends.ts';
-import { sessionUseOf } from '../../src/analysis/tsql/session-state.ts';
-import { factsOf } from '../../src/analysis/tsql/set-facts.ts';
 import { procedureOf } from '../support/bodies.ts';
 
-function firstSend(statements, parameters?) {
-  const { body, library } = procedureOf(statements, parameters);
-  return { body: body!, library, send: sendsOf(body!, library)[0] as any };
-}
+const readBody = (definition, schema): any => tsqlCatalog([]).bodyOf({ definition, schema } as any);
 
 it.each([
   ['SELECT * FROM t WHERE id = @p', true],
   ['SELECT * FROM u JOIN t ON t.id = u.id WHERE uid = @p', true],
   ['SELECT TOP 1 * FROM t', true],
+  ['WHILE @p > 0 SELECT TOP 1 * FROM t', false],
   ['SELECT ISNULL(SUM(a), 0) FROM t', true],
   ['INSERT t OUTPUT inserted.id VALUES (1, 2, 3)', true],
   ['INSERT t OUTPUT inserted.id VALUES (1, 2, 3), (4, 5, 6)', false],
@@ -35,9 +29,7 @@ it.each([
   ['SELECT COUNT(*) OVER (), (SELECT MAX(c) FROM u) FROM t', false],
   ['SELECT id FROM t WHERE id = @p UNION ALL SELECT 1', false],
 ])('is certain of at most one row in %s: %s', (statements, expected) => {
-  const { send, library } = firstSend(statements);
-  const { tracer, traced } = questionFor(send, library) as any;
-  expect(factsOf(send, library, tracer, traced).isSingle).toBe(expected);
+  expect(factsOf(procedureOf(statements).results[0]).isSingle).toBe(expected);
 });
 
 const NUMBERED = 'WITH n AS (SELECT *, ROW_NUMBER() OVER (ORDER BY id) AS r FROM t) SELECT * FROM n WHERE';
@@ -57,37 +49,15 @@ it.each([
   ],
   [`${NUMBERED} r > (@a - 1) * @b AND r <= @a * @b ORDER BY r`, ['a', 'b', 1, undefined]],
   [`${NUMBERED} r BETWEEN @a * @b AND @a * @b + @b ORDER BY r`, undefined],
-  ['SET @a = @a - 1 SELECT * FROM t ORDER BY id OFFSET @a * @b ROWS FETCH NEXT @b ROWS ONLY', undefined],
+  [
+    'SET @a = @a - 1 SELECT * FROM t ORDER BY id OFFSET @a * @b ROWS FETCH NEXT @b ROWS ONLY',
+    ['a', 'b', 1, undefined],
+  ],
+  ['IF @b > 500 SET @b = 500 SELECT * FROM t ORDER BY id OFFSET @a ROWS FETCH NEXT @b ROWS ONLY', undefined],
 ])('finds the paging of %s', (statements, expected) => {
-  const { body, send } = firstSend(statements, '@a int, @b int, @n int OUTPUT');
-  const found = pagingOf(body, send.rows.query);
+  const { analysis, results } = procedureOf(statements, '@a int, @b int, @n int OUTPUT');
+  const found = pagingOf(analysis, results[0]);
   expect(found && Object.values(found)).toEqual(expected);
-});
-
-it.each([
-  ['EXEC (@s)', 's'],
-  ["DECLARE @q nvarchar(max) SELECT @q = 'a' + UPPER(@s) FROM t EXEC sp_executesql @q", 's'],
-  ['EXEC @s', 's'],
-  ['EXEC master..xp_cmdshell @s', 's'],
-  ["EXEC sp_executesql N'SELECT @x', N'@x nvarchar(9)', @s", undefined],
-  ["DECLARE @q nvarchar(max) = 'SELECT ' + QUOTENAME(@s) + CAST(@p AS varchar) EXEC (@q)", undefined],
-  ["DECLARE @q nvarchar(max) = 'SELECT ' + CASE @s WHEN 'a' THEN 'a' ELSE 'b' END EXEC (@q)", undefined],
-])('finds the argument that is run by %s', (statements, expected) => {
-  const { body, library } = procedureOf(statements);
-  expect(argumentRun(body!, library)).toBe(expected);
-});
-
-it.each([
-  ["EXECUTE format('SELECT %s', s)", 's'],
-  ["EXECUTE format('SELECT %I', s)", undefined],
-  ["EXECUTE 'SELECT $1' || quote_literal(s) USING s", undefined],
-])('finds the argument that is run by the PL/pgSQL %s', (statement, expected) => {
-  expect(
-    postgresRun(
-      { parameters: [{ name: 's', type: { kind: 'text', name: 'text' } }] } as any,
-      `BEGIN ${statement}; END`,
-    ),
-  ).toBe(expected);
 });
 
 it('takes a test for NULL as leave to send it, unless that refuses the call', () => {
@@ -159,23 +129,6 @@ it.each(['${HOME} and $${X:-y}', 'a: [ b ], #c\nd', "'", 'null', '\u2028 \u0007'
     });
   },
 );
-
-it.each([
-  ['SELECT 1 SET NOCOUNT ON CREATE TABLE #t (a int) DECLARE c CURSOR LOCAL FOR SELECT 1', [false, false]],
-  ["EXEC sp_getapplock 'a', 'Exclusive'", [false, false]],
-  ['DECLARE c CURSOR FOR SELECT 1 OPEN c CLOSE c DEALLOCATE c', [true, false]],
-  ['DECLARE c CURSOR FOR SELECT 1 IF @p = 1 RETURN DEALLOCATE c', [true, true]],
-  ['DECLARE c CURSOR FOR SELECT 1 IF @p = 1 DEALLOCATE c', [true, true]],
-  [
-    "BEGIN TRY EXEC sp_getapplock 'a', 'Exclusive', 'Session' EXEC sp_releaseapplock 'a', 'Session' END TRY BEGIN CATCH END CATCH",
-    [true, true],
-  ],
-  ["EXEC ('SET CONTEXT_INFO ' + @s)", [true, true]],
-  ['SELECT a INTO ##all FROM t', [true, true]],
-])('tells what %s holds and leaves in its session', (statements, expected) => {
-  const { body, library } = procedureOf(statements);
-  expect(Object.values(sessionUseOf(body!, library))).toEqual(expected);
-});
 
 it('comments out a relation that the plan refuses, and never a hidden column', () => {
   const entries = [

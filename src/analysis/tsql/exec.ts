@@ -1,95 +1,114 @@
-import { Body } from './body.js';
-import { readParameter } from './header.js';
-import type { DatabaseObject, Library } from './library.js';
-import { Source, type Span } from './source.js';
+import type { Argument, Expression, SessionChange, Span, Statement, StatementOf, Target } from '../tree.js';
+import { command, type Located } from './commands.js';
+import { readColumns } from './definitions.js';
+import { type Reader, unknownAt, Unreadable } from './reader.js';
 
-/** What an EXEC runs. */
-export type Callee =
-  /** A procedure, or SQL whose text is constant. */
-  | { readonly kind: 'body'; readonly body: Body; readonly object: DatabaseObject | undefined }
-  /** One of the server's own procedures that send no rows. */
-  | { readonly kind: 'system'; readonly name: string }
-  /** `text` is the expression of SQL that is built at run time. */
-  | { readonly kind: 'unknown'; readonly reason: string; readonly text?: Span };
-
-export interface Exec {
-  readonly callee: Callee;
-  /** The lists of columns of WITH RESULT SETS; undefined in a set's place where it only names a type. */
-  readonly resultSets: readonly (Span | undefined)[] | undefined;
-}
-
+/** The server's own procedures that send no rows. */
 const SILENT =
   /^(?:sp_(?:set_session_context|(?:get|release)applock|xml_(?:prepare|remove)document|(?:add|update|drop)extendedproperty|rename|recompile|refreshview|send_dbmail|start_job|add(?:srv)?rolemember|addmessage)|xp_logevent|pg_sleep)$/;
-const BUILT = 'it runs SQL that is built at run time';
-const MAX_TEXT = 1_000_000;
+/** They run their argument as SQL or as a command. */
+const RUNS_TEXT =
+  /^(?:xp_cmdshell|sp_oa(?:create|method)|sp_msforeach(?:table|db)|sp_execute_external_script)$/;
 
-/** The text of strings and constant variables joined by `+`; undefined where it can vary. */
-function constantText(body: Body, span: Span, seen = new Set<string>()): string | undefined {
-  const { source } = body;
-  let text = '';
-  for (const part of source.split(source.bare(span), '+')) {
-    const { from, to } = source.bare(part);
-    if (to !== from + 1) return undefined;
-    if (source.kind(from) === 'string') text += source.tokens[from]!.text;
-    else {
-      const variable = source.variable(from);
-      const value = variable === undefined || seen.has(variable) ? undefined : body.onlyValueOf(variable);
-      const known = value && seen.size < 50 ? constantText(body, value, seen.add(variable!)) : undefined;
-      if (known === undefined) return undefined;
-      text += known;
-    }
-    if (text.length > MAX_TEXT) return undefined;
-  }
-  return text;
+function readArguments(reader: Reader, span: Span): Argument[] {
+  const { source } = reader;
+  return source.split(span).map(({ from, to }) => {
+    const name = source.key(from + 1) === '=' ? source.variable(from) : undefined;
+    const isOutput = to > from + 1 && /^OUT(?:PUT)?$/.test(source.key(to - 1));
+    const own = { from: name === undefined ? from : from + 2, to: isOutput ? to - 1 : to };
+    const value = reader.expression(own);
+    // A bare word is a string here.
+    if (value.kind !== 'column') return { name, value, isOutput };
+    return { name, value: { kind: 'literal', type: 'string', text: value.parts.join('.'), ...own } };
+  });
 }
 
-function dynamic(body: Body, text: Span, declarations?: Span): Callee {
-  const sql = constantText(body, text);
-  const declared = declarations ? constantText(body, declarations) : '';
-  if (sql === undefined || declared === undefined) return { kind: 'unknown', reason: BUILT, text };
-  const source = new Source(`${declared}\n${sql}`);
-  const start = source.tokens.filter((token) => token.start < declared.length).length;
-  const parameters = source.split({ from: 0, to: start }).map((span) => readParameter(source, span));
-  return { kind: 'body', body: new Body(source, { parameters, body: start }, undefined), object: undefined };
-}
-
-function calleeOf(body: Body, library: Library, span: Span): Callee {
-  const { source } = body;
-  if (source.key(span.from) === '(') {
-    const isRemote = source.find(span, (key) => key === 'AT') < span.to;
-    return isRemote
-      ? { kind: 'unknown', reason: 'it runs SQL on another server' }
-      : dynamic(body, source.inside(span.from));
-  }
-  const name = source.name(source.key(span.from + 1) === '=' ? span.from + 2 : span.from);
-  const last = name?.parts.at(-1)!.toLowerCase() ?? '@';
-  if (!name || last.startsWith('@'))
-    return { kind: 'unknown', reason: 'it calls a procedure whose name is a variable', text: name };
-  if (last === 'sp_executesql' && name.parts.length < 3) {
-    const [text = name, declarations] = source
-      .split({ from: name.to, to: span.to })
-      .map(({ from, to }) => ({ from: source.key(from + 1) === '=' ? from + 2 : from, to }));
-    return dynamic(body, text, declarations);
-  }
-  const object = library.find(name.parts, body.schema);
-  const called = object && library.bodyOf(object);
-  if (called) return { kind: 'body', body: called, object };
-  if (!object && SILENT.test(last)) return { kind: 'system', name: last };
-  return { kind: 'unknown', reason: `it calls ${name.parts.join('.')}, whose body cannot be read` };
-}
-
-/** Reads the EXEC at the start of a span. */
-export function readExec(body: Body, library: Library, { from, to }: Span): Exec {
-  const { source } = body;
-  if (source.key(from + 1) === 'AS')
-    return { callee: { kind: 'system', name: 'execute as' }, resultSets: undefined };
-  const options = source.find({ from, to }, (key) => key === 'WITH');
-  const callee = calleeOf(body, library, { from: from + 1, to: options });
-  const sets = source.find({ from: options, to }, (key) => key === 'SETS') + 1;
-  if (sets > to || source.key(sets) === 'UNDEFINED') return { callee, resultSets: undefined };
+function readResultSets(reader: Reader, span: Span): StatementOf<'procedure'>['resultSets'] {
+  const { source } = reader;
+  const sets = source.find(span, (key) => key === 'SETS') + 1;
+  if (sets > span.to || source.key(sets) === 'UNDEFINED') return undefined;
   const listed = source.key(sets) === '(' ? source.split(source.inside(sets)) : [];
-  return {
-    callee,
-    resultSets: listed.map((set) => (source.key(set.from) === '(' ? source.inside(set.from) : undefined)),
-  };
+  return listed.map(({ from }) =>
+    source.key(from) === '(' ? readColumns(reader, source.inside(from)) : undefined,
+  );
+}
+
+function sessionChangeOf(reader: Reader, name: string, args: readonly Argument[]): SessionChange | undefined {
+  const argument = (own: string, position: number): Expression | undefined =>
+    (args.find((one) => one.name === own) ?? args.filter((one) => !one.name)[position])?.value;
+  const spelt = (value: Expression | undefined): string =>
+    value ? reader.source.cut(value).toLowerCase() : '';
+  if (name === 'sp_set_session_context') return { what: 'context' };
+  if (name.startsWith('sp_xml_'))
+    return { what: `document ${spelt(args[0]?.value)}`, isRelease: name.includes('remove') };
+  if (!name.endsWith('applock')) return undefined;
+  const isRelease = name.includes('release');
+  // An app lock belongs to the transaction, unless its owner is given.
+  const owner = argument('lockowner', isRelease ? 1 : 2);
+  const isForTransaction = !owner || (owner.kind === 'literal' && !/session/i.test(owner.text));
+  return isForTransaction ? undefined : { what: `lock ${spelt(argument('resource', 0))}`, isRelease };
+}
+
+/** Reads the EXEC at `start`, which is the statement itself or gives the rows of an INSERT. */
+export function readExec(
+  reader: Reader,
+  at: Located,
+  start: number,
+  into: Target,
+  isOwn: (parts: readonly string[]) => boolean,
+): Statement[] {
+  const { source } = reader;
+  let from = /^EXEC(?:UTE)?$/.test(source.key(start)) ? start + 1 : start;
+  if (source.key(from) === 'AS') return [command(at, true)];
+  const to = source.find({ from, to: at.to }, (key) => key === 'WITH');
+  const running = { ...at, into, resultSets: readResultSets(reader, { from: to, to: at.to }) };
+  if (source.key(from) === '(') {
+    const [text, ...args] = readArguments(reader, source.inside(from));
+    if (!text) throw new Unreadable();
+    if (source.find({ from, to }, (key) => key === 'AT') === to)
+      return [{ kind: 'execute', text: text.value, args, ...running }];
+    const remote = unknownAt(source, source.inside(from), 'it runs SQL on another server');
+    return [{ kind: 'execute', text: remote, args: [], ...running }];
+  }
+  const status = source.key(from + 1) === '=' ? source.variable(from) : undefined;
+  if (status !== undefined) from += 2;
+  const name = source.name(from);
+  if (!name) throw new Unreadable();
+  const args = readArguments(reader, { from: name.to, to });
+  const last = name.parts.at(-1)!.toLowerCase();
+  if (last.startsWith('@'))
+    return [
+      {
+        kind: 'execute',
+        text: reader.expression({ from, to: name.to }),
+        isName: true,
+        args,
+        status,
+        ...running,
+      },
+    ];
+  if (last === 'sp_executesql' && name.parts.length < 3 && args[0])
+    return [
+      {
+        kind: 'execute',
+        text: args[0].value,
+        declarations: args[1]?.value,
+        args: args.slice(2),
+        status,
+        ...running,
+      },
+    ];
+  if (!SILENT.test(last) || running.resultSets || isOwn(name.parts))
+    return [{ kind: 'procedure', name, args, status, runsText: RUNS_TEXT.test(last), ...running }];
+  const outputs = args.flatMap(({ value, isOutput }) =>
+    isOutput && value.kind === 'variable' ? [value.name] : [],
+  );
+  return [
+    command(at, !last.startsWith('sp_xml_'), sessionChangeOf(reader, last, args)),
+    ...[...outputs, ...(status === undefined ? [] : [status])].map((variable): Statement => {
+      const inputs = args.filter(({ isOutput }) => !isOutput);
+      const value = { kind: 'call', parts: [last], args: inputs, tests: [], from, to } as const;
+      return { kind: 'assign', target: [variable], value, ...at };
+    }),
+  ];
 }

@@ -1,124 +1,174 @@
-import { keywords, MAX_DEPTH, type Name, type Source, type Span } from './source.js';
-
-/** One table, view, function or subquery of a FROM clause. */
-export interface TableSource {
-  readonly name: Name | undefined;
-  readonly subquery: Span | undefined;
-  /** The position of the parenthesis after the alias, which lists new names for the columns. */
-  readonly columnList: number | undefined;
-  /** The name by which its columns are qualified. */
-  readonly alias: string;
-  /** A function, a table's history or the like, whose rows the catalog says nothing certain of. */
-  readonly isOpaque: boolean;
-  /** It is on the outer side of a join, so that any of its columns may be NULL. */
-  isOptional: boolean;
-}
-
-export interface Join {
-  readonly on: Span;
-  /** The tables whose rows the condition chooses. In an outer join, the other side keeps all of its rows. */
-  readonly narrows: readonly TableSource[] | 'all';
-}
+import { type Join, keywords, type Span, type Table } from '../tree.js';
+import { callOf } from './calls.js';
+import { readValues } from './items.js';
+import { expressionsIn, known, namesIn, orUnknown, type Reader, startsQuery, Unreadable } from './reader.js';
 
 const JOINS = keywords('INNER LEFT RIGHT FULL CROSS OUTER JOIN ,');
 const NO_ALIAS = keywords('INNER LEFT RIGHT FULL CROSS OUTER JOIN ON WITH FOR PIVOT UNPIVOT TABLESAMPLE');
-const UNKNOWN = { name: undefined, subquery: undefined, columnList: undefined, alias: '', isOpaque: true };
+const SIDES = new Map<string, Join['side']>([
+  ['LEFT', 'left'],
+  ['OUTER', 'left'],
+  ['RIGHT', 'right'],
+  ['FULL', 'full'],
+]);
+const HINT = /LOCK$|^READ|^INDEX$/;
+const REMOTE = keywords('OPENQUERY OPENROWSET OPENDATASOURCE');
 
-class FromReader {
-  readonly joins: Join[] = [];
-  /** Something was met that changes the columns of all tables, or that could not be read. */
-  isConfused = false;
+class FromParser {
+  at: number;
 
   constructor(
-    private readonly source: Source,
-    private at: number,
-  ) {}
+    private readonly reader: Reader,
+    private readonly span: Span,
+  ) {
+    this.at = span.from;
+  }
+
+  #key(offset = 0): string {
+    return this.at + offset < this.span.to ? this.reader.source.key(this.at + offset) : '';
+  }
 
   #startsJoin(key: string, at: number): boolean {
     // LEFT and RIGHT are functions too.
-    return JOINS.has(key) && (key === ',' || key === 'JOIN' || this.source.key(at + 1) !== '(');
+    return JOINS.has(key) && (key === ',' || key === 'JOIN' || this.reader.source.key(at + 1) !== '(');
   }
 
-  /** Reads tables and joins up to `to`, or up to an ON that belongs to an earlier join. */
-  chain(to: number, depth: number): TableSource[] {
-    const { source } = this;
-    const tables = this.#table(to, depth);
-    while (this.at < to && this.#startsJoin(source.key(this.at), this.at) && !this.isConfused) {
-      const side = source.key(this.at);
-      const word = source.find(
-        { from: this.at, to },
-        (key) => key === 'JOIN' || key === 'APPLY' || key === ',',
-      );
-      const hasOn = source.key(word) === 'JOIN' && side !== 'CROSS';
-      this.at = word + 1;
-      const right = hasOn ? this.chain(to, depth + 1) : this.#table(to, depth);
-      if (side === 'LEFT' || side === 'FULL' || side === 'OUTER')
-        for (const one of right) one.isOptional = true;
-      if (side === 'RIGHT' || side === 'FULL') for (const one of tables) one.isOptional = true;
-      if (hasOn)
-        this.#condition(
-          to,
-          side === 'LEFT' ? right : side === 'RIGHT' ? [...tables] : side === 'FULL' ? [] : 'all',
-        );
-      for (const one of right) tables.push(one);
-    }
-    return tables;
+  #upTo(test: (key: string, at: number) => boolean): number {
+    return this.reader.source.find({ from: this.at, to: this.span.to }, test);
   }
 
-  #condition(to: number, narrows: Join['narrows']): void {
-    if (this.source.key(this.at) !== 'ON') this.isConfused = true;
-    const from = this.at + 1;
-    this.at = this.source.find({ from, to }, (key, at) => key === 'ON' || this.#startsJoin(key, at));
-    this.joins.push({ on: { from, to: this.at }, narrows });
+  /** Reads tables and joins to the end, or up to an ON that belongs to an earlier join. */
+  chain(): Join[] {
+    const { reader } = this;
+    const joins: Join[] = [{ side: 'inner', table: this.#table() }];
+    for (;;) {
+      const key = this.#key();
+      if (key === 'PIVOT' || key === 'UNPIVOT') joins.push({ side: 'inner', table: this.#pivot() });
+      else if (!this.#startsJoin(key, this.at)) return joins;
+      else {
+        const side = SIDES.get(key) ?? 'inner';
+        const word = this.#upTo((one) => one === 'JOIN' || one === 'APPLY' || one === ',');
+        const from = (this.at = word + 1);
+        if (reader.source.key(word) !== 'JOIN' || key === 'CROSS') {
+          joins.push({ side, table: this.#table() });
+          continue;
+        }
+        const inner = reader.nested(() => this.chain());
+        const table: Table =
+          inner.length > 1 ? { kind: 'joins', joins: inner, from, to: this.at } : inner[0]!.table;
+        if (this.#key() !== 'ON') throw new Unreadable();
+        const start = ++this.at;
+        this.at = this.#upTo((one, at) => /^(?:ON|PIVOT|UNPIVOT)$/.test(one) || this.#startsJoin(one, at));
+        joins.push({ side, table, on: reader.expression({ from: start, to: this.at }) });
+      }
+    }
   }
 
-  #table(to: number, depth: number): TableSource[] {
-    const { source, at: from } = this;
-    if (depth > MAX_DEPTH || from >= to) {
-      this.isConfused = true;
-      return [];
-    }
-    const name = source.name(from);
-    const inner = source.key(from) === '(' ? source.inside(from) : undefined;
-    let at = name?.to ?? source.after(from);
-    const isAliased = source.key(at) === 'AS' || (source.isIdentifier(at) && !NO_ALIAS.has(source.key(at)));
-    if (inner && !(isAliased && at < to)) {
-      this.at = inner.from;
-      const tables = this.chain(inner.to, depth + 1);
-      this.at = at;
-      return tables;
-    }
-    const hasArguments = source.key(at) === '(' && !/LOCK$|^READ|^INDEX$/.test(source.key(at + 1));
-    if (source.key(at) === '(') at = source.after(at);
-    // OPENJSON and OPENXML list their columns before the alias.
-    if (hasArguments && source.key(at) === 'WITH') at = source.after(at + 1);
-    if (source.key(at) === 'AS') at++;
-    const hasAlias = at < to && source.isIdentifier(at) && !NO_ALIAS.has(source.key(at));
-    this.at = source.find({ from: at, to }, (key, here) => key === 'ON' || this.#startsJoin(key, here));
-    const rest = { from: at, to: this.at };
-    if (source.find(rest, (key) => key === 'PIVOT' || key === 'UNPIVOT' || key === 'FOR') < rest.to)
-      this.isConfused = true;
-    return [
-      {
-        name,
-        subquery: inner,
-        columnList: inner && source.key(at + 1) === '(' ? at + 1 : undefined,
-        alias: hasAlias ? source.tokens[at]!.text : (name?.parts.at(-1) ?? ''),
-        isOpaque: hasArguments,
-        isOptional: false,
-      },
+  #alias(): { alias?: string; columns?: string[] } {
+    const { source } = this.reader;
+    if (this.#key() === 'AS') this.at++;
+    if (this.at >= this.span.to || !source.isIdentifier(this.at) || NO_ALIAS.has(this.#key())) return {};
+    const alias = source.tokens[this.at++]!.text;
+    if (this.#key() !== '(' || HINT.test(this.#key(1))) return { alias };
+    const columns = namesIn(source, this.at);
+    this.at = source.after(this.at);
+    return { alias, columns };
+  }
+
+  #pivot(): Table {
+    const { reader, at: from } = this;
+    const { source } = reader;
+    const inside = source.inside(from + 1);
+    const [name, list] = ['FOR', 'IN'].map((word) => source.find(inside, (key) => key === word) + 1) as [
+      number,
+      number,
     ];
+    if (source.key(list) !== '(') throw new Unreadable();
+    const [first, listed] = [{ from: inside.from, to: name - 1 }, source.inside(list)];
+    const isPivot = this.#key() === 'PIVOT';
+    this.at = source.after(from + 1);
+    return {
+      kind: 'pivot',
+      values: expressionsIn(reader, isPivot ? first : listed),
+      made: isPivot ? namesIn(source, list) : [source.tokens[first.from]!.text],
+      alias: this.#alias().alias ?? '',
+      from,
+      to: this.at,
+    };
   }
 
-  get position(): number {
-    return this.at;
+  #parenthesized(): Table {
+    const { reader, at: from } = this;
+    const { source } = reader;
+    const inside = source.inside(from);
+    const to = (this.at = source.after(from));
+    const { alias, columns } = this.#alias();
+    if (alias === undefined)
+      return { kind: 'joins', joins: reader.nested(() => readFrom(reader, inside)), from, to };
+    const query =
+      source.key(inside.from) === 'VALUES'
+        ? readValues(reader, inside)
+        : known(startsQuery(source, inside) ? reader.query(inside) : reader.write(inside));
+    return { kind: 'derived', query, alias, columns, from, to };
+  }
+
+  #table(): Table {
+    const { reader, at: from } = this;
+    const { source } = reader;
+    if (this.#key() === '(') return this.#parenthesized();
+    // `::` stands before the old system functions.
+    if (this.#key() === '::') this.at++;
+    const name = this.at < this.span.to ? source.name(this.at) : undefined;
+    if (!name) throw new Unreadable();
+    if (REMOTE.has(this.#key())) throw new Unreadable('it could write, or reach another server');
+    this.at = name.to;
+    const isMethod = this.#key() === '.' && this.#key(2) === '(';
+    if (isMethod) this.at += 2;
+    const hasArguments = this.#key() === '(' && !HINT.test(this.#key(1));
+    const open = this.at;
+    if (hasArguments) this.at = source.after(open);
+    const span = { from, to: this.at };
+    // OPENJSON and OPENXML list their columns before the alias.
+    const listed = hasArguments && this.#key() === 'WITH' && this.#key(1) === '(' ? this.at + 1 : undefined;
+    if (listed !== undefined) this.at = source.after(listed);
+    const isHistory = this.#key() === 'FOR' && this.#key(1) === 'SYSTEM_TIME';
+    if (isHistory) this.#skipHistory();
+    this.#skipHints();
+    const {
+      alias = name.parts.at(-1)!,
+      columns = listed === undefined ? undefined : namesIn(source, listed),
+    } = this.#alias();
+    this.#skipHints();
+    if (!hasArguments) return { kind: 'table', name, alias, isHistory, ...span };
+    const call =
+      source.key(from) === 'CHANGETABLE' || /^(?:CONTAINS|FREETEXT)TABLE$/.test(source.key(from))
+        ? callOf(name)
+        : isMethod
+          ? reader.expression(span)
+          : callOf({ ...name, to: span.to }, expressionsIn(reader, source.inside(open)));
+    return { kind: 'function', call, alias, columns, ...span };
+  }
+
+  /** Its bounds are constants or variables. */
+  #skipHistory(): void {
+    const form = this.#key(2);
+    if (form === 'CONTAINED') this.at = this.reader.source.after(this.at + 4);
+    else this.at += form === 'ALL' ? 3 : form === 'AS' ? 5 : 6;
+  }
+
+  #skipHints(): void {
+    while (/^(?:WITH|TABLESAMPLE|REPEATABLE|\()$/.test(this.#key()))
+      this.at = this.reader.source.after(this.#upTo((key) => key === '('));
   }
 }
 
-export function readFrom(source: Source, span: Span | undefined): { tables: TableSource[]; joins: Join[] } {
-  if (!span) return { tables: [], joins: [] };
-  const reader = new FromReader(source, span.from);
-  const tables = reader.chain(span.to, 0);
-  if (!reader.isConfused && reader.position >= span.to) return { tables, joins: reader.joins };
-  return { tables: [{ ...UNKNOWN, isOptional: true }], joins: [] };
+export function readFrom(reader: Reader, span: Span | undefined): Join[] {
+  if (!span) return [];
+  const joins = orUnknown(reader.source, span, () => {
+    const parser = new FromParser(reader, span);
+    const all = parser.chain();
+    if (parser.at !== span.to) throw new Unreadable();
+    return all;
+  });
+  return Array.isArray(joins) ? joins : [{ side: 'inner', table: joins }];
 }

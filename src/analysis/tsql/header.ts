@@ -1,5 +1,6 @@
+import { keywords, type Span } from '../tree.js';
 import type { Token } from './lexer.js';
-import { keywords, Source, type Span } from './source.js';
+import type { Source } from './source.js';
 
 export interface HeaderParameter extends Span {
   readonly name: string;

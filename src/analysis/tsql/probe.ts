@@ -1,10 +1,14 @@
-import type { Body, TempTable } from './body.js';
-import { hidesWrite } from './effects.js';
-import type { Library } from './library.js';
-import { ctesOf, type Query } from './query.js';
-import type { Frame, Rows } from './sends.js';
-import { isTemporary, keywords, MAX_DEPTH, Source, type Span } from './source.js';
-import { statementsOf, walk } from './statements.js';
+import { remembered } from '../../values/remembered.js';
+import type { Analysis } from '../analyze.js';
+import type { SchemaCatalog } from '../catalog.js';
+import type { Maker, Rows, RowSource } from '../pass/context.js';
+import { makersOf } from '../pass/temp-tables.js';
+import { BUILT, HOLE } from '../pass/text.js';
+import { type Body, keywords, MAX_DEPTH, nodesIn, type Query, selectsOf, type Span } from '../tree.js';
+import type { TsqlBody } from './body.js';
+import { dangerIn } from './probe-check.js';
+import { clausesOf } from './query.js';
+import type { Source } from './source.js';
 
 // A probe asks the server for the columns of one statement. It declares the variables without their values,
 // makes empty stand-ins for the temp tables, and runs the statement with TOP 0.
@@ -12,13 +16,8 @@ import { statementsOf, walk } from './statements.js';
 /** Why no probe can be made. */
 export class Unprobeable extends Error {}
 
-const NO_COLUMN = keywords('CONSTRAINT PRIMARY UNIQUE FOREIGN CHECK INDEX DEFAULT');
-const AFTER_TYPE = keywords(
-  'NULL NOT IDENTITY CONSTRAINT PRIMARY UNIQUE DEFAULT CHECK REFERENCES FOREIGN INDEX PERSISTED',
-);
 const BEFORE_TABLE = keywords('JOIN APPLY');
 const AFTER_FROM = keywords('SELECT WHERE GROUP ORDER HAVING FOR OPTION');
-const FORBIDDEN = keywords('EXEC EXECUTE INSERT UPDATE DELETE TRUNCATE DROP ALTER');
 // A variable cannot have one of the old large types.
 const MODERN = new Map([
   ['text', 'varchar(max)'],
@@ -29,32 +28,41 @@ const MODERN = new Map([
 /** Text that takes the place of some tokens. */
 type Edit = Span & { readonly text: string };
 
+/** Where a text stands: in a body, and among the temp tables that are there. */
+export type Site = Pick<Rows, 'frame' | 'variables'>;
+
+const bodyAt = ({ frame }: Pick<Site, 'frame'>): TsqlBody => frame.body as TsqlBody;
+
 export class ProbeWriter {
   readonly #setUp: string[] = [];
   /** By variable or temp table. Two bodies can each have a variable of one name. */
   readonly #declared = new Map<string, string>();
   #depth = 0;
 
-  constructor(private readonly library: Library) {}
+  constructor(
+    private readonly catalog: SchemaCatalog,
+    private readonly analysis: Analysis,
+  ) {}
 
   /** A span's text with edits, and with the schemas that the routine would find its tables in. */
-  text(frame: Frame, span: Span, edits: readonly Edit[] = [], startsInFrom = false): string {
-    const { source } = frame.body;
-    const all = [...edits, ...this.#qualifiers(frame.body, span, startsInFrom)].sort(
+  text(site: Site, span: Span, edits: readonly Edit[] = [], startsInFrom = false): string {
+    const { source } = bodyAt(site);
+    const all = [...edits, ...this.#qualifiers(bodyAt(site), span, startsInFrom)].sort(
       (a, b) => a.from - b.from || a.to - b.to,
     );
     let text = '';
     let at = span.from;
     for (const edit of [...all, { from: span.to, to: span.to, text: '' }]) {
       if (edit.from < at) continue;
-      this.#declareAllIn(frame, { from: at, to: edit.from });
+      this.#declareAllIn(site, { from: at, to: edit.from });
       text += `${source.cut({ from: at, to: edit.from })} ${edit.text}`;
       at = edit.to;
     }
     return text.trim();
   }
 
-  #qualifiers({ source, schema }: Body, span: Span, startsInFrom: boolean): Edit[] {
+  #qualifiers(body: TsqlBody, span: Span, startsInFrom: boolean): Edit[] {
+    const { source, schemas } = body;
     const edits: Edit[] = [];
     const inFrom = [startsInFrom];
     const callers = [''];
@@ -66,8 +74,8 @@ export class ProbeWriter {
         lastFrom === at - 1 ||
         (inFrom.at(-1) && (before === ',' || at === span.from));
       const name = isTable && source.isIdentifier(at) ? source.name(at) : undefined;
-      const found = name?.parts.length === 1 ? this.library.find(name.parts, schema) : undefined;
-      if (found && !isCte(source, found.name))
+      const found = name?.parts.length === 1 ? this.catalog.find(name.parts, schemas) : undefined;
+      if (found && !isCte(body, found.name))
         edits.push({ from: at, to: at, text: `[${found.schema.replaceAll(']', ']]')}].` });
       // FROM also stands in TRIM(' ' FROM x) and in IS DISTINCT FROM.
       const isFrom = key === 'FROM' && before !== 'DISTINCT' && callers.at(-1) !== 'TRIM';
@@ -83,8 +91,8 @@ export class ProbeWriter {
     return edits;
   }
 
-  #declareAllIn(frame: Frame, { from, to }: Span): void {
-    const { source, types } = frame.body;
+  #declareAllIn(site: Site, { from, to }: Span): void {
+    const { source, types } = bodyAt(site);
     for (let at = from; at < to; at++) {
       const variable = source.variable(at);
       const type = variable === undefined ? undefined : types.get(variable);
@@ -92,12 +100,12 @@ export class ProbeWriter {
       if (type)
         this.#declare(
           name,
-          MODERN.get(source.normal(type)) ?? source.cut(type),
+          MODERN.get(type.toLowerCase()) ?? type,
           source.cut({ from: at, to: at + 1 }),
           countsRows(source, at) ? ' = 1' : '',
         );
       else if (variable !== undefined || (source.isIdentifier(at) && name.startsWith('#')))
-        this.#standIn(frame, name, source.cut({ from: at, to: at + 1 }));
+        this.#standIn(site, name, source.cut({ from: at, to: at + 1 }));
     }
   }
 
@@ -109,65 +117,95 @@ export class ProbeWriter {
     this.#declared.set(name, type);
   }
 
-  #standIn(start: Frame, name: string, written: string): void {
-    const found = tempTableOf(start, name);
-    if (!found || this.#declared.has(name)) return;
+  #standIn(site: Site, name: string, written: string): void {
+    const [creation, ...changes] = makersOf(this.analysis.makers, this.analysis.tableAt(site, name));
+    if (!creation || this.#declared.has(name)) return;
     if (++this.#depth > MAX_DEPTH) throw new Unprobeable('its temp tables are nested too deep');
     this.#declared.set(name, '');
-    const { frame, table } = found;
-    const columns = table.columns.flatMap((list) => columnsIn(frame.body.source, list));
-    if (table.query && columns.length > 0)
-      throw new Unprobeable(`${written} gets columns from both SELECT INTO and ALTER TABLE`);
-    if (table.query) this.#setUp.push(`${this.query(frame, table.query)};`);
-    else
+    const columns = this.#columnsOf([creation, ...changes]);
+    if (creation.kind !== 'rows')
       this.#setUp.push(
-        `${name.startsWith('@') ? `DECLARE ${written} TABLE` : `CREATE TABLE ${written}`} (${columns.join(', ')});`,
+        `${name.startsWith('@') ? `DECLARE ${written} TABLE` : `CREATE TABLE ${written}`} (${columns.map(({ text }) => text).join(', ')});`,
       );
+    else if (creation.rows.source.kind !== 'query') throw new Unprobeable(BUILT);
+    else {
+      // A probe holds no ALTER, so the SELECT INTO makes the added columns too.
+      const added = columns.map(({ name: own, type, text }) =>
+        type ? `, CAST(NULL AS ${type}) AS ${own} ` : `, ${text.replace(/^.*?\sAS\s/is, '')} AS ${own} `,
+      );
+      this.#setUp.push(`${this.query(creation.rows, creation.rows.source, true, added.join(''))};`);
+    }
     this.#depth--;
   }
 
-  /** The query, made to give no row. */
-  query(frame: Frame, query: Query, keepsFormat = true): string {
-    const dropped = [...query.orders, ...(query.format && !keepsFormat ? [query.format] : [])];
-    const edits = [
-      ...query.arms.map(({ top }) => ({ ...top, text: 'TOP 0 ' })),
-      ...dropped.map((span) => ({ ...span, text: '' })),
+  /** Names and types only: a constraint's name could clash with a real call's, and a default could draw from a sequence. */
+  #columnsOf(makers: readonly Maker[]): { name: string; type: string; text: string }[] {
+    const columns = new Map<string, { name: string; type: string; text: string }>();
+    for (const maker of makers) {
+      if (maker.kind === 'rows') continue;
+      const { source } = bodyAt(maker);
+      for (const { name, type, span } of maker.columns) {
+        const [key, text] = [name.toLowerCase(), source.cut(span)];
+        if (maker.frame.built && HOLE.test(text)) {
+          if (this.analysis.options.typesAll)
+            throw new Unprobeable('SQL that is built at run time shapes its temp table');
+        } else if (maker.kind === 'change' && !type) columns.delete(key);
+        else if (maker.kind !== 'change' || columns.has(key))
+          columns.set(key, { name: source.cut({ from: span.from, to: span.from + 1 }), type, text });
+      }
+    }
+    return [...columns.values()];
+  }
+
+  /** The query, made to give no row. `moreItems` go after those of each SELECT. */
+  query(site: Site, query: Query, keepsFormat = true, moreItems = ''): string {
+    const { source } = bodyAt(site);
+    const ordersOf = ({ arms, spans }: Query): Span[] => [
+      ...arms.flatMap((arm) => (arm.kind === 'query' ? ordersOf(arm) : [])),
+      ...(spans?.order ? [spans.order] : []),
     ];
-    return this.text(frame, query, edits);
+    const dropped = [...ordersOf(query), ...(query.format && !keepsFormat ? [query.format] : [])];
+    const ends = moreItems
+      ? selectsOf(query).map((select) => clausesOf(source, select).get('SELECT')!.to)
+      : [];
+    return this.text(site, query, [
+      ...selectsOf(query).map(({ spans }) => ({ ...spans!.top, text: 'TOP 0 ' })),
+      ...ends.map((at) => ({ from: at, to: at, text: moreItems })),
+      ...dropped.map(({ from, to }) => ({ from, to, text: '' })),
+    ]);
   }
 
   /** An OUTPUT clause as a SELECT from its table, under both of the names that the clause has for it. */
-  #output(
-    frame: Frame,
-    { statement, dml: { target, from, output } }: Extract<Rows, { kind: 'output' }>,
-  ): string {
-    const { source } = frame.body;
-    if (!target) throw new Unprobeable('the table of its OUTPUT clause could not be found');
+  #output(site: Site, { write, output }: Extract<RowSource, { kind: 'output' }>): string {
+    const { source } = bodyAt(site);
+    if (!write.table) throw new Unprobeable('the table of its OUTPUT clause could not be found');
     const edits: Edit[] = [];
-    for (let at = output!.from; at < output!.to; at++) {
+    for (let at = output.from; at < output.to; at++) {
       if (source.key(at) !== '$' || source.key(at + 1) !== 'ACTION') continue;
       const isAlone =
-        /^(?:,|OUTPUT)$/.test(source.key(at - 1)) && (at + 2 === output!.to || source.key(at + 2) === ',');
+        /^(?:,|OUTPUT)$/.test(source.key(at - 1)) && (at + 2 === output.to || source.key(at + 2) === ',');
       edits.push({
         from: at,
         to: at + 2,
         text: `CAST(NULL AS nvarchar(10)) ${isAlone ? 'AS [$action]' : ''}`,
       });
     }
-    const ctes = this.text(frame, { from: statement.from, to: ctesOf(source, statement).main });
-    const table = this.text(frame, target, [], true);
-    const others = from ? `, ${this.text(frame, from, [], true)}` : '';
-    return `${ctes} SELECT TOP 0 ${this.text(frame, output!, edits)} FROM ${table} AS inserted, ${table} AS deleted${others}`;
+    const { main, tables } = write.spans!;
+    const ctes = this.text(site, { from: write.from, to: main });
+    const table = this.text(site, write.table, [], true);
+    const others = tables ? `, ${this.text(site, tables, [], true)}` : '';
+    return `${ctes} SELECT TOP 0 ${this.text(site, output, edits)} FROM ${table} AS inserted, ${table} AS deleted${others}`;
   }
 
-  statement(frame: Frame, rows: Exclude<Rows, { kind: 'unknown' }>): string {
-    if (rows.kind === 'query') return this.query(frame, rows.query);
-    if (rows.kind === 'output') return this.#output(frame, rows);
-    const { source } = frame.body;
-    const columns = source.split(rows.columns).map(({ from, to }) => {
-      const end = source.find({ from, to }, (key) => key === 'COLLATE' || AFTER_TYPE.has(key));
-      return `CAST(NULL AS ${source.cut({ from: from + 1, to: end })}) AS ${source.cut({ from, to: from + 1 })}`;
-    });
+  statement(rows: Rows): string {
+    const { source: own } = rows;
+    if (own.kind === 'unknown') throw new Unprobeable(own.reason);
+    if (own.kind === 'query') return this.query(rows, own);
+    if (own.kind === 'output') return this.#output(rows, own);
+    const { source } = bodyAt(rows);
+    const columns = own.columns.map(
+      ({ type, span: { from } }) => `CAST(NULL AS ${type}) AS ${source.cut({ from, to: from + 1 })}`,
+    );
     return `SELECT TOP 0 ${columns.join(', ')}`;
   }
 
@@ -185,59 +223,13 @@ function countsRows(source: Source, at: number): boolean {
   return /^(?:TOP|OFFSET|NEXT|FIRST)$/.test(source.key(source.key(at - 1) === '(' ? at - 2 : at - 1));
 }
 
-export function tempTableOf(start: Frame, name: string): { frame: Frame; table: TempTable } | undefined {
-  for (let frame: Frame | undefined = start; frame; frame = name.startsWith('#') ? frame.caller : undefined) {
-    const table = frame.body.tempTables.get(name);
-    if (table) return { frame, table };
-  }
-  return undefined;
-}
-
-export function columnSpans(source: Source, list: Span): Span[] {
-  return source.split(list).filter(({ from, to }) => from < to && !NO_COLUMN.has(source.key(from)));
-}
-
-/** Names and types only: a constraint's name could clash with a real call's, and a default could draw from a sequence. */
-function columnsIn(source: Source, list: Span): string[] {
-  return columnSpans(source, list).map(({ from, to }) => {
-    const isComputed = source.key(from + 1) === 'AS';
-    const end = source.find({ from: from + 1, to }, (key) =>
-      isComputed ? key === 'PERSISTED' : AFTER_TYPE.has(key),
-    );
-    return source.cut({ from, to: end });
-  });
-}
-
-const cteNames = new WeakMap<Source, Set<string>>();
+const cteNames = new WeakMap<Body, Set<string>>();
 
 /** A common table expression hides a table of its name. */
-function isCte(source: Source, name: string): boolean {
-  if (!cteNames.has(source)) {
-    const to = source.tokens.length;
-    const starts = source.tokens.flatMap(({ key }, at) =>
-      key === 'WITH' && source.isIdentifier(at + 1) ? [at] : [],
-    );
-    const names = starts.flatMap((from) =>
-      ctesOf(source, { from, to }).ctes.map((cte) => cte.name.toLowerCase()),
-    );
-    cteNames.set(source, new Set(names));
-  }
-  return cteNames.get(source)!.has(name.toLowerCase());
-}
-
-/** Why a text is no probe: it may only declare, make temp tables, and select. */
-export function dangerIn(probe: string): string | undefined {
-  const source = new Source(probe);
-  const all = { from: 0, to: source.tokens.length };
-  if (source.some(all, (key, at) => key === 'NEXT' && source.key(at + 1) === 'VALUE'))
-    return 'it draws from a sequence';
-  const isLocal = (at: number): boolean => isTemporary(source.name(at) ?? { parts: [] });
-  let isSafe =
-    !hidesWrite(source, all) &&
-    !source.some(all, (key, at) => FORBIDDEN.has(key) || (key === 'INTO' && !isLocal(at + 1)));
-  for (const statement of statementsOf(source, 0)) isSafe &&= statement.kind === 'simple';
-  walk(statementsOf(source, 0), ({ verb, main }) => {
-    isSafe &&= verb === 'SELECT' || verb === 'DECLARE' || (verb === 'CREATE' && isLocal(main + 2));
+function isCte(body: Body, name: string): boolean {
+  const names = remembered(cteNames, body, () => {
+    const ctes = [...nodesIn(body.statements)].flatMap((node) => ('ctes' in node ? node.ctes : []));
+    return new Set(ctes.map((cte) => cte.name.toLowerCase()));
   });
-  return isSafe ? undefined : 'asking for its columns could write, or reach another server';
+  return names.has(name.toLowerCase());
 }

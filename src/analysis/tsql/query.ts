@@ -1,66 +1,20 @@
-import { type Join, readFrom, type TableSource } from './from.js';
-import { keywords, MAX_DEPTH, type Name, type Source, type Span } from './source.js';
-
-export interface Item extends Span {
-  readonly expression: Span;
-  readonly alias: string | undefined;
-  /** For `*`, the name before it, or none. */
-  readonly star: readonly string[] | undefined;
-}
-
-/** One SELECT of a query, which a UNION can have several of. */
-export interface Arm {
-  /** Its TOP clause, or the empty place for one. */
-  readonly top: Span;
-  readonly items: readonly Item[];
-  readonly into: Name | undefined;
-  readonly from: Span | undefined;
-  readonly tables: readonly TableSource[];
-  readonly joins: readonly Join[];
-  readonly where: Span | undefined;
-  readonly groupBy: Span | undefined;
-}
-
-export interface Cte {
-  readonly name: string;
-  readonly columns: readonly string[] | undefined;
-  readonly query: Span;
-}
-
-export interface Query extends Span {
-  readonly ctes: readonly Cte[];
-  /** Where the first SELECT starts, after the common table expressions. */
-  readonly main: number;
-  readonly arms: readonly Arm[];
-  /** Each ORDER BY, with its OFFSET and FETCH. The query's own comes last. */
-  readonly orders: readonly Span[];
-  readonly order: Span | undefined;
-  /** FOR JSON or FOR XML, with its options. */
-  readonly format: Span | undefined;
-}
+import {
+  type Cte,
+  type Expression,
+  type Format,
+  keywords,
+  type Query,
+  type Select,
+  type Span,
+} from '../tree.js';
+import { readOrder } from './calls.js';
+import { readFrom } from './from.js';
+import { readItems } from './items.js';
+import { known, namesIn, type Reader, Unreadable } from './reader.js';
+import type { Source } from './source.js';
 
 const OPERATORS = keywords('UNION EXCEPT INTERSECT');
 const CLAUSES = keywords('INTO FROM WHERE GROUP HAVING WINDOW');
-const BEFORE_OPERAND = keywords('COLLATE ZONE FOR AND OR NOT DISTINCT');
-
-function itemOf(source: Source, span: Span): Item {
-  const { from, to } = span;
-  const last = to - 1;
-  const text = (at: number): string => source.tokens[at]!.text;
-  const isAlias = (at: number): boolean => source.isIdentifier(at) || source.kind(at) === 'string';
-  const item = (expression: Span, alias?: string): Item => ({ ...span, expression, alias, star: undefined });
-  if (source.key(last) === '*') return { ...item(span), star: source.name(from)?.parts ?? [] };
-  if (isAlias(from) && source.key(from + 1) === '=') return item({ from: from + 2, to }, text(from));
-  if (last <= from || !isAlias(last) || source.key(last) === 'END') return item(span);
-  const before = source.key(last - 1);
-  if (before === 'AS') return item({ from, to: last - 1 }, text(last));
-  const followsOperand = source.kind(last - 1) === 'symbol' ? before === ')' : !BEFORE_OPERAND.has(before);
-  return followsOperand ? item({ from, to: last }, text(last)) : item(span);
-}
-
-export function itemsOf(source: Source, span: Span): Item[] {
-  return source.split(span).flatMap((part) => (part.from < part.to ? [itemOf(source, part)] : []));
-}
 
 /** The TOP clause at a position, which is empty where there is none. */
 export function topAt(source: Source, from: number): Span {
@@ -70,32 +24,65 @@ export function topAt(source: Source, from: number): Span {
   return { from, to: source.key(to) === 'WITH' && source.key(to + 1) === 'TIES' ? to + 2 : to };
 }
 
-function armOf(source: Source, { from: select, to }: Span): Arm {
-  const top = topAt(source, /^(?:ALL|DISTINCT)$/.test(source.key(select + 1)) ? select + 2 : select + 1);
+/** The select list under `SELECT`, and each clause under its keyword. */
+export function clausesOf(source: Source, { from, to }: Span): Map<string, Span> {
+  const top = topAt(source, /^(?:ALL|DISTINCT)$/.test(source.key(from + 1)) ? from + 2 : from + 1);
   const isClause = (key: string, at: number): boolean =>
     CLAUSES.has(key) &&
     !/^(?:\.|WITHIN|DISTINCT|SYSTEM_TIME)$/.test(source.key(at - 1)) &&
     (key !== 'WINDOW' || source.key(at + 2) === 'AS');
-  const clauses = new Map<string, Span>();
-  const itemsEnd = source.find({ from: top.to, to }, isClause);
-  for (let at = itemsEnd; at < to;) {
-    const end = source.find({ from: at + 1, to }, isClause);
-    clauses.set(source.key(at), { from: at + 1, to: end });
-    at = end;
+  const clauses = new Map([['TOP', top]]);
+  for (let [name, start] = ['SELECT', top.to]; start <= to;) {
+    const end = source.find({ from: start, to }, isClause);
+    if (clauses.has(name)) throw new Unreadable();
+    clauses.set(name, { from: start, to: end });
+    [name, start] = [source.key(end), end + 1];
   }
-  const [into, from] = [clauses.get('INTO'), clauses.get('FROM')];
+  return clauses;
+}
+
+function readGroups(reader: Reader, { from, to }: Span, depth = 0): Expression[] {
+  const { source } = reader;
+  return source.split({ from, to: source.find({ from, to }, (key) => key === 'WITH') }).flatMap((part) => {
+    const open = source.find(part, (key) => !/^(?:ALL|ROLLUP|CUBE|GROUPING|SETS)$/.test(key));
+    const isList = source.key(open) === '(' && source.after(open) === part.to && depth < 4;
+    return isList
+      ? readGroups(reader, source.inside(open), depth + 1)
+      : reader.expression({ from: open, to: part.to });
+  });
+}
+
+function readSelect(reader: Reader, span: Span): Select {
+  const { source } = reader;
+  const clauses = clausesOf(source, span);
+  const [top, items, tables, where, group, having] = [
+    'TOP',
+    'SELECT',
+    'FROM',
+    'WHERE',
+    'GROUP',
+    'HAVING',
+  ].map((name) => clauses.get(name));
+  if (!top || !items || items.from === items.to) throw new Unreadable();
+  const isCount = top.from < top.to && source.after(top.from + 1) === top.to;
   return {
-    top,
-    items: itemsOf(source, { from: top.to, to: itemsEnd }),
-    into: into && source.name(into.from),
-    from,
-    ...readFrom(source, from),
-    where: clauses.get('WHERE'),
-    groupBy: clauses.get('GROUP'),
+    kind: 'select',
+    top: isCount ? reader.expression({ from: top.from + 1, to: top.to }) : undefined,
+    items: readItems(reader, items),
+    joins: readFrom(reader, tables),
+    where: where && reader.expression(where),
+    groupBy: group && readGroups(reader, { from: group.from + 1, to: group.to }),
+    hasSubtotals: group && source.some(group, (key) => /^(?:ROLLUP|CUBE|SETS)$/.test(key)),
+    having: having && reader.expression(having),
+    isDistinct: source.key(span.from + 1) === 'DISTINCT',
+    spans: { top, tables },
+    ...span,
   };
 }
 
-export function ctesOf(source: Source, span: Span): { ctes: Cte[]; main: number } {
+/** The common table expressions at the start of a span, and where the statement itself starts. */
+export function readCtes(reader: Reader, span: Span): { ctes: Cte[]; main: number } {
+  const { source } = reader;
   const ctes: Cte[] = [];
   let at = span.from;
   if (source.key(at) !== 'WITH') return { ctes, main: at };
@@ -105,71 +92,75 @@ export function ctesOf(source: Source, span: Span): { ctes: Cte[]; main: number 
     at = listed === undefined ? at + 2 : source.after(listed);
     // XMLNAMESPACES has a list and no query.
     if (source.key(at) !== 'AS') continue;
-    ctes.push({
-      name,
-      columns: listed === undefined ? undefined : namesIn(source, listed),
-      query: source.inside(at + 1),
-    });
+    const columns = listed === undefined ? undefined : namesIn(source, listed);
+    ctes.push({ name, columns, query: reader.query(source.inside(at + 1)) });
     at = source.after(at + 1);
   } while (source.key(at) === ',' && at < span.to);
   return { ctes, main: at };
 }
 
-export function namesIn(source: Source, parenthesis: number): string[] {
-  return source.split(source.inside(parenthesis)).map(({ from }) => source.tokens[from]?.text ?? '');
+function readFormat(source: Source, span: Span): Format {
+  const root = source.find(span, (key) => key === 'ROOT');
+  return {
+    type: source.key(span.from + 1) === 'JSON' ? 'json' : 'xml',
+    isPath: source.key(span.from + 2) === 'PATH',
+    isList: !source.some(span, (key) => key === 'WITHOUT_ARRAY_WRAPPER'),
+    root:
+      root === span.to ? undefined : source.key(root + 1) === '(' ? source.tokens[root + 2]?.text : 'root',
+    ...span,
+  };
 }
 
-/** Undefined where the span is no query that can be read. */
-export function readQuery(source: Source, span: Span, depth = 0): Query | undefined {
-  const { ctes, main } = ctesOf(source, span);
+function readPage(reader: Reader, { from, to }: Span): Pick<Query, 'order' | 'offset' | 'limit'> {
+  const { source } = reader;
+  const isRows = (key: string): boolean => key === 'ROWS' || key === 'ROW';
+  const count = (start: number): Expression =>
+    reader.expression({ from: start, to: source.find({ from: start, to }, isRows) });
+  const [offset, fetch] = ['OFFSET', 'FETCH'].map((word) =>
+    source.find({ from, to }, (key, at) => key === word && !/^(?:BY|,|\.)$/.test(source.key(at - 1))),
+  ) as [number, number];
+  return {
+    order: readOrder(reader, { from: from + 2, to: offset }),
+    offset: offset < to ? count(offset + 1) : undefined,
+    limit: fetch < to ? count(fetch + 2) : undefined,
+  };
+}
+
+/** The query's span ends before its OPTION, FOR BROWSE or a cursor's FOR UPDATE. */
+export function readQuery(reader: Reader, span: Span): Query {
+  const { source } = reader;
+  const { ctes, main } = readCtes(reader, span);
   const upTo = (from: number, test: (key: string, at: number) => boolean): number =>
     source.find({ from, to: span.to }, test);
   const isFormat = (key: string, at: number): boolean =>
     key === 'FOR' && /^(?:JSON|XML)$/.test(source.key(at + 1));
   const isOption = (key: string, at: number): boolean =>
-    key === 'OPTION' || (key === 'FOR' && source.key(at + 1) === 'BROWSE');
+    key === 'OPTION' ||
+    (key === 'WITH' && source.key(at + 1) === 'CHECK') ||
+    (key === 'FOR' && /^(?:BROWSE|UPDATE|READ)$/.test(source.key(at + 1)));
   const end = upTo(main, (key, at) => key === 'ORDER' || isFormat(key, at) || isOption(key, at));
   const formatAt = upTo(end, (key, at) => isFormat(key, at) || isOption(key, at));
   const optionAt = upTo(formatAt, isOption);
 
-  const arms: Arm[] = [];
-  const orders: Span[] = [];
+  const arms: (Select | Query)[] = [];
   for (let from = main; from < end;) {
     const to = source.find({ from, to: end }, (key) => OPERATORS.has(key));
-    if (source.key(from) === 'SELECT') arms.push(armOf(source, { from, to }));
-    else {
-      const whole = source.key(from) === '(' && source.after(from) === to && depth < MAX_DEPTH;
-      const inner = whole ? readQuery(source, source.inside(from), depth + 1) : undefined;
-      if (!inner) return undefined;
-      for (const arm of inner.arms) arms.push(arm);
-      for (const order of inner.orders) orders.push(order);
-    }
+    if (source.key(from) === 'SELECT') arms.push(readSelect(reader, { from, to }));
+    else if (source.key(from) === '(' && source.after(from) === to)
+      arms.push(known(reader.query(source.inside(from))));
+    else throw new Unreadable();
     from = to + (source.key(to + 1) === 'ALL' ? 2 : 1);
   }
-  if (arms.length === 0) return undefined;
+  if (arms.length === 0) throw new Unreadable();
   const order = end < formatAt ? { from: end, to: formatAt } : undefined;
   return {
+    kind: 'query',
+    ctes,
+    arms,
+    ...(order ? readPage(reader, order) : { order: [] }),
+    format: formatAt < optionAt ? readFormat(source, { from: formatAt, to: optionAt }) : undefined,
+    spans: { main, order },
     from: span.from,
     to: optionAt,
-    ctes,
-    main,
-    arms,
-    orders: order ? [...orders, order] : orders,
-    order,
-    format: formatAt < optionAt ? { from: formatAt, to: optionAt } : undefined,
   };
-}
-
-/** True for `SELECT @a = …`, which sends no rows. */
-export function assignsVariables(source: Source, { arms }: Query): boolean {
-  const from = arms[0]!.items[0]?.from ?? -1;
-  return source.kind(from) === 'variable' && source.key(from + 1).endsWith('=');
-}
-
-/** The parts of a condition that must all hold. */
-export function conjunctsOf(source: Source, condition: Span, depth = 0): Span[] {
-  const span = source.bare(condition);
-  if (depth > MAX_DEPTH || source.find(span, (key) => key === 'OR') < span.to) return [span];
-  const parts = source.split(span, 'AND');
-  return parts.length > 1 ? parts.flatMap((part) => conjunctsOf(source, part, depth + 1)) : parts;
 }

@@ -1,23 +1,7 @@
+import type { Name, Span } from '../tree.js';
 import { type Token, tokenize } from './lexer.js';
 
-/** The tokens from one position up to, and without, another. */
-export interface Span {
-  readonly from: number;
-  readonly to: number;
-}
-
-/** A name of one or more parts, such as `dbo.Orders`. */
-export interface Name extends Span {
-  readonly parts: readonly string[];
-}
-
-/** Readers give up beyond this, so that no body can overflow their stack. */
-export const MAX_DEPTH = 100;
-
-export function keywords(list: string): ReadonlySet<string> {
-  return new Set(list.split(/\s+/));
-}
-
+/** A table variable, or a temp table that ends with its procedure. */
 export function isTemporary({ parts }: Pick<Name, 'parts'>): boolean {
   return /^(?:@|#(?!#))/.test(parts.at(-1) ?? '');
 }
@@ -26,6 +10,7 @@ export function isTemporary({ parts }: Pick<Name, 'parts'>): boolean {
 export class Source {
   readonly tokens: readonly Token[];
   readonly #closers = new Map<number, number>();
+  #openers: Map<number, number> | undefined;
   #lineStarts: number[] | undefined;
 
   constructor(readonly text: string) {
@@ -63,17 +48,15 @@ export class Source {
     return (this.#closers.get(at) ?? at) + 1;
   }
 
+  /** The position of the parenthesis that closes at `at`. */
+  opener(at: number): number {
+    this.#openers ??= new Map([...this.#closers].map(([open, close]) => [close, open]));
+    return this.#openers.get(at) ?? at;
+  }
+
   /** What is between the parenthesis at `at` and its partner. */
   inside(at: number): Span {
     return { from: at + 1, to: this.#closers.get(at) ?? at + 1 };
-  }
-
-  /** A span without the parentheses around all of it. */
-  bare(span: Span): Span {
-    let inner = span;
-    while (this.key(inner.from) === '(' && this.after(inner.from) === inner.to)
-      inner = this.inside(inner.from);
-    return inner;
   }
 
   /** The first position outside parentheses and CASE at which `test` holds, or else the span's end. */
@@ -115,15 +98,6 @@ export class Source {
   /** The text as it was written. One that is put together from tokens can crash Babelfish. */
   cut({ from, to }: Span): string {
     return from < to ? this.text.slice(this.tokens[from]?.start, this.tokens[to - 1]?.end) : '';
-  }
-
-  /** The span's tokens in lower case with a space between them, to compare with a pattern. */
-  normal({ from, to }: Span): string {
-    return this.tokens
-      .slice(from, to)
-      .map(({ kind, text }) => (kind === 'variable' ? `@${text}` : kind === 'string' ? "''" : text))
-      .join(' ')
-      .toLowerCase();
   }
 
   line(at: number): number {

@@ -1,236 +1,199 @@
-import { keywords, MAX_DEPTH, type Source, type Span } from './source.js';
+import { type Query, selectsOf, type Span, type Statement, type Target, TOO_DEEP } from '../tree.js';
+import { command, type Located, readCommand } from './commands.js';
+import { readColumns, readDefinition } from './definitions.js';
+import { DML_VERBS, execIn, readTarget } from './dml.js';
+import { readExec } from './exec.js';
 
-export interface Simple extends Span {
-  readonly kind: 'simple';
-  /** Its keyword in upper case, after any common table expressions; `LABEL` for a label. */
-  readonly verb: string;
-  /** The position of that keyword. */
-  readonly main: number;
-}
+import { readParameter } from './header.js';
+import { assignedValue, isAssignment } from './items.js';
+import { clausesOf, topAt } from './query.js';
+import { known, orUnknown, type Reader, Unreadable } from './reader.js';
+import { isTemporary } from './source.js';
+import { type Piece, type Simple, UNREAD } from './splitter.js';
 
-export interface Branch {
-  /** Absent for ELSE. */
-  readonly condition: Span | undefined;
-  readonly body: readonly Statement[];
-}
+const CLIENT = { to: 'client' } as const;
+const DEFINES = /^(?:CREATE|ALTER|DROP|TRUNCATE)$/;
 
-export type Statement =
-  | Simple
-  | { readonly kind: 'if'; readonly branches: readonly Branch[] }
-  | { readonly kind: 'while'; readonly condition: Span; readonly body: readonly Statement[] }
-  | { readonly kind: 'try'; readonly body: readonly Statement[]; readonly handler: readonly Statement[] };
-
-/** The verb of what is nested too deep to be read. */
-export const UNREAD = 'UNREAD';
-
-const STARTS =
-  keywords(`SELECT INSERT UPDATE DELETE MERGE DECLARE SET IF ELSE WHILE BEGIN END RETURN GOTO BREAK
-  CONTINUE EXEC EXECUTE PRINT RAISERROR CREATE ALTER DROP TRUNCATE OPEN CLOSE FETCH DEALLOCATE COMMIT ROLLBACK SAVE
-  WAITFOR GRANT DENY REVOKE USE DBCC BACKUP RESTORE KILL SHUTDOWN RECONFIGURE CHECKPOINT BULK READTEXT WRITETEXT
-  UPDATETEXT REVERT SETUSER`);
-const DML = keywords('SELECT INSERT UPDATE DELETE MERGE');
-const BEFORE_SELECT = keywords('UNION ALL EXCEPT INTERSECT FOR');
-const SIMPLE_BEGIN = keywords('TRAN TRANSACTION DISTRIBUTED DIALOG CONVERSATION');
-const PERMISSIONS = keywords('GRANT DENY REVOKE');
-
-/** T-SQL needs no semicolons, so a statement ends where a keyword can only start the next. */
-class Splitter {
+/** Turns the splitter's pieces into the tree, and notes the type of each variable. */
+export class StatementParser {
+  /** `isOwn` tells a procedure of the database from one of the server's. */
   constructor(
-    private readonly source: Source,
-    private at: number,
+    private readonly reader: Reader,
+    readonly types: Map<string, string>,
+    private readonly isOwn: (parts: readonly string[]) => boolean,
   ) {}
 
-  get #end(): number {
-    return this.source.tokens.length;
+  list(pieces: readonly Piece[]): Statement[] {
+    return pieces.flatMap((piece) => (piece.kind === 'simple' ? this.#simple(piece) : this.#compound(piece)));
   }
 
-  all(): Statement[] {
-    const statements: Statement[] = [];
-    while (this.at < this.#end) {
-      this.#list(statements, 0);
-      // An END too many.
-      this.at++;
+  #locate({ from, to }: Span): Located {
+    return { from, to, line: this.reader.source.line(from) };
+  }
+
+  #compound(piece: Exclude<Piece, Simple>): Statement {
+    const { reader } = this;
+    if (piece.kind === 'try') {
+      const [body, handler] = [this.list(piece.body), this.list(piece.handler)];
+      return { kind: 'try', body, handlers: [handler], ...this.#locate(body[0] ?? { from: 0, to: 0 }) };
     }
-    return statements;
-  }
-
-  #endsBlock(): boolean {
-    return this.source.key(this.at) === 'END' && this.source.key(this.at + 1) !== 'CONVERSATION';
-  }
-
-  #list(into: Statement[], depth: number): Statement[] {
-    while (this.at < this.#end && !this.#endsBlock()) this.#statement(into, depth);
-    return into;
-  }
-
-  #accept(...keys: string[]): boolean {
-    const matches = keys.every((key, offset) => this.source.key(this.at + offset) === key);
-    if (matches) this.at += keys.length;
-    return matches;
-  }
-
-  #one(depth: number): Statement[] {
-    const body: Statement[] = [];
-    if (this.at < this.#end && !this.#endsBlock()) this.#statement(body, depth);
-    while (this.#accept(';'));
-    return body;
-  }
-
-  #condition(): Span {
-    const from = this.at;
-    this.at = this.#endOf('IF', this.source.after(from));
-    return { from, to: this.at };
-  }
-
-  #statement(into: Statement[], depth: number): void {
-    const { source } = this;
-    if (this.#accept(';')) return;
-    if (depth > MAX_DEPTH) {
-      into.push({ kind: 'simple', verb: UNREAD, main: this.at, from: this.at, to: this.#end });
-      this.at = this.#end;
-    } else if (this.#accept('IF')) into.push({ kind: 'if', branches: this.#branches(depth + 1) });
-    else if (this.#accept('WHILE'))
-      into.push({ kind: 'while', condition: this.#condition(), body: this.#one(depth + 1) });
-    else if (this.#accept('BEGIN', 'TRY')) {
-      const body = this.#list([], depth + 1);
-      this.#accept('END', 'TRY');
-      const handler = this.#accept('BEGIN', 'CATCH') ? this.#list([], depth + 1) : [];
-      this.#accept('END', 'CATCH');
-      into.push({ kind: 'try', body, handler });
-    } else if (!SIMPLE_BEGIN.has(source.key(this.at + 1)) && this.#accept('BEGIN')) {
-      if (this.#accept('ATOMIC', 'WITH')) this.at = source.after(this.at);
-      this.#list(into, depth + 1);
-      this.#accept('END');
-    } else into.push(this.#simple());
-  }
-
-  /** A chain of ELSE IF is one statement, however long. */
-  #branches(depth: number): Branch[] {
-    const branches: Branch[] = [];
-    do branches.push({ condition: this.#condition(), body: this.#one(depth) });
-    while (this.#accept('ELSE', 'IF'));
-    if (this.#accept('ELSE')) branches.push({ condition: undefined, body: this.#one(depth) });
-    return branches;
-  }
-
-  #simple(): Simple {
-    const { source, at: from } = this;
-    if (this.#isLabel(from)) {
-      this.at += 2;
-      return { kind: 'simple', verb: 'LABEL', main: from, from, to: this.at };
+    if (piece.kind === 'while') {
+      const condition = reader.expression(piece.condition);
+      return { kind: 'loop', condition, body: this.list(piece.body), ...this.#locate(piece.condition) };
     }
-    const main = source.key(from) === 'WITH' ? this.#afterCtes(from) : from;
-    const verb =
-      source.key(main) === '(' ? 'SELECT' : source.key(main) === 'EXECUTE' ? 'EXEC' : source.key(main);
-    this.at = Math.min(this.#endOf(verb, source.after(main)), this.#end);
-    return { kind: 'simple', verb, main, from, to: this.at };
+    const branches = piece.branches.map(({ condition, body }) => ({
+      condition: condition && reader.expression(condition),
+      body: this.list(body),
+    }));
+    return { kind: 'if', branches, ...this.#locate(piece.branches[0]!.condition!) };
   }
 
-  #afterCtes(from: number): number {
-    const { source } = this;
-    return source.find(
-      { from, to: this.#end },
-      (key, at) => DML.has(key) || key === ';' || (key === '(' && source.key(at - 1) === ')'),
+  #simple(piece: Simple): Statement[] {
+    const { source } = this.reader;
+    const at = this.#locate(piece);
+    const read = orUnknown(source, piece, () => this.#read(piece, at));
+    if (Array.isArray(read)) return read;
+    const hasOutput = DML_VERBS.has(piece.verb) && source.find(piece, (key) => key === 'OUTPUT') < piece.to;
+    return [{ ...read, sendsRows: piece.verb === 'SELECT' || piece.verb === UNREAD || hasOutput, ...at }];
+  }
+
+  #read({ verb, main }: Simple, at: Located): Statement[] {
+    const { reader } = this;
+    const { source } = reader;
+    const rest = { from: main + 1, to: at.to };
+    const label = (position: number): string => source.tokens[position]?.text.toLowerCase() ?? '';
+    if (verb === UNREAD) throw new Unreadable(TOO_DEEP);
+    if (verb === 'SELECT') return this.#select(known(reader.query(at)), at);
+    if (verb === 'EXEC') return readExec(reader, at, main, CLIENT, this.isOwn);
+    if (DML_VERBS.has(verb) && source.key(main + 1) !== 'STATISTICS') return this.#write(verb, main, at);
+    if (verb === 'DECLARE') return this.#declare(at);
+    if (verb === 'SET' && source.kind(main + 1) === 'variable') return this.#set(at);
+    if (DEFINES.test(verb)) return readDefinition(reader, at);
+    if (verb === 'LABEL') return [{ kind: 'label', label: label(main), ...at }];
+    if (verb === 'GOTO') return [{ kind: 'jump', way: 'goto', label: label(main + 1), ...at }];
+    if (verb === 'BREAK' || verb === 'CONTINUE')
+      return [{ kind: 'jump', way: verb === 'BREAK' ? 'break' : 'continue', ...at }];
+    if (verb === 'RETURN') return [...this.#returned(rest, at), { kind: 'jump', way: 'return', ...at }];
+    const isOfKey = /^(?:SYMMETRIC|MASTER|ALL)$/.test(source.key(main + 1));
+    if (/^(?:OPEN|FETCH|CLOSE|DEALLOCATE)$/.test(verb) && !isOfKey) return [this.#cursor(verb, at)];
+    return [readCommand(reader, at)];
+  }
+
+  #returned(span: Span, at: Located): Statement[] {
+    if (span.from >= span.to) return [];
+    return [{ kind: 'yield', value: this.reader.expression(span), ...at }];
+  }
+
+  #select(query: Query, at: Located): Statement[] {
+    const { source } = this.reader;
+    const first = selectsOf(query)[0]!;
+    const clauses = clausesOf(source, first);
+    const [items, into] = [source.split(clauses.get('SELECT')!), clauses.get('INTO')];
+    const rows = (target: Target): Statement => ({ kind: 'rows', source: query, into: target, ...at });
+    const name = into && source.name(into.from);
+    if (name) {
+      const last = name.parts.at(-1)!.toLowerCase();
+      const shared = last.startsWith('##') ? [command(at, true, { what: last })] : [];
+      return [rows({ to: 'new table', name, isTemporary: last.startsWith('#') }), ...shared];
+    }
+    const variables = items.flatMap(
+      ({ from }) => (isAssignment(source, from + 1) && source.variable(from)) || [],
     );
+    if (variables.length === 0) return [rows(CLIENT)];
+    if (variables.length < items.length) throw new Unreadable();
+    if (first.joins.length > 0 || first.where || query.ctes.length > 0)
+      return [rows({ to: 'variables', variables: variables.map((variable) => [variable]) })];
+    return variables.map((variable, index) => ({
+      kind: 'assign',
+      target: [variable],
+      value: first.items[index]!.value,
+      ...at,
+    }));
   }
 
-  #isLabel(at: number): boolean {
-    return this.source.kind(at) === 'word' && this.source.key(at + 1) === ':';
+  #write(verb: string, main: number, at: Located): Statement[] {
+    const { reader } = this;
+    const exec = verb === 'INSERT' ? execIn(reader.source, { from: main, to: at.to }) : at.to;
+    if (exec === at.to) return [{ kind: 'rows', source: known(reader.write(at)), into: CLIENT, ...at }];
+    const { name, columns } = readTarget(reader.source, topAt(reader.source, main + 1).to);
+    return [
+      command(at, !isTemporary(name)),
+      ...readExec(reader, at, exec, { to: 'table', name, columns }, this.isOwn),
+    ];
   }
 
-  #startsCte(at: number): boolean {
-    const { source } = this;
-    const as = source.key(at + 2) === '(' ? source.after(at + 2) : at + 2;
-    return source.isIdentifier(at + 1) && source.key(as) === 'AS' && source.key(as + 1) === '(';
+  /** `from` is where CURSOR, or the options before it, start. */
+  #cursorQuery(cursor: string, from: number, at: Located): Statement {
+    const { reader } = this;
+    const span = { from: reader.source.find({ from, to: at.to }, (key) => key === 'FOR') + 1, to: at.to };
+    const source = known(reader.query(span));
+    return { kind: 'rows', source, into: { to: 'cursor', cursor }, ...at };
   }
 
-  #endOf(verb: string, from: number): number {
-    const { source } = this;
-    // What the statement still lacks: an INSERT its rows, an UPDATE its SET, a GRANT its receiver.
-    let isOpen = verb === 'INSERT' || verb === 'UPDATE' || PERMISSIONS.has(verb);
-    return source.find({ from, to: this.#end }, (key, at) => {
-      const [before, next] = [source.key(at - 1), source.key(at + 1)];
-      if (key === ';') return true;
-      if (before === '.' || (verb === 'MERGE' && key !== 'END')) return false;
-      if (isOpen && PERMISSIONS.has(verb)) isOpen = key !== 'TO' && key !== 'FROM';
-      else if (isOpen && verb === 'UPDATE' && key === 'SET') isOpen = false;
-      else if (isOpen && verb === 'INSERT' && this.#startsRows(at)) isOpen = false;
-      else if (key === 'WITH' && before === 'FOR') return this.#skipsCursorCte(at);
-      else if (key === 'WITH') return this.#startsCte(at);
-      else if (key === '(') return verb === 'IF' && next === 'SELECT' && this.#endsOperand(at - 1);
-      else if (key === 'THROW') return before !== 'AS' && before !== ',' && next !== ',' && next !== 'FROM';
-      else if (at === this.#cursorQuery) return false;
-      else return STARTS.has(key) ? !continues(verb, before, key, next) : this.#isLabel(at);
-      return false;
+  #declare(at: Located): Statement[] {
+    const { reader } = this;
+    const { source } = reader;
+    if (source.kind(at.from + 1) !== 'variable') {
+      const cursor = `cursor ${source.tokens[at.from + 1]?.text.toLowerCase()}`;
+      const isLocal = source.find(at, (key) => key === 'LOCAL') < source.find(at, (key) => key === 'FOR');
+      return [
+        this.#cursorQuery(cursor, at.from, at),
+        ...(isLocal ? [] : [command(at, false, { what: cursor })]),
+      ];
+    }
+    return source.split({ from: at.from + 1, to: at.to }).flatMap((span): Statement[] => {
+      const variable = source.variable(span.from);
+      if (variable === undefined) throw new Unreadable();
+      const { type, hasDefault } = readParameter(source, span);
+      if (source.key(type.from) === 'TABLE') {
+        const columns = readColumns(reader, source.inside(type.from + 1));
+        return [{ kind: 'temp table', action: 'create', name: source.name(span.from)!, columns, ...at }];
+      }
+      if (source.key(type.from) !== 'CURSOR') this.types.set(variable, source.cut(type));
+      // Without a value, a DECLARE in a loop leaves the variable as it is.
+      if (!hasDefault) return [];
+      const from = source.find(span, (key) => key === '=') + 1;
+      return [{ kind: 'assign', target: [variable], value: reader.expression({ from, to: span.to }), ...at }];
     });
   }
 
-  #cursorQuery = -1;
-
-  #skipsCursorCte(at: number): false {
-    this.#cursorQuery = this.#afterCtes(at);
-    return false;
+  #set(at: Located): Statement[] {
+    const { reader } = this;
+    const { source } = reader;
+    const span = { from: at.from + 1, to: at.to };
+    const variable = source.variable(span.from)!;
+    if (source.key(span.from + 2) === 'CURSOR') return [this.#cursorQuery(variable, span.from, at)];
+    // `@document.modify(…)` changes it too.
+    const value = isAssignment(source, span.from + 1)
+      ? assignedValue(reader, span, span.from + 1)
+      : reader.expression(span);
+    return [{ kind: 'assign', target: [variable], value, ...at }];
   }
 
-  #startsRows(at: number): boolean {
-    const key = this.source.key(at);
-    return (
-      /^(?:SELECT|VALUES|EXEC|EXECUTE)$/.test(key) || (key === '(' && this.source.key(at + 1) === 'SELECT')
+  #cursor(verb: string, at: Located): Statement {
+    const { source } = this.reader;
+    const into = source.find(at, (key) => key === 'INTO');
+    const cursor = source.variable(into - 1) ?? `cursor ${source.tokens[into - 1]!.text.toLowerCase()}`;
+    if (verb !== 'FETCH')
+      return command(at, false, verb === 'DEALLOCATE' ? { what: cursor, isRelease: true } : undefined);
+    const variables = source
+      .split({ from: into + 1, to: at.to })
+      .map(({ from }) => [source.variable(from) ?? ''] as const);
+    return { kind: 'fetch', cursor, into: into < at.to ? { to: 'variables', variables } : CLIENT, ...at };
+  }
+
+  /** The body of an inline function: RETURN and a query, with or without parentheses. */
+  inline(from: number): Statement[] {
+    const { source } = this.reader;
+    const span = { from: from + 1, to: source.tokens.findLastIndex(({ key }) => key !== ';') + 1 };
+    const at = this.#locate(span);
+    const query = this.reader.query(
+      source.key(span.from) === '(' && source.after(span.from) === span.to ? source.inside(span.from) : span,
     );
-  }
-
-  #endsOperand(at: number): boolean {
-    const kind = this.source.kind(at);
-    return kind === 'word' || kind === 'symbol' ? /^(?:\)|NULL)$/.test(this.source.key(at)) : true;
-  }
-}
-
-/** True where a keyword that can start a statement is part of this one. */
-function continues(verb: string, before: string, key: string, next: string): boolean {
-  switch (key) {
-    case 'SELECT':
-      return BEFORE_SELECT.has(before);
-    case 'UPDATE':
-    case 'DELETE':
-      return before === 'FOR' || (verb === 'ALTER' && before === 'ON') || (verb === 'IF' && next === '(');
-    case 'SET':
-      return verb === 'ALTER' && (before === 'UPDATE' || before === 'DELETE' || next === '(');
-    case 'FETCH':
-      return before === 'ROW' || before === 'ROWS';
-    case 'MERGE':
-      return next === 'JOIN';
-    case 'IF':
-      return (
-        verb === 'DROP' && next === 'EXISTS' && /^(?:TABLE|INDEX|VIEW|PROC|PROCEDURE|FUNCTION)$/.test(before)
-      );
-    case 'ALTER':
-    case 'DROP':
-      return verb === 'ALTER' && (next === 'COLUMN' || next === 'CONSTRAINT');
-    case 'INSERT':
-      return before === 'BULK';
-    default:
-      return false;
-  }
-}
-
-export function statementsOf(source: Source, from: number): Statement[] {
-  return new Splitter(source, from).all();
-}
-
-/** Calls `visit` for each simple statement, and `test` for each condition, in the order of the text. */
-export function walk(
-  statements: readonly Statement[],
-  visit: (statement: Simple) => void,
-  test?: (condition: Span) => void,
-): void {
-  for (const statement of statements) {
-    if (statement.kind === 'simple') visit(statement);
-    else if (statement.kind === 'try') walk([...statement.body, ...statement.handler], visit, test);
-    else {
-      for (const { condition, body } of statement.kind === 'if' ? statement.branches : [statement]) {
-        if (condition) test?.(condition);
-        walk(body, visit, test);
-      }
-    }
+    return [
+      query.kind === 'unknown'
+        ? { ...query, ...at }
+        : { kind: 'rows', source: query, into: { to: 'return' }, ...at },
+    ];
   }
 }

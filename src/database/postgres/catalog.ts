@@ -1,6 +1,8 @@
 import type { Column } from '../column.js';
 import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
-import { bodyColumn, Effects } from './effects.js';
+import { behaviourOf } from '../inference/behaviour.js';
+import { Bodies } from './bodies.js';
+import { readObjects } from './objects.js';
 import type { Query, TypeRegistry } from './types.js';
 
 interface Entry extends ProcedureName {
@@ -20,16 +22,14 @@ interface RoutineRow {
   readonly description: string | null;
   readonly volatile: boolean;
   readonly body: string | null;
-  readonly language: string;
-  readonly settings: string[] | null;
   readonly overloads: Signature[] | null;
 }
 
 type Signature = Pick<RoutineRow, 'names' | 'types' | 'modes' | 'defaults'>;
 
-export interface LiveEntry extends LiveProcedure, Pick<RoutineRow, 'volatile' | 'returnsSet' | 'language'> {
-  /** The routine's own, where it sets one. */
-  readonly searchPath: string | undefined;
+export interface LiveEntry extends LiveProcedure, Pick<RoutineRow, 'id' | 'volatile' | 'returnsSet'> {
+  /** All routines of its database, as they were when it was read. */
+  readonly bodies: Bodies;
 }
 
 // The server's own spelling of a type leaves out its schema or not, by the search path.
@@ -47,12 +47,21 @@ WHERE p.prokind IN ('f', 'p') AND n.nspname !~ '^pg_|^information_schema$'
   AND has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE')
   AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.classid = 'pg_proc'::regclass AND d.objid = p.oid AND d.deptype = 'e')`;
 
+/** A routine's text. Before PostgreSQL 14, no body was stored as a tree. */
+async function bodyColumn(query: Query): Promise<string> {
+  const [server] = await query<{ version: number }>(
+    "SELECT current_setting('server_version_num')::int AS version",
+  );
+  const text = server!.version >= 140_000 ? 'COALESCE(pg_get_function_sqlbody(p.oid), p.prosrc)' : 'p.prosrc';
+  return `CASE WHEN l.lanname IN ('sql', 'plpgsql') THEN ${text} END`;
+}
+
 const routinesQuery = (body: string): string => `
 SELECT p.oid::int8 AS id, p.prokind = 'p' AS "isProcedure", p.proretset AS "returnsSet",
   p.prorettype::int8 AS "returnType", COALESCE(p.proallargtypes, p.proargtypes::oid[])::int8[] AS types,
   p.proargmodes AS modes, p.proargnames AS names, p.pronargdefaults AS defaults,
   obj_description(p.oid, 'pg_proc') AS description, p.provolatile = 'v' AS volatile,
-  ${body} AS body, l.lanname AS language, p.proconfig AS settings,
+  ${body} AS body,
   (SELECT json_agg(json_build_object('names', q.proargnames, 'modes', q.proargmodes, 'defaults', q.pronargdefaults,
       'types', COALESCE(q.proallargtypes, q.proargtypes::oid[])::int8[]))
     FROM pg_proc q WHERE q.proname = p.proname AND q.pronamespace = p.pronamespace AND q.oid <> p.oid) AS overloads
@@ -153,28 +162,38 @@ export async function readProcedures(
   query: Query,
   types: TypeRegistry,
   names: readonly ProcedureName[],
+  known: readonly Procedure[] = [],
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const routines = await query<RoutineRow>(routinesQuery(await bodyColumn(query)), [
     `{${entries.map(({ id }) => id).join(',')}}`,
   ]);
-  const effects = await Effects.read(query);
+  const bodies = new Bodies(await readObjects(query));
   const rows = new Map(routines.map((row) => [row.id, row]));
-  return entries.flatMap(({ id, ...name }): LiveEntry[] => {
+  const inferred = new Map(known.map((procedure) => [procedure.bodies, procedure]));
+  const live: LiveEntry[] = [];
+  for (const { id, ...name } of entries) {
     const row = rows.get(id);
-    if (!row) return [];
-    const { description, body, volatile, returnsSet, language, settings } = row;
-    const leavesState = effects.leavesState(body, volatile) || undefined;
+    if (!row) continue;
+    const { description, body, volatile, returnsSet } = row;
+    const digest = bodies.code.digest({}, [bodies.objects.routines.get(id)?.definition ?? `${volatile}`]);
+    // Where a lock file has all that is needed, the parser is never loaded.
+    const analysis = inferred.has(digest) || body === null ? undefined : await bodies.analyze(id);
+    const { leavesState, varies } =
+      inferred.get(digest) ??
+      (analysis
+        ? behaviourOf(analysis)
+        : { leavesState: volatile || undefined, varies: volatile || undefined });
     const procedure = {
       ...name,
       description: description ?? undefined,
       leavesState,
+      varies,
+      bodies: digest,
       byPosition: hasRival(row, types) || undefined,
       ...shapeOf(row, name.name, types),
     };
-    const searchPath = settings
-      ?.find((setting) => setting.startsWith('search_path='))
-      ?.replace('search_path=', '');
-    return [{ procedure, body: body ?? undefined, volatile, returnsSet, language, searchPath }];
-  });
+    live.push({ procedure, body: body ?? undefined, id, volatile, returnsSet, bodies });
+  }
+  return live;
 }

@@ -71,3 +71,11 @@ export function classify(error: unknown, sent?: SentCall): DatabaseError {
     details,
   );
 }
+
+/** The error that an EXCEPTION block told of in a row. Only P0001 is sure to carry the author's own words. */
+export function caught(code: number | string, message: string): DatabaseError {
+  const error = new pg.DatabaseError(message, 0, 'error');
+  return classify(
+    Object.assign(error, { code: String(code), routine: code === 'P0001' ? 'exec_stmt_raise' : undefined }),
+  );
+}

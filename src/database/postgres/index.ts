@@ -10,11 +10,12 @@ import { PROBE_MS } from '../study.js';
 import { listProcedures, readProcedures } from './catalog.js';
 import type { Embedded } from './embedded.js';
 import { SETTINGS } from './invocation.js';
+import { caught } from './errors.js';
 import { Link } from './link.js';
 import { PreparedNames } from './prepared.js';
 import { execute, PostgresSession, queryOn, SESSION_ID } from './session.js';
 import { Statement } from './statement.js';
-import { study, type StudySource } from './study.js';
+import type { StudySource } from './study.js';
 import { type Query, TypeRegistry } from './types.js';
 import { readVersions } from './versions.js';
 
@@ -124,7 +125,6 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
 
   const studySource: StudySource = {
     width: Math.min(size, 4),
-    read: withCatalog,
     probe: (sql, searchPath) =>
       sessions.useForTooling((session, closing) =>
         promptly(PROBE_MS, (interrupt) => session.probe(sql, searchPath, interrupt), closing),
@@ -135,24 +135,27 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     engine: 'postgres',
     address,
     listProcedures: () => withCatalog(listProcedures),
-    readProcedures: (names) =>
+    readProcedures: (names, planned) =>
       withCatalog(async (query) => {
         types = await TypeRegistry.read(query);
         prepared.renew();
-        return readProcedures(query, types, names);
+        return readProcedures(query, types, names, planned);
       }),
-    study: (procedures, studyOptions) => study(studySource, procedures, studyOptions),
+    study: async (procedures, studyOptions) =>
+      (await import('./study.js')).study(studySource, procedures, studyOptions),
     readVersions: (names, procedures) =>
       sessions.useMonitor(({ link }, interrupt) => readVersions(queryOn(link, interrupt), names, procedures)),
     stamp: () => withCatalog(async (query) => JSON.stringify(await query(STAMP))),
     trials: async () =>
       (await import('./trials.js')).trialsFor({
         ...studySource,
+        read: withCatalog,
         runScript,
         types: () => types!,
         canCancel: !embedded,
         seesIdleSession: () => sessions.seesIdleSession(),
       }),
+    errorOf: caught,
     runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),

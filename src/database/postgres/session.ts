@@ -18,7 +18,7 @@ import type { Link } from './link.js';
 import { haveSameColumns, OPEN_PORTALS, openAmong, type Portals, withoutCursorColumns } from './portals.js';
 import { isStale, type PreparedNames } from './prepared.js';
 import { Statement } from './statement.js';
-import type { ProbedColumn } from './study.js';
+import type { ProbedColumn } from './learn-sets.js';
 import type { Query, TypeRegistry } from './types.js';
 
 const SET_CONTEXT = 'SELECT set_config(key, value, false) FROM json_each_text($1)';
@@ -233,6 +233,10 @@ export class PostgresSession implements Session {
     const portals = all.map((one) => (one.failure ? [] : this.#collect(one)));
 
     if (listing) {
+      // A cursor that was not opened keeps its place among the others.
+      all.forEach(({ call, result }, at) => {
+        if (call.procedure.returns === 'cursors') result.sets.length = portals[at]!.length;
+      });
       const isOpen = openAmong(listing.firstCell);
       const fetches = all.map((one, at) =>
         portals[at]!.flatMap((names, position) => {

@@ -1,14 +1,17 @@
+import { analyze } from '../../analysis/analyze.js';
+import { postgresCatalog } from '../../analysis/postgres/body.js';
+import { probeOf } from '../../analysis/postgres/probe.js';
 import type { ScalarType, SqlType, Value } from '../../values/sql-type.js';
 import type { Parameter, Procedure } from '../catalog.js';
 import type { Argument, Call } from '../call.js';
 import { COMMON_VALUES, type Trials } from '../trials.js';
-import { RoutineBody } from './cursors.js';
 import type { StudySource } from './study.js';
-import type { TypeRegistry } from './types.js';
+import type { Query, TypeRegistry } from './types.js';
 
 // These routines are made in the session's temporary schema, and end with it.
 
 interface TrialSource extends StudySource {
+  read<T>(work: (query: Query) => Promise<T>): Promise<T>;
   runScript(script: string): Promise<void>;
   types(): TypeRegistry;
   readonly canCancel: boolean;
@@ -22,6 +25,9 @@ SELECT 'PostgreSQL ' || current_setting('server_version') AS version,
   count(*) FILTER (WHERE has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE')) AS routines,
   count(*) AS total
 FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace WHERE n.nspname !~ '^pg_|^information_schema$'`;
+
+const PROBED = `CREATE FUNCTION p(n int, c refcursor) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN OPEN c FOR SELECT n AS id, 'a' AS name; END $$`;
 
 const SET_UP = `
 CREATE TYPE pg_temp.pair AS (n int, t text);
@@ -131,17 +137,19 @@ export async function trialsFor(source: TrialSource): Promise<Trials> {
           ],
         ]),
       ),
-    probe() {
-      const procedure = {
+    async probe() {
+      const object = {
         schema: '',
         name: 'p',
-        parameters: [{ name: 'n', type: int, direction: 'in' }],
+        kind: 'function',
+        definition: PROBED,
+        columns: [],
+        keys: [],
+        foreignKeys: [],
       } as const;
-      const { asked } = new RoutineBody(
-        procedure,
-        "BEGIN OPEN c FOR SELECT n AS id, 'a' AS name; END",
-      ).opens()[0]!;
-      return 'probe' in asked ? source.probe(asked.probe, undefined) : Promise.resolve(asked.reason);
+      const analysis = analyze(object, await postgresCatalog([], []))!;
+      const spec = probeOf(analysis, analysis.results[0]!);
+      return 'probe' in spec ? source.probe(spec.probe, undefined) : spec.reason;
     },
   };
 }

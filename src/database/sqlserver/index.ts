@@ -110,9 +110,9 @@ export function openSqlServer(options: DatabaseOptions): Database {
     engine: 'sqlserver',
     address,
     listProcedures: async () => withCatalog((await import('./catalog/catalog.js')).listProcedures),
-    readProcedures: (names, signaturesOnly) =>
+    readProcedures: (names, planned) =>
       withCatalog(async (source) =>
-        (await import('./catalog/catalog.js')).readProcedures(source, names, signaturesOnly),
+        (await import('./catalog/catalog.js')).readProcedures(source, names, planned !== undefined),
       ),
     study: async (procedures, studyOptions) =>
       (await import('./catalog/study.js')).study(studySource, procedures, studyOptions),
@@ -126,7 +126,7 @@ export function openSqlServer(options: DatabaseOptions): Database {
       ),
     stamp: () => withCatalog(async ({ query, dialect }) => JSON.stringify(await query(dialect.stamp))),
     trials: () => withCatalog(async (source) => (await import('./trials.js')).trialsFor(source, trialSource)),
-    errorOf: (number, message) => classify({ number, message, severity: 16 }),
+    errorOf: (number, message) => classify({ number: Number(number) || 0, message, severity: 16 }),
     runScript,
     run: (calls, runOptions) => sessions.run(calls, runOptions),
     begin: (interrupt, patience) => sessions.begin(interrupt, patience),

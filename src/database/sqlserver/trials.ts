@@ -1,8 +1,7 @@
-import { readBody } from '../../analysis/tsql/body.js';
+import { analyze } from '../../analysis/analyze.js';
+import { tsqlCatalog } from '../../analysis/tsql/body.js';
 import { withSingleQuotes } from '../../analysis/tsql/lexer.js';
-import { Library } from '../../analysis/tsql/library.js';
-import { questionFor } from '../../analysis/tsql/questions.js';
-import { sendsOf } from '../../analysis/tsql/sends.js';
+import { ProbeSpecs } from '../../analysis/tsql/probe-specs.js';
 import { isWritable, type ScalarType, type TableType, type Value } from '../../values/sql-type.js';
 import type { Parameter } from '../catalog.js';
 import type { Argument, Call } from '../call.js';
@@ -149,9 +148,20 @@ export async function trialsFor(source: CatalogSource, prober: TrialSource): Pro
     ownChecks: ownChecksOf(prober, source.dialect),
     table: () => Promise.resolve(table),
     probe() {
-      const library = new Library([]);
-      const asked = questionFor(sendsOf(readBody(withSingleQuotes(PROBED), 'dbo')!, library)[0]!, library);
-      return 'probe' in asked ? prober.probe(asked.probe, null) : Promise.resolve(asked.reason);
+      const definition = withSingleQuotes(PROBED);
+      const object = {
+        schema: 'dbo',
+        name: 'p',
+        kind: 'procedure',
+        definition,
+        columns: [],
+        keys: [],
+        foreignKeys: [],
+      } as const;
+      const catalog = tsqlCatalog([object]);
+      const analysis = analyze(object, catalog)!;
+      const spec = new ProbeSpecs(catalog, analysis).ofRows(analysis.results[0]!);
+      return 'probe' in spec ? prober.probe(spec.probe, null) : Promise.resolve(spec.reason);
     },
   };
 }

@@ -149,7 +149,7 @@ export class DriftWatch {
     const versions = await this.#versionsOf(lists);
     const names = [...new Set(lists.flat())];
     const live = groupBy(
-      names.length > 0 ? await this.database.readProcedures(names, true) : [],
+      names.length > 0 ? await this.database.readProcedures(names, [...this.#routines.keys()]) : [],
       ({ procedure }) => fullName(procedure),
     );
     due.forEach((routine, at) => {

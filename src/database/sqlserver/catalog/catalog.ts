@@ -1,8 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Body } from '../../../analysis/tsql/body.js';
+import { analyze } from '../../../analysis/analyze.js';
 import { type HeaderParameter, readHeader } from '../../../analysis/tsql/header.js';
-import { Library } from '../../../analysis/tsql/library.js';
-import { sessionUseOf } from '../../../analysis/tsql/session-state.js';
 import { Source } from '../../../analysis/tsql/source.js';
 import { adaptValue } from '../../../values/check.js';
 import { groupBy } from '../../../values/group-by.js';
@@ -10,10 +8,12 @@ import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../.
 import type { Column } from '../../column.js';
 import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../../catalog.js';
 import { DatabaseError } from '../../database-error.js';
+import { digestOf } from '../../study.js';
 import { bracket } from '../../quoted-name.js';
 import type { Dialect, Query } from '../dialect.js';
 import { type CatalogRows, type Listed, listing, readRows, type TypeUse } from './catalog-queries.js';
-import { readRoutines } from './library.js';
+import { behaviourOf } from '../../inference/behaviour.js';
+import { type ReadLibrary, readRoutines } from './library.js';
 import type { Collation } from '../tds/collation.js';
 import { typeOf } from '../types.js';
 
@@ -63,7 +63,7 @@ class Assembler {
   constructor(
     rows: CatalogRows,
     private readonly source: CatalogSource,
-    private readonly callable: Library,
+    private readonly callable: ReadLibrary,
   ) {
     this.#types = new Map(rows.types.map((type) => [type.id, type]));
     this.#parameters = groupBy(rows.parameters, (row) => row.owner);
@@ -155,6 +155,7 @@ class Assembler {
     const givesTable = header?.returns && source.some(header.returns, (key) => key === 'TABLE');
     const value = givesTable ? undefined : all.find((row) => row.name === '');
     const base = { ...name, description: this.#descriptions.get(listed.id) ?? undefined };
+    const body = definition.replace(/^.*?\bproc(?:edure)?\b/is, '') || undefined;
     let procedure: Procedure;
     try {
       const cursor =
@@ -171,14 +172,11 @@ class Assembler {
       const resultSets = value
         ? [[{ name: 'value', type: this.#scalar(value) }]]
         : this.#resultSets(listed.id);
-      const state =
-        header && !listed.isFunction
-          ? sessionUseOf(new Body(source, header, name.schema), this.callable)
-          : undefined;
+      const analysis = analyze(this.callable.byId.get(listed.id), this.callable.catalog);
       procedure = {
         ...base,
-        leavesState: state?.leaves || undefined,
-        holdsState: state?.holds || undefined,
+        ...(analysis && behaviourOf(analysis)),
+        bodies: body && digestOf(body),
         returns: listed.isFunction ? (value ? 'value' : 'rows') : undefined,
         parameters,
         resultSets,
@@ -187,11 +185,7 @@ class Assembler {
       if (!(error instanceof Uncallable)) throw error;
       procedure = { ...base, parameters: [], problem: error.message };
     }
-    return {
-      procedure,
-      listed,
-      body: definition.replace(/^.*?\bproc(?:edure)?\b/is, '') || undefined,
-    };
+    return { procedure, listed, body };
   }
 }
 
@@ -218,9 +212,8 @@ async function assemblerFor(
     entries.map(({ listed }) => listed),
     signaturesOnly,
   );
-  // What a procedure leaves in its session depends on those that it calls.
-  const hasCalls = [...rows.definitions.values()].some((text) => /\bexec(?:ute)?\b(?!\s+as\b)/i.test(text));
-  return new Assembler(rows, source, hasCalls ? await readRoutines(query) : new Library([]));
+  // What a routine does depends on those that it calls.
+  return new Assembler(rows, source, await readRoutines(query));
 }
 
 export async function readProcedures(

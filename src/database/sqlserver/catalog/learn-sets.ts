@@ -1,40 +1,23 @@
-import { contradict } from '../../../analysis/tsql/guards.js';
-import { alignColumns } from '../../../analysis/tsql/lineage.js';
-import type { Asked, JsonQuestion, Question, SetQuestion } from '../../../analysis/tsql/questions.js';
-import type { Send } from '../../../analysis/tsql/sends.js';
+import type { AnalyzedResult } from '../../../analysis/analyze.js';
+import { failureOf, lineageOf } from '../../../analysis/lineage.js';
+import { alignColumns, documentOf } from '../../../analysis/pass/columns.js';
+import type { Column as Traced } from '../../../analysis/pass/context.js';
+import { derived } from '../../../analysis/pass/value.js';
+import type { DocumentSpec, ProbeSpec, SetSpec } from '../../../analysis/tsql/probe-specs.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Procedure } from '../../catalog.js';
 import type { Column } from '../../column.js';
+import type { Answered } from '../../inference/alternatives.js';
 import {
   type JsonShape,
   type LearntColumn,
   type LearntSet,
-  mergeAlternatives,
-  setOf,
   signatureOf,
   type StatementColumn,
 } from '../../learnt.js';
 
 /** Runs a probe, and gives its columns or the reason why there are none. */
 export type Probe = (sql: string) => Promise<readonly Column[] | string>;
-
-/** A statement that sends rows, with what was asked about it and what the server said. */
-export interface Answered {
-  readonly send: Pick<Send, 'line' | 'along' | 'guards' | 'isSure' | 'repeats' | 'followsWrites' | 'inCatch'>;
-  readonly question: SetQuestion | undefined;
-  readonly columns: readonly StatementColumn[] | undefined;
-  readonly reason: string | undefined;
-  /** No probe could be made, so it may send no set at all. */
-  readonly isOpaque?: boolean;
-}
-
-/** Statements of which one call runs at most one, and which make one result. */
-export interface Alternatives {
-  readonly members: Answered[];
-  columns: readonly StatementColumn[] | undefined;
-  /** One bit for each member. */
-  mask: bigint;
-}
 
 const JSON_TYPE = { kind: 'json', name: 'json' } as const;
 
@@ -43,15 +26,15 @@ function nestDotted(columns: readonly LearntColumn[]): LearntColumn[] {
   return [...groupBy(columns, ({ name }) => name.split('.')[0]!)].map(([name, members]) => {
     if (members[0]!.name === name) return members[0]!;
     const inner = members.map((member) => ({ ...member, name: member.name.slice(name.length + 1) }));
-    return { name, type: JSON_TYPE, json: { list: false, columns: nestDotted(inner) } };
+    return { name, type: JSON_TYPE, derivedFrom: [], json: { list: false, columns: nestDotted(inner) } };
   });
 }
 
-async function shapeOf(question: JsonQuestion | undefined, probe: Probe): Promise<JsonShape | undefined> {
-  const columns = question && (await columnsOf(question, probe, true));
-  if (!question || typeof columns !== 'object' || columns.some(({ name }) => name === '')) return undefined;
-  const plain = columns.map(({ isNull: _isNull, ...column }) => column);
-  return { list: question.isList, root: question.root, columns: nestDotted(plain) };
+async function shapeOf(spec: DocumentSpec | undefined, probe: Probe): Promise<JsonShape | undefined> {
+  const found = spec && (await columnsOf(spec, probe, true));
+  if (!spec || typeof found !== 'object' || found.columns.some(({ name }) => name === '')) return undefined;
+  const plain = found.columns.map(({ isNull: _isNull, ...column }) => column);
+  return { list: spec.isList, root: spec.root, columns: nestDotted(plain) };
 }
 
 /** Babelfish gives the columns of a view or a subquery in lower case. The text has their spelling. */
@@ -61,103 +44,43 @@ function isLowered(name: string, all: readonly Column[]): boolean {
   );
 }
 
-async function columnsOf(
-  question: Question,
+export async function columnsOf(
+  spec: ProbeSpec,
   probe: Probe,
-  inDocument: boolean,
-): Promise<StatementColumn[] | string> {
-  const described = await probe(question.probe);
+  inDocument = false,
+): Promise<{ columns: StatementColumn[]; traced: Traced[] } | string> {
+  const described = await probe(spec.probe);
   if (typeof described === 'string') return described;
   const traced = alignColumns(
-    question.traced,
+    spec.columns,
     described.map(({ name }) => name),
   );
   const columns: StatementColumn[] = [];
   for (const [at, { name, type }] of described.entries()) {
-    const { origin, notNull, isNull } = traced[at] ?? {};
-    const holdsJson = question.json.has(name.toLowerCase());
+    const { name: spelling = name, value, notNull, isNull, isUnconfirmed } = traced[at]!;
     columns.push({
-      name: isLowered(name, described) ? (traced[at]?.name ?? name) : name,
-      type: holdsJson && inDocument ? JSON_TYPE : type,
+      name: isLowered(name, described) && !isUnconfirmed ? spelling : name,
+      type: spec.json.has(name.toLowerCase()) && inDocument ? JSON_TYPE : type,
       nullable: notNull ? false : undefined,
-      from: origin && `${origin.use.table.schema}.${origin.use.table.name}.${origin.column}`,
-      json: await shapeOf(question.json.get(name.toLowerCase()), probe),
-      isNull,
+      ...lineageOf(value),
+      json: await shapeOf(spec.json.get(name.toLowerCase()), probe),
+      isNull: isUnconfirmed ? undefined : isNull,
     });
   }
-  return columns;
+  return { columns, traced };
 }
 
-export async function answer(send: Answered['send'], asked: Asked, probe: Probe): Promise<Answered> {
-  if ('reason' in asked)
-    return { send, question: undefined, columns: undefined, reason: asked.reason, isOpaque: true };
-  const columns = await columnsOf(asked, probe, false);
-  if (typeof columns === 'string') return { send, question: undefined, columns: undefined, reason: columns };
-  const json = await shapeOf(asked.document, probe);
-  return { send, question: asked, columns: json ? [{ ...columns[0]!, json }] : columns, reason: undefined };
-}
-
-function excludes({ members, mask }: Alternatives, { send }: Answered, all: readonly Answered[]): boolean {
-  if ((send.along & mask) === 0n) return true;
-  return members.every(
-    (member) =>
-      contradict(member.send.guards, send.guards) ||
-      (send.along & (1n << BigInt(all.indexOf(member)))) === 0n,
-  );
-}
-
-function hasSameColumns({ members }: Alternatives, { columns }: Answered): boolean {
-  return members.some(
-    (member) => (member.columns && signatureOf(member.columns)) === (columns && signatureOf(columns)),
-  );
-}
-
-/** A row that tells of an error is only one result with a row of just the same columns. */
-function mayMerge({ members: [first] }: Alternatives, { question }: Answered): boolean {
-  const own = first!.question;
-  return (
-    own !== undefined &&
-    question !== undefined &&
-    !own.failure &&
-    !question.failure &&
-    own.format === question.format
-  );
-}
-
-export function groupAlternatives(all: readonly Answered[]): Alternatives[] {
-  const groups: Alternatives[] = [];
-  all.forEach((one, position) => {
-    const merged = (group: Alternatives): StatementColumn[] | undefined =>
-      group.columns && one.columns && mergeAlternatives(group.columns, one.columns);
-    const group =
-      groups.find((other) => hasSameColumns(other, one) && excludes(other, one, all)) ??
-      groups.find((other) => mayMerge(other, one) && merged(other) && excludes(other, one, all));
-    const bit = 1n << BigInt(position);
-    if (!group) return groups.push({ members: [one], columns: one.columns, mask: bit });
-    group.columns = merged(group) ?? group.columns;
-    group.mask |= bit;
-    return group.members.push(one);
-  });
-  return groups;
-}
-
-export function learntSetOf({ members, columns }: Alternatives): LearntSet {
-  const { send, question, reason } = members[0]!;
-  if (!columns) return { unknown: `line ${send.line}: ${reason}` };
-  const isFailure = members.every((member) => member.question!.failure);
-  // A trigger's rows come before those that follow the last write, and a failed SELECT's before its CATCH's.
-  const isLast =
-    members.every((member) => !member.send.repeats) &&
-    members.some((member) => member.send.followsWrites || member.send.inCatch);
+export async function answer(result: AnalyzedResult, spec: SetSpec, probe: Probe): Promise<Answered> {
+  if ('reason' in spec) return { result, reason: spec.reason, isOpaque: true };
+  const found = await columnsOf(spec.format ? { ...spec, columns: [] } : spec, probe);
+  if (typeof found === 'string') return { result, reason: found };
+  const { format, document, columns } = spec;
+  if (!format) return { result, ...found, failure: failureOf(result, found.traced) };
+  const value = format === 'json' ? documentOf(columns) : derived(columns.map((column) => column.value));
   return {
-    ...setOf(
-      columns,
-      members.map((member) => member.columns!),
-    ),
-    format: question!.format,
-    failure: isFailure ? question!.failure : undefined,
-    sure: members.some((member) => member.send.isSure) || undefined,
-    last: (isLast && !isFailure) || undefined,
+    result,
+    format,
+    columns: [{ ...found.columns[0]!, ...lineageOf(value), json: await shapeOf(document, probe) }],
   };
 }
 
@@ -185,7 +108,11 @@ export function withDescription(
   if (!own)
     return learnt[start]?.columns
       ? learnt
-      : learnt.toSpliced(Math.max(0, start), start < 0 ? 0 : 1, { columns: first });
+      : learnt.toSpliced(Math.max(0, start), start < 0 ? 0 : 1, {
+          columns: first,
+          keys: learnt[start]?.keys,
+          repeats: learnt[start]?.repeats,
+        });
   if (at !== start || own.format) return learnt;
   const columns = own.columns!.map((column, position) =>
     first[position]!.nullable === false ? { ...column, nullable: false } : column,

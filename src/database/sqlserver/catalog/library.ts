@@ -1,4 +1,5 @@
-import { type DatabaseObject, type ForeignKey, Library } from '../../../analysis/tsql/library.js';
+import type { DatabaseObject, ForeignKey, SchemaCatalog } from '../../../analysis/catalog.js';
+import { tsqlCatalog } from '../../../analysis/tsql/body.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Dialect, Query } from '../dialect.js';
 import { readDefinitions } from './definitions.js';
@@ -42,20 +43,22 @@ type ColumnRow = Numbers<'id' | 'position' | 'maxLength' | 'precision' | 'scale'
   readonly isIdentity: boolean;
 };
 
-/** Only the routines and their text. */
-export async function readRoutines(query: Query): Promise<Library> {
+/** Only the routines and views, with their text. */
+export async function readRoutines(query: Query): Promise<ReadLibrary> {
   const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
   const definitions = await readDefinitions(query);
-  const empty = { kind: 'procedure', columns: [], keys: [], foreignKeys: [] } as const;
-  return new Library(
-    listed.flatMap(({ id, schema, name, type }) =>
-      type === 'P' ? [{ ...empty, schema, name, definition: definitions.get(id) }] : [],
-    ),
+  const empty = { columns: [], keys: [], foreignKeys: [] };
+  const byId = new Map(
+    listed.map(({ id, schema, name, type }) => [
+      id,
+      { ...empty, kind: KINDS.get(type) ?? 'function', schema, name, definition: definitions.get(id) },
+    ]),
   );
+  return { catalog: tsqlCatalog([...byId.values()]), byId };
 }
 
 export interface ReadLibrary {
-  readonly library: Library;
+  readonly catalog: SchemaCatalog;
   readonly byId: ReadonlyMap<number, DatabaseObject>;
 }
 
@@ -109,5 +112,5 @@ export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadL
       references: parts.map(({ targetPosition }) => columnAt(target, targetPosition)),
     });
   }
-  return { library: new Library([...byId.values()]), byId };
+  return { catalog: tsqlCatalog([...byId.values()]), byId };
 }

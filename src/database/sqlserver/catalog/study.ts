@@ -1,22 +1,36 @@
-import { readsOnly } from '../../../analysis/tsql/effects.js';
+import { type Analysis, analyze } from '../../../analysis/analyze.js';
+import type { DatabaseObject, SchemaCatalog } from '../../../analysis/catalog.js';
+import { lineageOf } from '../../../analysis/lineage.js';
 import { tokenize } from '../../../analysis/tsql/lexer.js';
-import type { DatabaseObject, Library } from '../../../analysis/tsql/library.js';
-import { type Asked, questionFor, questionForFunction } from '../../../analysis/tsql/questions.js';
-import { sendsOf } from '../../../analysis/tsql/sends.js';
+import { ProbeSpecs, type SetSpec } from '../../../analysis/tsql/probe-specs.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Column } from '../../column.js';
 import type { LiveProcedure, Procedure } from '../../catalog.js';
-import type { LearntSet } from '../../learnt.js';
-import { Dependencies, inTurns, stillValid, type Study, type StudyOptions } from '../../study.js';
-import type { LiveEntry } from './catalog.js';
-import { Insights } from './insight.js';
 import {
   type Alternatives,
-  answer,
   type Answered,
-  describedFirst,
   groupAlternatives,
   learntSetOf,
+  withoutFalseVariants,
+} from '../../inference/alternatives.js';
+import { withOutputLineage } from '../../inference/lineage.js';
+import { withFlow } from '../../inference/stored-flow.js';
+import { type LearntSet, setOf } from '../../learnt.js';
+import {
+  Dependencies,
+  inTurns,
+  passOptions,
+  spellOptions,
+  stillValid,
+  type Study,
+  type StudyOptions,
+} from '../../study.js';
+import type { LiveEntry } from './catalog.js';
+import { Hints } from './hints.js';
+import {
+  answer,
+  columnsOf,
+  describedFirst,
   type Probe,
   withDescription,
   withProbedColumns,
@@ -31,15 +45,6 @@ export interface StudySource {
   probe(sql: string, database: string | null): Promise<readonly Column[] | string>;
 }
 
-const ONLY_SEND = {
-  line: 1,
-  along: 0n,
-  guards: [],
-  isSure: true,
-  repeats: false,
-  followsWrites: false,
-  inCatch: false,
-};
 const UNREADABLE: LearntSet = {
   unknown: 'its body is encrypted or written in .NET, or this login lacks VIEW DEFINITION',
 };
@@ -69,81 +74,121 @@ interface Learning extends Pick<Study, 'procedure' | 'wasProbed'> {
   readonly groups?: readonly Alternatives[];
 }
 
-class Student {
+class RoutineAnalyzer {
   readonly #dependencies: Dependencies;
-  readonly #insights: Insights;
+  readonly #hints: Hints;
 
   constructor(
-    private readonly library: Library,
+    private readonly catalog: SchemaCatalog,
     private readonly probe: Probe,
     private readonly options: StudyOptions,
   ) {
-    this.#insights = new Insights(library);
+    this.#hints = new Hints(catalog);
     const texts = new Map<string, string[]>();
-    for (const [name, objects] of groupBy(library.objects, (one) => one.name.toLowerCase()))
+    for (const [name, objects] of groupBy(catalog.objects, (one) => one.name.toLowerCase()))
       texts.set(name, objects.map(describe));
     this.#dependencies = new Dependencies((name) => texts.get(name) ?? [], namesIn);
   }
 
-  /** Undefined where the body cannot be read. */
-  #questions(object: DatabaseObject | undefined): (readonly [Answered['send'], Asked])[] | undefined {
-    const { library } = this;
-    const body = object && library.bodyOf(object);
-    if (!object || !body) return undefined;
-    if (object.kind === 'function') return [[ONLY_SEND, questionForFunction(object, body, library)]];
-    return sendsOf(body, library).map((send) => [send, questionFor(send, library)]);
-  }
-
   /** No digest sees a change behind a synonym or in another database. */
   #reachesOut(texts: readonly string[]): boolean {
-    const objects = [...this.#dependencies.closure(texts)].flatMap((name) => this.library.named(name));
+    const objects = [...this.#dependencies.closure(texts)].flatMap((name) => this.catalog.named(name));
     const all = [...texts, ...objects.map(({ definition }) => definition ?? '')];
     return (
       objects.some(({ kind }) => kind === 'synonym') || all.some((text) => IN_ANOTHER_DATABASE.test(text))
     );
   }
 
-  async #learn(procedure: Procedure, object: DatabaseObject | undefined): Promise<Learning> {
-    const questions = this.#questions(object);
-    const probes = (questions ?? []).flatMap(([, asked]) => ('probe' in asked ? [asked.probe] : []));
+  async #functionSet(spec: SetSpec): Promise<LearntSet> {
+    const found = 'reason' in spec ? spec.reason : await columnsOf(spec, this.probe);
+    return typeof found === 'string'
+      ? { unknown: `line 1: ${found}` }
+      : { ...setOf(found.columns, [found.columns]), sure: true };
+  }
+
+  async #procedureSets(
+    { resultSets }: Procedure,
+    analysis: Analysis,
+    specs: readonly SetSpec[],
+  ): Promise<Pick<Procedure, 'learnt' | 'flow'> & Pick<Learning, 'groups'>> {
+    const { options } = this;
+    const answers: Answered[] = [];
+    for (const result of analysis.results)
+      answers.push(await answer(result, specs[result.number]!, this.probe));
+    const found = groupAlternatives(withoutFalseVariants(answers), analysis, options).filter(
+      (_, at, all) => !endsUnknownRun(all, at),
+    );
+    const groups = describedFirst(found, learntSetOf, resultSets);
+    if (groups.length > MAX_RESULTS)
+      return { learnt: [{ unknown: `it sends more than ${MAX_RESULTS} results` }] };
+    return {
+      ...withFlow(
+        analysis,
+        groups,
+        groups.map((group) => learntSetOf(group, options)),
+        options,
+      ),
+      groups,
+    };
+  }
+
+  async #learn(
+    procedure: Procedure,
+    object: DatabaseObject | undefined,
+    analysis: Analysis | undefined,
+  ): Promise<Learning> {
+    const maker = analysis && new ProbeSpecs(this.catalog, analysis);
+    const isFunction = object?.kind === 'function';
+    const specs = !maker
+      ? []
+      : isFunction
+        ? [maker.ofFunction(object)]
+        : analysis.results.map((result) => maker.ofRows(result));
+    const probes = specs.flatMap((spec) => ('probe' in spec ? [spec.probe] : []));
     const texts = [object?.definition ?? '', ...new Set(probes)];
-    const learntFrom = this.#dependencies.digest(procedure, texts);
+    const learntFrom = this.#dependencies.digest(procedure, [
+      ...texts,
+      spellOptions(procedure, this.options),
+    ]);
     const kept = this.#reachesOut(texts)
       ? undefined
       : stillValid(this.options.earlier?.(procedure), learntFrom);
-    if (kept) return { procedure: { ...procedure, learntFrom, learnt: kept }, wasProbed: false };
+    if (kept) return { procedure: { ...procedure, learntFrom, ...kept }, wasProbed: false };
 
-    const answers: Answered[] = [];
-    for (const [send, asked] of questions ?? []) answers.push(await answer(send, asked, this.probe));
-    const found = groupAlternatives(answers).filter((_, at, all) => !endsUnknownRun(all, at));
-    const groups = describedFirst(found, learntSetOf, procedure.resultSets);
-    const sets = !questions
-      ? [UNREADABLE]
-      : groups.length > MAX_RESULTS
-        ? [{ unknown: `it sends more than ${MAX_RESULTS} results` }]
-        : groups.map(learntSetOf);
-    const learnt = withDescription(sets, procedure.resultSets);
+    const {
+      learnt: sets,
+      flow,
+      groups = [],
+    } = !analysis
+      ? { learnt: [UNREADABLE] }
+      : isFunction
+        ? { learnt: [await this.#functionSet(specs[0]!)] }
+        : await this.#procedureSets(procedure, analysis, specs);
+    const learnt = withDescription(sets!, procedure.resultSets);
     return {
-      procedure: { ...procedure, learntFrom, learnt },
+      procedure: { ...procedure, learntFrom, learnt, flow },
       wasProbed: probes.length > 0,
       groups: groups.length === learnt.length ? groups : [],
     };
   }
 
-  async study(procedure: Procedure, object: DatabaseObject | undefined): Promise<Study> {
-    const body = object && this.library.bodyOf(object);
-    const reads = procedure.returns !== undefined || (body !== undefined && readsOnly(body, this.library));
+  async analyze(procedure: Procedure, object: DatabaseObject | undefined): Promise<Study> {
+    const analysis = analyze(object, this.catalog, passOptions(procedure, this.options));
     const isKnown =
       procedure.problem !== undefined || procedure.returns === 'value' || this.options.withoutProbes;
-    const { groups = [], ...learnt }: Learning = isKnown
-      ? { procedure, wasProbed: false }
-      : await this.#learn(procedure, object);
+    const {
+      groups = [],
+      procedure: learnt,
+      wasProbed,
+    }: Learning = isKnown ? { procedure, wasProbed: false } : await this.#learn(procedure, object, analysis);
     this.options.progress?.();
+    const value = procedure.returns === 'value' && analysis?.returned[0]?.value;
+    const traced = value ? { ...learnt, valueLineage: lineageOf({ ...value, copy: undefined }) } : learnt;
     return {
-      ...learnt,
-      procedure: withProbedColumns(learnt.procedure),
-      readsOnly: reads,
-      insight: this.options.withInsight ? this.#insights.of(object, groups) : undefined,
+      procedure: withProbedColumns(analysis ? withOutputLineage(traced, analysis) : traced),
+      wasProbed,
+      readsOnly: procedure.returns !== undefined || analysis?.effects.writes === false,
+      hints: this.options.withHints ? this.#hints.of(object, analysis, groups) : undefined,
     };
   }
 }
@@ -158,17 +203,20 @@ export async function study(
   for (const [database, group] of groupBy(entries, ({ listed, procedure }) =>
     procedure.problem ? null : listed.database,
   )) {
-    const { library, byId } = await source.library(database);
+    const { catalog, byId } = await source.library(database);
     const answers = new Map<string, ReturnType<Probe>>();
     const probe: Probe = (sql) => {
       if (!answers.has(sql)) answers.set(sql, source.probe(sql, database));
       return answers.get(sql)!;
     };
-    const student = new Student(library, probe, options);
+    const analyzer = new RoutineAnalyzer(catalog, probe, options);
     await inTurns(group, source.width, async (entry) =>
       studies.set(
         entry,
-        await student.study(entry.procedure, entry.procedure.problem ? undefined : byId.get(entry.listed.id)),
+        await analyzer.analyze(
+          entry.procedure,
+          entry.procedure.problem ? undefined : byId.get(entry.listed.id),
+        ),
       ),
     );
   }

@@ -1,5 +1,3 @@
-import type { Body } from './body.js';
-
 // Turns the comments of a definition into descriptions, without who wrote it and when.
 
 const LABEL = /^(?:description|purpose|summary|desc)\s*:\s*/i;
@@ -64,28 +62,8 @@ export function descriptionIn(before: string, inside: string, name: string): str
   return labelled([...lines, '', ...linesIn(inside)]) ?? leading(lines, name);
 }
 
-function gapAfter({ source }: Body, at: number): string {
-  return source.text.slice(source.tokens[at]?.end ?? 0, source.tokens[at + 1]?.start);
-}
-
-export function descriptionOf(body: Body, name: string): string | undefined {
-  const gaps = Array.from({ length: body.header.body + 1 }, (_, at) => gapAfter(body, at));
-  // The gap after the name comes before the parameters, and so still leads.
-  const first = body.header.parameters[0]?.from ?? body.header.body - 1;
-  const afterName = body.header.parameters.length === 0 ? (gaps[first - 1] ?? '') : '';
-  return descriptionIn(`${gapAfter(body, -1)}\n${afterName}`, gaps.join('\n'), name);
-}
-
-/** The comment on each parameter's own line, by its name in lower case. */
-export function parameterComments(body: Body): Map<string, string> {
-  const found = new Map<string, string>();
-  for (const { name, to } of body.header.parameters) {
-    const before = gapAfter(body, to - 1);
-    const after = body.source.key(to) === ',' && !/[\r\n]/.test(before) ? gapAfter(body, to) : '';
-    const [line = ''] = linesIn(before + after);
-    const text =
-      CREDIT.test(line) || CODE.test(line) || SAID_BY_TYPE.test(line) ? undefined : sentence([line]);
-    if (text) found.set(name.toLowerCase(), text);
-  }
-  return found;
+/** The description in the comment after a parameter. */
+export function remarkIn(comments: string): string | undefined {
+  const [line = ''] = linesIn(comments);
+  return CREDIT.test(line) || CODE.test(line) || SAID_BY_TYPE.test(line) ? undefined : sentence([line]);
 }
