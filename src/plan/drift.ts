@@ -10,7 +10,7 @@ import type { LearntColumn } from '../database/learnt.js';
 import { digestOf } from '../database/study.js';
 import { groupBy } from '../values/group-by.js';
 import { sameSignature } from './matching.js';
-import { behaviourChanges, describeBeside, isHiddenFromLogin } from './signatures.js';
+import { behaviourChanges, describeBeside, hasStaleFlow, isHiddenFromLogin } from './signatures.js';
 
 function compare<T extends Column>(
   what: string,
@@ -119,8 +119,11 @@ export function differences(locked: Procedure, { procedure, body }: LiveProcedur
     ...defaults.map(({ name }) => `the parameter ${name} has another default`),
     ...(learnt.length > 0 ? learnt : sets),
     ...(stale ? ['its body has changed since its result sets were sampled'] : []),
-    // A version 1 lock file has neither learnt sets nor these facts.
-    ...(locked.learnt ? behaviourChanges(locked, live) : []),
+    ...(hasStaleFlow(locked, live)
+      ? ['its body has changed since the conditions of its result sets were read']
+      : []),
+    // An older lock file has only some of these facts.
+    ...(locked.bodies && live.bodies ? behaviourChanges(locked, live) : []),
   ];
 }
 

@@ -138,10 +138,20 @@ export function sendsDefaults({ parameters }: Procedure): boolean {
   );
 }
 
-/** Sets with equal columns, of which one is optional and one sure to come, are told apart by what the body once said. */
-export function hasOptionalLookalikes({ learnt = [] }: Procedure): boolean {
+/** Sets with equal columns, of which one may not come, are told apart by what the body once said. */
+export function hasOptionalLookalikes({ learnt = [], flow }: Procedure): boolean {
+  if (flow) return !learnt.every(({ sure, repeats }) => sure && !repeats);
   const sure = learnt.filter((set) => set.sure).flatMap(signaturesOf);
   return learnt.some((set) => !set.sure && signaturesOf(set).some((signature) => sure.includes(signature)));
+}
+
+export function hasStaleFlow(locked: Procedure, { bodies }: Procedure): boolean {
+  return (
+    locked.flow !== undefined &&
+    bodies !== undefined &&
+    bodies !== locked.bodies &&
+    hasOptionalLookalikes(locked)
+  );
 }
 
 /** How to call `live`, which has no obstacle, with the values of a call of `locked`. */
@@ -151,8 +161,13 @@ export interface Calling {
   readonly order?: readonly number[];
 }
 
-export function callingFor(locked: Procedure, live: Procedure): Calling {
-  if (live.byPosition && !locked.byPosition) return { procedure: { ...locked, byPosition: true } };
+export function callingFor(planned: Procedure, live: Procedure): Calling {
+  // An older lock file, or another login, may have seen less of what the body does.
+  const gained = (['byPosition', 'leavesState', 'holdsState', 'varies'] as const).filter(
+    (flag) => live[flag] && !planned[flag],
+  );
+  const locked =
+    gained.length > 0 ? { ...planned, ...Object.fromEntries(gained.map((flag) => [flag, true])) } : planned;
   if (locked.signature !== undefined || !locked.returns || live.problem) return { procedure: locked };
   // A T-SQL function takes every argument, by position.
   const positions = positionsIn(live, locked);

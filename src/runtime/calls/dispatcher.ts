@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '@opentelemetry/api';
-import { fullName } from '../../database/catalog.js';
+import { fullName, type Procedure } from '../../database/catalog.js';
 import type { Call } from '../../database/call.js';
 import type { Database, Outcome, ResultSet, RunOptions, Transaction } from '../../database/database.js';
 import {
@@ -79,6 +79,11 @@ export class Dispatcher {
     const { database, replica } = this.runtime;
     // A replica may lag, and would put rows from before a write back into the cache.
     return replica?.up && !this.readsLatest && !cache ? replica.database : database;
+  }
+
+  /** An operation's routine, with what the check for drift has found that the lock file lacks. */
+  asLastSeen({ procedure }: Operation): Procedure {
+    return this.runtime.drift.routineOf(procedure).calling.procedure;
   }
 
   /** Counts calls that are about to be made. Returns the refusal where they are too many. */
@@ -196,10 +201,10 @@ export class Dispatcher {
       outcomes = outcomes.map((one) =>
         interrupted(over, one instanceof DatabaseError ? one.progress : 'finished'),
       );
-    outcomes = outcomes.map((one) =>
+    outcomes = outcomes.map((one, at) =>
       options.keys === undefined
-        ? arrange(database, operation, one)
-        : arrangeBatch(database, operation.set!, one),
+        ? arrange(database, operation, one, calls[at]!.values)
+        : arrangeBatch(database, operation.set!, one, calls[at]!.values),
     );
     endSpan?.(outcomes);
     metrics?.record(fullName(procedure), outcomes, rows, ms / 1000, options.keys);

@@ -19,12 +19,9 @@ const slowRuns = new WeakMap<Operation, number>();
 /** Functions whose last run was so quick that one statement may serve all keys. */
 const provedQuick = new WeakSet<Operation>();
 
-function goesTogether({ procedure, messages }: Operation): boolean {
-  return mayBeJoined(procedure) && !messages;
-}
-
-function packCount(operation: Operation, calls: number, { transaction, gate }: Dispatcher): number {
-  if (!operation.packs) return calls;
+function packCount(operation: Operation, calls: number, dispatcher: Dispatcher): number {
+  const { transaction, gate } = dispatcher;
+  if (!operation.packs || dispatcher.asLastSeen(operation).leavesState) return calls;
   const slow = (slowRuns.get(operation) ?? 0) >= 2;
   const most = provedQuick.has(operation) ? 1 : usesCursors(operation.procedure) ? 2 : Infinity;
   const worthwhile = slow ? calls : Math.min(Math.ceil(calls / CALLS_WORTH_A_CONNECTION), most);
@@ -47,7 +44,7 @@ export async function runPacked(
   if (refused) return all.map(() => refused);
   const calls = all.map((values) => ({ procedure: operation.procedure, values }));
   const size = Math.ceil(calls.length / packCount(operation, calls.length, dispatcher));
-  const together = goesTogether(operation);
+  const together = mayBeJoined(dispatcher.asLastSeen(operation)) && !operation.messages;
   let pace = Infinity;
   const packs = Array.from({ length: Math.ceil(calls.length / size) }, async (_, index) => {
     const pack = calls.slice(index * size, (index + 1) * size);

@@ -48,11 +48,14 @@ export class Reads {
       return readPage(operation, values, page, needsNext, (own) =>
         this.read(operation, viaSet, { values: own, page: undefined }),
       );
-    const loader = remembered(
-      this.#loaders,
-      (viaSet && operation.set) || operation,
-      () => new DataLoader((calls) => this.#load(operation, viaSet, calls), { cacheKeyFn: ({ key }) => key }),
-    );
+    const loader = remembered(this.#loaders, (viaSet && operation.set) || operation, () => {
+      // Each call of NEWID() has an answer of its own.
+      const { varies } = this.dispatcher.asLastSeen(operation);
+      return new DataLoader((calls) => this.#load(operation, viaSet, calls), {
+        cache: !varies,
+        cacheKeyFn: ({ key }) => key,
+      });
+    });
     return loader.load({ values, key: keyOf(operation, bound) });
   }
 

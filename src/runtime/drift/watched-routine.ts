@@ -8,10 +8,13 @@ import {
   type Calling,
   callingFor,
   hasOptionalLookalikes,
+  hasStaleFlow,
   isHiddenFromLogin,
   obstaclesTo,
   sendsDefaults,
 } from '../../plan/signatures.js';
+
+const BODY_DECIDES = 'it has changed, and only its body tells two of its result sets apart';
 
 /** One routine of the plan, beside what the database last said of it. */
 export class WatchedRoutine {
@@ -49,13 +52,14 @@ export class WatchedRoutine {
     const { planned } = this;
     const definition = body ?? this.version;
     const first = (this.#first ??= { procedure, definition });
-    const changes = behaviourChanges(planned.learnt ? planned : first.procedure, procedure);
+    if (hasStaleFlow(planned, procedure)) return [BODY_DECIDES];
+    if (planned.bodies !== undefined && planned.bodies === procedure.bodies) return [];
+    const changes = behaviourChanges(planned.bodies ? planned : first.procedure, procedure);
     if (definition === first.definition) return changes;
     const isTsql = planned.signature === undefined;
     if (isHiddenFromLogin(procedure) || (isTsql && body === undefined && sendsDefaults(planned)))
       changes.push('it has changed, and without VIEW DEFINITION this login cannot see how');
-    else if (hasOptionalLookalikes(planned))
-      changes.push('it has changed, and only its body tells two of its result sets apart');
+    else if (hasOptionalLookalikes(planned)) changes.push(BODY_DECIDES);
     return changes;
   }
 
