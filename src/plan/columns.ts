@@ -17,6 +17,8 @@ export interface DraftColumn extends RowColumn {
   nullable: boolean;
   /** Its name in the catalog, where the catalog decides whether it can be NULL. */
   readonly promisedAs: string | undefined;
+  /** Its name in the catalog, unless the map says whether it is hidden. */
+  readonly hiddenAs?: string;
 }
 
 type Entries = readonly (readonly [key: string, setting: ColumnMap])[];
@@ -47,7 +49,7 @@ export class ColumnPlanner {
         ...SCALARS,
         ...Object.keys(this.planner.map.types),
       ]);
-    const nested = this.types.use(name, { path, known, isLearnt: true });
+    const nested = this.types.use(name, { path, known, isLearnt: true, keys: twin?.keys });
     return { scalar: 'JSON', list, nested, root: twin?.json?.root };
   }
 
@@ -119,7 +121,8 @@ export class ColumnPlanner {
     const named: [string, Path][] = [];
     const columns = known.flatMap((column, index): DraftColumn | DraftColumn[] => {
       const [setting, path] = settings.get(index) ?? [{}, usedAt];
-      if (setting.hidden ?? this.types.hidden.hasOrigin(column)) return [];
+      if (setting.hidden ?? (this.types.hidden.holds(column) && Boolean(column.from ?? column.derivedFrom)))
+        return [];
       const name = generated[index]!;
       const own = camelCase(column.name);
       const isFirstOfName = column.name !== '' && names.indexOf(column.name) === index;
@@ -129,6 +132,7 @@ export class ColumnPlanner {
         ...this.#column(path, source, name, setting, this.#learntForm(column, name, path)),
         nullable: setting.nullable ?? true,
         promisedAs: setting.nullable === undefined ? column.name : undefined,
+        hiddenAs: setting.hidden === undefined ? column.name : undefined,
       };
     });
     this.planner.distinct(named, 'column');

@@ -43,7 +43,7 @@ function jsonOf(form: Form, value: unknown, loose: boolean): unknown {
   return eachItem(form.list, value, (item) => {
     if (!nested)
       return scalar === 'Decimal' || scalar === 'BigInt' ? jsonNumber(item) : plainItem(form, item, loose);
-    const entries = nested.columns.flatMap(({ name, source, shape }) => {
+    const entries = nested.inputColumns.flatMap(({ name, source, shape }) => {
       const given = fieldOf(item, name);
       return given === undefined
         ? []
@@ -68,7 +68,9 @@ function compositeRow(type: SqlType, { nested }: Form, item: unknown, loose: boo
   const { fields } = compositeOf(type)!;
   const generated = generatedNames(fields.map(({ name }) => name));
   return fields.map((field, at) => {
-    const column = nested!.columns.find(({ source }) => source === field.name || source === generated[at]);
+    const column = nested!.inputColumns.find(
+      ({ source }) => source === field.name || source === generated[at],
+    );
     if (!column) return null;
     const check = loose ? adaptValue : checkValue;
     const given = fieldOf(item, column.name) ?? null;

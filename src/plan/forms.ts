@@ -1,3 +1,4 @@
+import type { Lineage } from '../analysis/lineage.js';
 import type { LearntColumn } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import { lookalikeLabels, namesByLabel, namesByOrder, spellsLabel } from '../values/enum-names.js';
@@ -38,21 +39,23 @@ export class Forms {
     return this.#enums.get(key)!;
   }
 
-  ofType(own: SqlType, path: Path): Form {
+  /** `holder` is the column or output that has the type. */
+  ofType(own: SqlType, path: Path, holder?: Lineage): Form {
     const type = this.planner.typeOf(own);
     const shape = shapeOf(type);
     if (!this.planner.hasRichTypes) return shape;
     const composite = compositeOf(type);
     // GraphQL has no object without a field, and no enum without a value.
-    if (composite?.fields.length) return this.types.ofComposite(composite, path);
+    if (composite?.fields.length) return this.types.ofComposite(composite, path, holder);
     const item = type.kind === 'list' ? type.element : type;
     if (item.kind === 'table' || !item.labels?.length || item.label === undefined) return shape;
     return { ...shape, enum: this.#enumOf(item.label, item, path) };
   }
 
   /** `typeName` is for the objects of a column that holds JSON of a known shape. */
-  ofColumn({ type, json }: LearntColumn, typeName: string, path: Path): Form {
-    if (!json || !this.planner.defaults.everySet) return this.ofType(type, path);
+  ofColumn(column: LearntColumn, typeName: string, path: Path): Form {
+    const { type, json } = column;
+    if (!json || !this.planner.defaults.everySet) return this.ofType(type, path, column);
     const nested = this.types.useUnnamed(typeName, { path, known: json.columns, isLearnt: true });
     return { scalar: 'JSON', list: json.list, nested, root: json.root };
   }

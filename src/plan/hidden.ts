@@ -1,67 +1,96 @@
+import type { Lineage } from '../analysis/lineage.js';
 import type { LearntColumn } from '../database/learnt.js';
 import type { TypeMap } from '../map/schema.js';
+import { compositeOf } from '../values/sql-type.js';
 import { fold, isMiss } from './matching.js';
-import type { Operation, Result } from './plan.js';
-import type { Planner } from './planner.js';
 import type { Use } from './type-use.js';
 import { matchColumn } from './shapes.js';
 
+const nameIn = (source: string): string => fold(source.slice(source.lastIndexOf('.') + 1));
+
+/** A column of a set whose statement is not known, with what the body says of its name. */
+export function withKeys(column: LearntColumn, keys: Lineage['keys']): LearntColumn {
+  if (!keys || column.from || column.derivedFrom) return column;
+  const own = Object.entries(keys).flatMap(([key, sources]) =>
+    fold(key) === fold(column.name) ? sources : [],
+  );
+  return { ...column, derivedFrom: ['?', ...own], keys };
+}
+
+/** What a use of a type knows of the column that a key or a generated name stands for. */
+export function columnIn({ learnt, known, keys }: Use, source: string, name = source): LearntColumn {
+  for (const columns of [learnt ?? [], known ?? []]) {
+    const found = matchColumn(source, columns);
+    if (!isMiss(found)) return withKeys(columns[found]!, keys);
+  }
+  return withKeys({ name, type: { kind: 'text', name: 'text' } }, keys);
+}
+
 /** The columns that the map hides. Hiding one in a type closes the other ways to it too. */
 export class Hidden {
-  readonly #names = new Set<string>();
+  /** Folded. Where a value cannot be traced, these decide. */
+  readonly names = new Set<string>();
   readonly #origins = new Set<string>();
+  /** The hidden columns that could not be traced themselves, which hide their namesakes in any table. */
+  readonly #untraced = new Set<string>();
 
   note(type: TypeMap | undefined, uses: readonly Use[]): void {
     for (const [key, { hidden }] of Object.entries(type?.columns ?? {})) {
       if (!hidden) continue;
-      this.#names.add(fold(key));
-      for (const columns of uses.map(({ learnt, known }) => learnt ?? known ?? [])) {
-        const found = matchColumn(key, columns);
-        const from = isMiss(found) ? undefined : columns[found]!.from;
-        if (from) this.#origins.add(from);
-      }
+      this.names.add(fold(key));
+      const columns = uses.filter(({ isInput }) => !isInput).map((use) => columnIn(use, key));
+      // Hiding `First + Last AS Name` does not hide First.
+      const origins = columns.flatMap(({ name, from, derivedFrom = [] }) =>
+        from
+          ? [from, ...derivedFrom.filter((source) => nameIn(source) === nameIn(from))]
+          : derivedFrom.filter((source) => nameIn(source) === fold(name)),
+      );
+      for (const origin of origins)
+        if (origin.startsWith('?')) this.#untraced.add(nameIn(origin));
+        else this.#origins.add(origin);
+      for (const origin of origins) this.names.add(nameIn(origin));
+      const isTraced = columns.some(
+        ({ from, derivedFrom }) =>
+          from !== undefined || derivedFrom?.every((source) => !source.startsWith('?')),
+      );
+      if (!isTraced && uses.some(({ isInput }) => !isInput)) this.#untraced.add(fold(key));
     }
   }
 
-  hasOrigin({ from }: LearntColumn): boolean {
-    return from !== undefined && this.#origins.has(from);
+  #isHidden(source: string, name: string): boolean {
+    if (source.startsWith('?')) return this.names.has(source === '?' ? fold(name) : nameIn(source));
+    return this.#origins.has(source) || this.#untraced.has(nameIn(source));
   }
 
-  /** A column of unknown origin is judged by its name. */
-  #holds(column: LearntColumn): boolean {
-    if (column.json?.columns.some((inner) => this.#holds(inner))) return true;
-    return column.from ? this.hasOrigin(column) : this.#names.has(fold(column.name));
+  /** True where the value itself is derived from a hidden column, and not only a key in it. */
+  holds({ name, from, derivedFrom = [from ?? '?'] }: Pick<LearntColumn, 'name'> & Lineage): boolean {
+    return this.names.size > 0 && derivedFrom.some((source) => this.#isHidden(source, name));
   }
 
-  /** Takes the hidden columns out of an operation's untyped results, and refuses a scalar that would give one. */
-  guard(planner: Planner, { name, kind, results, sets, procedure }: Operation): void {
-    for (const result of this.#names.size > 0 ? results : []) {
-      const set = sets?.find((one) => one.result === result.index)?.set;
-      const columns: readonly LearntColumn[] = set?.columns ?? procedure.resultSets?.[result.index] ?? [];
-      if (result.form === 'untyped') {
-        // Only a set that was learnt can show that a column of a hidden name is another one.
-        const hidden = new Set(this.#names);
-        for (const column of set?.unknown ? [] : columns) {
-          if (this.#holds(column)) hidden.add(fold(column.name));
-          else if (!columns.some((other) => fold(other.name) === fold(column.name) && this.#holds(other)))
-            hidden.delete(fold(column.name));
-        }
-        Object.assign(result, { hidden: [...hidden] } satisfies Partial<Result>);
-      } else if (result.form === 'values' && columns[0] && this.#holds(columns[0])) {
-        const path = [kind === 'query' ? 'queries' : 'mutations', name, 'results', result.name];
-        planner.error(
-          path,
-          'this result would give a column that is hidden',
-          'give it a type, or leave it out',
-        );
-      } else if (
-        result.form === 'values' &&
-        result.shape.scalar === 'JSON' &&
-        !columns[0]?.json &&
-        !columns[0]?.from
-      ) {
-        Object.assign(result, { shape: { ...result.shape, hidden: [...this.#names] } });
-      }
-    }
+  namesAmong(keys: Lineage['keys']): string[] {
+    return Object.entries(keys ?? {}).flatMap(([name, derivedFrom]) =>
+      this.holds({ name, derivedFrom }) ? fold(name) : [],
+    );
+  }
+
+  /** The folded names of the keys that a document or a row in this column must lose. */
+  keysIn(column: LearntColumn, isJson: boolean): string[] {
+    if (this.names.size === 0) return [];
+    const { from, derivedFrom, keys, json, type } = column;
+    const fields = compositeOf(type)?.fields ?? [];
+    const inner = [...(json?.columns ?? []), ...(keys ? [] : fields)].flatMap((one) =>
+      this.holds(one) ? fold(one.name) : this.keysIn(one, false),
+    );
+    // Text is only searched where the body may have put unknown columns into it.
+    const isUntraced = (derivedFrom?.includes('?') ?? false) || (isJson && !from && !json && !keys);
+    return [...new Set([...this.namesAmong(keys), ...inner, ...(isUntraced ? this.names : [])])];
+  }
+
+  /** True where a column has to go as a whole. A row that comes as text has no keys to lose. */
+  takes(column: LearntColumn, comesAsText: boolean): boolean {
+    return (
+      this.holds(column) ||
+      (comesAsText && compositeOf(column.type) !== undefined && this.keysIn(column, false).length > 0)
+    );
   }
 }

@@ -2,6 +2,7 @@ import type { Diagnostic, Path } from '../map/diagnostics.js';
 import type { Binding, GatewayMap } from '../map/schema.js';
 import { defaultsOf } from '../map/versions.js';
 import { upperFirst } from '../values/names.js';
+import { guardOperation } from './hidden-results.js';
 import { planPaging } from './paging.js';
 import { parametersNamed, planParameters } from './parameters.js';
 import { argumentsOf, type Operation, type Plan } from './plan.js';
@@ -80,7 +81,7 @@ function planOperation(
 
   const typeName = upperFirst(name);
   const { inputs, outputs } = planParameters(planner, path, binding, procedure, types);
-  const { results, sets } = planResults(planner, path, typeName, binding, procedure, types);
+  const { results, sets, refusesStrays } = planResults(planner, path, typeName, binding, procedure, types);
   const paging = planPaging(planner, path, binding, inputs, { procedure, outputs, results });
   const operation: Operation = {
     name,
@@ -93,6 +94,7 @@ function planOperation(
     outputs,
     results,
     sets,
+    refusesStrays,
     status: planStatus(planner, path, binding, { procedure, outputs, results }),
     paging,
     errors: binding.errors ?? {},
@@ -156,7 +158,7 @@ export function makePlan(map: GatewayMap, find: FindProcedure, skipped: Iterable
   const queries = all('query', map.queries);
   const mutations = all('mutation', map.mutations);
   const types = rowTypes.finish();
-  for (const operation of [...queries, ...mutations]) rowTypes.hidden.guard(planner, operation);
+  for (const operation of [...queries, ...mutations]) guardOperation(planner, rowTypes.hidden, operation);
   checkWholeMap(planner, [...queries, ...mutations]);
   const byName = new Map(queries.map((query) => [query.name, query]));
   for (const type of types) planRelations(planner, type, rowTypes.declared(type.name), byName);

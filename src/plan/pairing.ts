@@ -52,13 +52,24 @@ export function pairResults(procedure: Procedure, wanted: readonly Wanted[]): (n
 
 /** Undefined where nothing is known by which a set could be told. */
 export function knownSets(
-  { learnt }: Procedure,
+  { learnt, flow }: Procedure,
   pairs: readonly (number | undefined)[],
+  { isListed = true, allowsStandIns = false } = {},
 ): KnownSet[] | undefined {
-  if (!learnt?.some(({ columns }) => columns)) return undefined;
-  return learnt.map((set, at) => ({
-    set,
-    signatures: signaturesOf(set),
-    result: pairs.includes(at) ? pairs.indexOf(at) : undefined,
-  }));
+  if (!learnt || !(flow ?? learnt.some(({ columns }) => columns))) return undefined;
+  const resultOf = (at: number): number | undefined => (pairs.includes(at) ? pairs.indexOf(at) : undefined);
+  return learnt.map((set, at) => {
+    const signatures = signaturesOf(set);
+    const alike = learnt.flatMap((other, position) =>
+      signaturesOf(other).some((own) => signatures.includes(own)) ? position : [],
+    );
+    const shares = set.isAlternative && (!isListed || resultOf(at) === undefined);
+    return {
+      set,
+      signatures,
+      result: (shares ? resultOf(alike[0]!) : undefined) ?? resultOf(at),
+      // A set that is sure to come cannot be a branch that stands in for another.
+      mayStandIn: allowsStandIns && !set.sure && !set.failure && !(flow && alike.length > 1),
+    };
+  });
 }

@@ -160,7 +160,9 @@ export function planParameters(
         index,
         name,
         type,
-        shape: boolean ? { scalar: 'Boolean', list: false, boolean } : types.forms.ofType(type, path),
+        shape: boolean
+          ? { scalar: 'Boolean', list: false, boolean }
+          : types.forms.ofType(type, path, parameter),
       });
   });
   planner.distinct(names, 'parameter');

@@ -30,6 +30,8 @@ export interface Operation {
   readonly results: readonly Result[];
   /** Undefined where the lock file knows none. */
   readonly sets: readonly KnownSet[] | undefined;
+  /** Its schema promises every set, and some are unknown: one that no field takes is an error. */
+  readonly refusesStrays: boolean;
   readonly status: Status | undefined;
   readonly paging: Paging | undefined;
   /** Codes by error number. */
@@ -58,6 +60,8 @@ export interface KnownSet {
   readonly signatures: readonly string[];
   /** The result that it fills. Absent where the map leaves it out. */
   readonly result: number | undefined;
+  /** Without a result of its own, it fills that of a set which did not come. */
+  readonly mayStandIn: boolean;
 }
 
 /** How a column or parameter looks in the schema. */
@@ -120,6 +124,8 @@ export interface Output {
   readonly name: string;
   readonly type: SqlType;
   readonly shape: Form;
+  /** It is derived from a hidden column, and has no field. */
+  readonly isHidden?: boolean;
 }
 
 /** One result set. */
@@ -131,9 +137,10 @@ export type Result = {
   readonly nullable: boolean;
 } & (
   | { readonly form: 'rows'; readonly type: RowType }
-  | { readonly form: 'values'; readonly shape: Shape }
-  /** `hidden` are the folded names of the columns that it leaves out. */
-  | { readonly form: 'untyped'; readonly hidden?: readonly string[] }
+  /** `hidden` are the folded names of the columns that it refuses. */
+  | { readonly form: 'values'; readonly shape: Form; readonly hidden?: readonly string[] }
+  /** The folded names of the columns that it leaves out, and of the keys that its documents lose. */
+  | { readonly form: 'untyped'; readonly hidden?: readonly string[]; readonly hiddenKeys?: readonly string[] }
 );
 
 export interface RowType {
@@ -145,6 +152,8 @@ export interface RowType {
   readonly entity: Relation | undefined;
   /** Its name as an input type, where an argument takes it. */
   readonly inputName: string | undefined;
+  /** The columns of that input type. A client may write what is only hidden for where it is read from. */
+  readonly inputColumns: readonly RowColumn[];
 }
 
 export interface RowColumn {
@@ -219,6 +228,12 @@ export interface SetKey {
   /** The type in which the set procedure takes it, and its position in a table's row. */
   readonly type: SqlType;
   readonly cell: number;
+}
+
+export function losesKeys(result: Result): boolean {
+  return Boolean(
+    result.form === 'untyped' ? result.hiddenKeys?.length : result.form === 'values' && result.shape.hidden,
+  );
 }
 
 export function argumentsOf({ inputs }: Operation): ArgumentInput[] {

@@ -9,6 +9,7 @@ import type { LearntSet } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { Binding } from '../map/schema.js';
 import { type Scalar, shapeOf } from '../values/sql-type.js';
+import { ambiguityOf } from './ambiguity.js';
 import { fold } from './matching.js';
 import { knownSets, pairResults, rowColumnsOf, type Wanted } from './pairing.js';
 import type { KnownSet, Result } from './plan.js';
@@ -20,6 +21,7 @@ import { isScalarName, readType } from './shapes.js';
 export interface PlannedResults {
   readonly results: readonly Result[];
   readonly sets: readonly KnownSet[] | undefined;
+  readonly refusesStrays: boolean;
 }
 
 type Pairs = readonly (number | undefined)[];
@@ -61,8 +63,24 @@ class ResultPlanner {
     const described = procedure.resultSets?.[index];
     const prefersLearnt = planner.defaults.everySet && procedure.learnt !== undefined;
     const isDescribed = described?.length && !prefersLearnt && !(set?.format && chunkedDocument(described));
-    if (isDescribed) return { path, known: described, isLearnt: false, learnt: set?.columns };
-    return { path, known: set && rowColumnsOf(set), isLearnt: true, unknown: set?.unknown };
+    if (isDescribed)
+      return { path, known: described, isLearnt: false, learnt: set?.columns, keys: this.#keys(set) };
+    return {
+      path,
+      known: set && rowColumnsOf(set),
+      isLearnt: true,
+      unknown: set?.unknown,
+      keys: this.#keys(set),
+    };
+  }
+
+  /** For a document without a known shape, its keys stand for the columns. */
+  #keys(set: LearntSet | undefined): LearntSet['keys'] {
+    const [only, ...others] = set?.columns ?? [];
+    return (
+      (set ?? this.procedure.learnt?.find(({ unknown }) => unknown))?.keys ??
+      (others.length === 0 ? only?.keys : undefined)
+    );
   }
 
   #untyped(index: number, name: string, set: LearntSet | undefined): Result {
@@ -124,6 +142,7 @@ class ResultPlanner {
           known,
           isLearnt: true,
           unknown: set.unknown,
+          keys: this.#keys(set),
         });
         return { index, name, ...LIST, form: 'rows', type };
       }
@@ -169,6 +188,11 @@ class ResultPlanner {
     });
   }
 
+  noteAmbiguous(): void {
+    const problem = ambiguityOf(this.procedure);
+    if (problem) this.planner.notes.push({ path: this.path, ...problem });
+  }
+
   noteDropped(pairs: Pairs): void {
     const sets = setsOf(this.procedure);
     const used = this.procedure.learnt ? pairs : [...pairs.keys()];
@@ -196,7 +220,7 @@ export function planResults(
   const { everySet } = planner.defaults;
   if (!binding.results && procedure.returns === 'value') {
     const { scalar } = shapeOf(planner.typeOf(procedure.resultSets![0]![0]!.type));
-    return { results: [scalarResult(0, 'value', scalar)], sets: undefined };
+    return { results: [scalarResult(0, 'value', scalar)], sets: undefined, refusesStrays: false };
   }
   const [results, pairs] = binding.results
     ? own.listed(Object.entries(binding.results))
@@ -204,5 +228,12 @@ export function planResults(
       ? own.everySet(typeName)
       : own.firstSet(typeName);
   if (!everySet && results.length > 0) own.noteDropped(pairs);
-  return { results, sets: knownSets(procedure, pairs) };
+  own.noteAmbiguous();
+  const isListed = binding.results !== undefined;
+  return {
+    results,
+    sets: knownSets(procedure, pairs, { isListed, allowsStandIns: !planner.defaults.separateAlternatives }),
+    refusesStrays:
+      planner.defaults.typesAll && !isListed && Boolean(procedure.learnt?.some(({ unknown }) => unknown)),
+  };
 }

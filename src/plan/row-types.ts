@@ -1,11 +1,15 @@
+import type { Lineage } from '../analysis/lineage.js';
 import { signatureOf } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { TypeMap } from '../map/schema.js';
+import { partition } from '../values/group-by.js';
+import { remembered } from '../values/remembered.js';
 import { camelCase, generatedNames, upperFirst } from '../values/names.js';
 import { type Composite, SCALARS } from '../values/sql-type.js';
 import { ColumnPlanner, type DraftColumn } from './columns.js';
 import { Forms } from './forms.js';
-import { Hidden } from './hidden.js';
+import { comesAsText, guardedForm } from './hidden-results.js';
+import { columnIn, Hidden } from './hidden.js';
 import { isMiss } from './matching.js';
 import type { Form, Relation, RowType } from './plan.js';
 import type { Planner } from './planner.js';
@@ -18,6 +22,7 @@ export interface Draft extends RowType {
   relations: Relation[];
   entity: Relation | undefined;
   inputName: string | undefined;
+  inputColumns: DraftColumn[];
 }
 
 interface Entry {
@@ -32,6 +37,8 @@ export class RowTypes implements TypeSource {
   readonly #composites = new Map<string, RowType>();
   /** Composites wait until the map's own types are known, since they may be one of those. */
   readonly #waiting: (() => void)[] = [];
+  /** The columns and outputs that give each composite. */
+  readonly #holders = new Map<RowType, Lineage[]>();
   readonly #inputs: Form[] = [];
 
   constructor(private readonly planner: Planner) {
@@ -50,7 +57,15 @@ export class RowTypes implements TypeSource {
 
   #add(name: string, use: Use): RowType {
     const description = this.declared(name)?.description;
-    const draft = { name, description, columns: [], relations: [], entity: undefined, inputName: undefined };
+    const draft = {
+      name,
+      description,
+      columns: [],
+      relations: [],
+      entity: undefined,
+      inputName: undefined,
+      inputColumns: [],
+    };
     this.#entries.set(name, { draft, uses: [use] });
     return draft;
   }
@@ -71,7 +86,7 @@ export class RowTypes implements TypeSource {
     return this.#add(this.planner.freeTypeName(wanted), use);
   }
 
-  ofComposite({ label, fields, list }: Composite, path: Path): Form {
+  ofComposite({ label, fields, list }: Composite, path: Path, holder?: Lineage): Form {
     const form = { scalar: 'JSON' as const, list, nested: undefined as RowType | undefined };
     const known = fields.map(({ name, type, nullable }) => ({ name, type, nullable }));
     const key = JSON.stringify([label, known]);
@@ -82,6 +97,7 @@ export class RowTypes implements TypeSource {
           this.useUnnamed(upperFirst(camelCase(label)) || 'Row', { path, known, isLearnt: false }),
         );
       form.nested = this.#composites.get(key);
+      if (holder) remembered(this.#holders, form.nested!, () => []).push(holder);
     });
     return form;
   }
@@ -96,7 +112,7 @@ export class RowTypes implements TypeSource {
     const draft = nested as Draft | undefined;
     if (!draft || draft.inputName) return;
     draft.inputName = this.planner.freeTypeName(`${draft.name}Input`);
-    for (const { shape } of draft.columns) this.#nameInputs(shape);
+    for (const { shape } of draft.inputColumns) this.#nameInputs(shape);
   }
 
   /** The uses that decide a type's shape. */
@@ -117,9 +133,38 @@ export class RowTypes implements TypeSource {
     if (this.listedColumns(name)) draft.columns = columns.listed(entries, known);
     else if (known) draft.columns = columns.adjusted(entries, known, uses[0]!.path);
     else if (!planner.broken.has(name)) this.#shapeless(name, uses[0]!);
-    if (known && draft.columns.length === 0 && planner.errors.length === errors)
-      planner.error(uses[0]!.path, `every column of ${name} is hidden`, 'leave this result out');
-    return draft.columns.length > 0 && planner.errors.length === errors;
+    draft.inputColumns = draft.columns;
+    return (known !== undefined || draft.columns.length > 0) && planner.errors.length === errors;
+  }
+
+  /** Takes out what any use of a type derives from a hidden column. False where nothing is left. */
+  #hide({ draft, uses: all }: Entry): boolean {
+    const { hidden } = this;
+    const holders = this.#holders.get(draft) ?? [];
+    const isComposite = [...this.#composites.values()].includes(draft);
+    // A composite's fields have the lineage that the columns which hold it give them.
+    const traced = holders.map(({ keys, derivedFrom }): Use => {
+      const isTraced = derivedFrom?.length === 0;
+      const known = all[0]!.known?.map((field) =>
+        isTraced ? { ...field, keys, derivedFrom: keys?.[field.name.toLowerCase()] ?? [] } : field,
+      );
+      return { ...all[0]!, known, keys };
+    });
+    const uses = [
+      ...traced,
+      ...all.slice(isComposite && traced.length > 0 ? 1 : 0).filter(({ isInput }) => !isInput),
+    ];
+    const isOnlyInput = isComposite && holders.length === 0 && all.length === 1;
+    if (hidden.names.size > 0 && !isOnlyInput)
+      draft.columns = draft.columns.flatMap((column) => {
+        const { source, shape, hiddenAs } = column;
+        const given = uses.map((use) => columnIn(use, source, hiddenAs));
+        if (hiddenAs !== undefined && given.some((one) => hidden.takes(one, comesAsText(shape)))) return [];
+        return Object.assign(column, { shape: guardedForm(hidden, shape, given) });
+      });
+    if (draft.columns.length === 0)
+      this.planner.error(all[0]!.path, `every column of ${draft.name} is hidden`, 'leave this result out');
+    return draft.columns.length > 0;
   }
 
   /** A column is only promised where every use of its type promises it. */
@@ -148,7 +193,7 @@ export class RowTypes implements TypeSource {
   /** Gives each type its columns, once every result is planned. Columns may bring in more types. */
   finish(): Draft[] {
     const { planner } = this;
-    const whole: Entry[] = [];
+    const filled: Entry[] = [];
     const settle = (): void => {
       for (const next of this.#waiting.splice(0)) next();
     };
@@ -156,10 +201,12 @@ export class RowTypes implements TypeSource {
     for (const { draft, uses } of this.#entries.values()) this.hidden.note(this.declared(draft.name), uses);
     for (const entry of this.#entries.values()) {
       this.hidden.note(this.declared(entry.draft.name), entry.uses);
-      if (this.#fill(entry)) whole.push(entry);
+      if (this.#fill(entry)) filled.push(entry);
       else planner.broken.add(entry.draft.name);
       settle();
     }
+    const [whole, emptied] = partition(filled, (entry) => this.#hide(entry));
+    for (const { draft } of emptied) planner.broken.add(draft.name);
     for (const entry of whole) {
       this.#promise(entry);
       const columns = new ColumnPlanner(planner, this, entry.draft.name);

@@ -1,4 +1,5 @@
-import type { LearntColumn } from '../database/learnt.js';
+import type { Lineage } from '../analysis/lineage.js';
+import type { LearntColumn, LearntSet } from '../database/learnt.js';
 import type { Path } from '../map/diagnostics.js';
 import type { TypeMap } from '../map/schema.js';
 import type { Composite } from '../values/sql-type.js';
@@ -15,6 +16,8 @@ export interface Use {
   readonly unknown?: string;
   /** What was learnt there, even where the catalog's description decides. */
   readonly learnt?: readonly LearntColumn[];
+  /** Where the set is unknown, what its columns of each name would be derived from. */
+  readonly keys?: LearntSet['keys'];
   /** An argument takes it, which says nothing of the rows that the database gives. */
   readonly isInput?: boolean;
 }
@@ -24,5 +27,5 @@ export interface TypeSource {
   declared(name: string): TypeMap | undefined;
   use(name: string, use: Use): RowType;
   useUnnamed(wanted: string, use: Use): RowType;
-  ofComposite(composite: Composite, path: Path): Form;
+  ofComposite(composite: Composite, path: Path, holder?: Lineage): Form;
 }

@@ -47,7 +47,7 @@ class SchemaMaker {
     if (!nested) return useOf(form, nullable);
     const fields = (): Inputs =>
       Object.fromEntries(
-        nested.columns.map((column) => [
+        nested.inputColumns.map((column) => [
           column.name,
           { type: this.#formInput(column.shape, column.nullable), description: column.description },
         ]),
@@ -115,11 +115,12 @@ class SchemaMaker {
     const fields: Record<string, FieldSpec> = {};
     for (const result of results)
       fields[result.name] = { type: typeOf(result), resolve: this.resolvers.result(result) };
-    if (outputs.length > 0) {
-      const each = outputs.map(
-        ({ name, shape }, at) =>
-          [name, { type: useOf(shape, true), resolve: this.resolvers.output(operation, at) }] as const,
-      );
+    const each = outputs.flatMap(({ name, shape, isHidden }, at) =>
+      isHidden
+        ? []
+        : [[name, { type: useOf(shape, true), resolve: this.resolvers.output(operation, at) }] as const],
+    );
+    if (each.length > 0) {
       this.builder.object(`${typeName}Output`, Object.fromEntries(each));
       fields.output = this.#plain({ name: `${typeName}Output` }, (payload) => payload);
     }
@@ -185,7 +186,11 @@ export function reachable({ queries, mutations, types, federation, node }: Plan)
     for (const { shape } of holders) if (shape.nested) found.add(shape.nested);
   };
   for (const { internal, results, outputs } of [...queries, ...mutations])
-    if (!internal) add(results, outputs);
+    if (!internal)
+      add(
+        results,
+        outputs.filter(({ isHidden }) => !isHidden),
+      );
   for (const { relations, columns } of found)
     add(
       relations.map(({ result }) => result),

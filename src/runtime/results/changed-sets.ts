@@ -57,7 +57,8 @@ export function doubtfulResult(
   if (!all || known.some((one) => one?.set.failure)) return undefined;
   const isComplete = all.every(({ set }) => !set.unknown);
   const hasChanged = sets.some((set) => set && alikeIn(all, signatureOf(set.columns)).length === 0);
-  const misplaced = isComplete && hasChanged ? outOfOrder(all, positions) : undefined;
+  const misplaced =
+    isComplete && hasChanged && !all.some(({ set }) => set.repeats) ? outOfOrder(all, positions) : undefined;
   if (misplaced !== undefined) return results[misplaced];
 
   const surplus = sets.flatMap((set, at) => (set && !known[at] ? [namesOf(set.columns)] : []));

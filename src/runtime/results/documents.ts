@@ -62,10 +62,3 @@ export function documentRows(type: RowType, document: Value, root: string | unde
     return type.columns.map(({ source }) => valueAt(item, source));
   });
 }
-
-export function withoutKeys(value: Value, hidden: readonly string[]): Value {
-  if (Array.isArray(value)) return value.map((item: Value) => withoutKeys(item, hidden));
-  if (!isObject(value)) return value;
-  const kept = Object.entries(value).filter(([key]) => !hidden.includes(fold(key)));
-  return Object.fromEntries(kept.map(([key, item]) => [key, withoutKeys(item, hidden)]));
-}

@@ -1,6 +1,6 @@
 import type { Column } from '../../database/column.js';
 import { chunkedDocument } from '../../database/catalog.js';
-import { blockOf, readRows, type ResultSet } from '../../database/database.js';
+import { blockOf, readRows, type ResultSet, type RowBlock } from '../../database/database.js';
 import type { LearntSet } from '../../database/learnt.js';
 import type { Result, RowType } from '../../plan/plan.js';
 import { hasColumns } from '../../plan/shapes.js';
@@ -86,4 +86,29 @@ export function fitted(result: Result, set: ResultSet, learnt: LearntSet | undef
   return isKnownDocument || isDocument(set)
     ? rowsOfDocument(result.type, set, learnt?.columns?.[0]?.json?.root)
     : set;
+}
+
+/** The rows of all turns of one statement, or why they are not one list. */
+export function joinedTurns(
+  result: Result | undefined,
+  turns: readonly ResultSet[],
+): ResultSet | string | undefined {
+  const [first = turns[0], ...others] = turns.filter(({ blocks }) => blocks.length > 0);
+  if (!first || others.length === 0) return first;
+  if (result?.form === 'values' && !result.many && chunkedDocument(first.columns))
+    return 'several documents came; give it a list of a type';
+  const kindsOf = ({ columns }: ResultSet): string =>
+    columns.map(({ name, type }) => `${name.toLowerCase()} ${type.kind}`).join();
+  if (others.some((turn) => kindsOf(turn) !== kindsOf(first)))
+    return 'its statement ran again, and sent other columns';
+  // A block's own bytes are only written as JSON with the very columns that they came with.
+  const blocksOf = ({ columns, blocks }: ResultSet): RowBlock[] =>
+    columns === first.columns
+      ? blocks
+      : blocks.map((block) => ({
+          count: block.count,
+          bytes: block.bytes,
+          read: (positions) => block.read(positions),
+        }));
+  return { columns: first.columns, blocks: [first, ...others].flatMap(blocksOf) };
 }

@@ -7,7 +7,7 @@ import {
   type ResultSet,
   type RowBlock,
 } from '../../database/database.js';
-import type { Operation, Result, Source } from '../../plan/plan.js';
+import { losesKeys, type Operation, type Result, type Source } from '../../plan/plan.js';
 import { statusKey } from '../../plan/status.js';
 import { jsonOfText } from '../../values/convert.js';
 import type { Value } from '../../values/sql-type.js';
@@ -94,7 +94,10 @@ export class Payload {
   #check(result: Result, set: ResultSet | undefined): Rows {
     const { operation } = this;
     let blocks = set?.blocks;
-    if (set?.blocks[0] && result.form === 'values' && !result.many) {
+    // A hidden key may lie across two chunks.
+    if (set?.blocks[0] && losesKeys(result) && chunkedDocument(set.columns))
+      blocks = scalarBlocks(set, 0, false);
+    else if (set?.blocks[0] && result.form === 'values' && !result.many) {
       const { position } = layoutOf(operation, result, set.columns).fields[0]!;
       blocks = scalarBlocks(set, position, result.shape.scalar === 'JSON');
     }

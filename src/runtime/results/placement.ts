@@ -1,11 +1,14 @@
+import type { Argument } from '../../database/call.js';
 import type { Column } from '../../database/column.js';
-import { hasFixedSets } from '../../database/catalog.js';
+import { chunkedDocument, hasFixedSets } from '../../database/catalog.js';
 import type { ResultSet } from '../../database/database.js';
 import { signatureOf } from '../../database/learnt.js';
-import type { KnownSet, Operation, Result } from '../../plan/plan.js';
+import { type KnownSet, losesKeys, type Operation, type Result } from '../../plan/plan.js';
 import { hasColumns } from '../../plan/shapes.js';
-import { alikeIn, doubtfulResult, signaturesFor } from './changed-sets.js';
+import { remembered } from '../../values/remembered.js';
+import { alikeIn, doubtfulResult } from './changed-sets.js';
 import { hasDeclaredColumns, isDocument } from './fitting.js';
+import { type Recognised, recognise, SKIPPED } from './recognise.js';
 
 // Decides which of the sets that arrived fills which result: first by what the lock file knows, then by the map.
 
@@ -14,44 +17,17 @@ type Sets = readonly (ResultSet | undefined)[];
 export interface Placement {
   /** By result, the position of its set among those that arrived. */
   readonly positions: (number | undefined)[];
+  /** By result, the positions of the further turns of a statement that ran again. */
+  readonly turns?: ReadonlyMap<number, readonly number[]>;
+  readonly rivals?: Recognised['rivals'];
+  /** A result whose statement in a TRY has sent rows, and whose statement in the CATCH has sent a set too. */
+  readonly replaced?: Result;
   /** By position, what the lock file knows of that set. */
   readonly known: (KnownSet | undefined)[];
   /** A set with rows that nothing knows and nothing took. */
   readonly stray: number | undefined;
   /** A result that may have got another's set, or lost its own, since the sets are not those of the lock file. */
   readonly doubtful?: Result;
-}
-
-/** Marks a set that comes again, or that a trigger sent in the shape of a later one. */
-const SKIPPED = Symbol('skipped');
-
-/** Several known sets can have one shape. Those that are sure to come get theirs first. */
-function choose(free: readonly KnownSet[], coming: number, isComplete: boolean): KnownSet | typeof SKIPPED {
-  if (free.length === 0 || (coming > free.length && free[0]!.set.last && isComplete)) return SKIPPED;
-  const sureAfter = (at: number): number => free.slice(at + 1).filter(({ set }) => set.sure).length;
-  return free.find(({ set }, at) => set.sure || sureAfter(at) < coming)!;
-}
-
-export function recognise(known: readonly KnownSet[], sets: Sets): (KnownSet | typeof SKIPPED | undefined)[] {
-  const signatures = signaturesFor(known, sets);
-  const coming = new Map<string | undefined, number>();
-  for (const signature of signatures) coming.set(signature, (coming.get(signature) ?? 0) + 1);
-  const isComplete = known.every(({ set }) => !set.unknown);
-  const taken = new Set<unknown>();
-  return signatures.map((signature) => {
-    const alike = alikeIn(known, signature);
-    const count = coming.get(signature)!;
-    coming.set(signature, count - 1);
-    if (alike.length === 0) return undefined;
-    const chosen = choose(
-      alike.filter((one) => !taken.has(one)),
-      count,
-      isComplete,
-    );
-    taken.add(chosen);
-    // SQL that is built at run time may give the same shape as a known set.
-    return chosen === SKIPPED && !isComplete ? undefined : chosen;
-  });
 }
 
 function sameNames(a: readonly Column[], b: readonly Column[]): boolean {
@@ -120,28 +96,76 @@ class Fallback {
   }
 }
 
-export function placeSets(operation: Operation, sets: Sets): Placement {
-  const { results, procedure } = operation;
+/** Without `values`, the call is still running. */
+export function placeSets(operation: Operation, sets: Sets, values?: readonly Argument[]): Placement {
+  const { results, procedure, sets: all = [] } = operation;
   if (hasFixedSets(procedure))
-    return {
-      positions: results.map(({ index }) => sets[index] && index),
-      known: [...(operation.sets ?? [])],
-      stray: undefined,
-    };
-  const found = operation.sets ? recognise(operation.sets, sets) : [];
+    return { positions: results.map(({ index }) => sets[index] && index), known: [...all], stray: undefined };
+  const { found, rivals } = operation.sets
+    ? recognise(all, sets, values && { procedure, values })
+    : { found: [], rivals: undefined };
   const known = found.map((one) => (one === SKIPPED ? undefined : one));
   const positions: (number | undefined)[] = results.map(() => undefined);
+  const turns = new Map<number, number[]>();
   const loose = new Set<number>();
   sets.forEach((set, position) => {
     const one = found[position];
     if (!set || one === SKIPPED) return;
-    if (one?.result !== undefined) positions[one.result] = position;
-    // A set that is sure to come cannot be a branch that stands in for another.
-    else if (!one?.set.sure && !one?.set.failure) loose.add(position);
+    if (one?.result === undefined) {
+      if (!one || one.mayStandIn) loose.add(position);
+    } else if (one.set.repeats && positions[one.result] !== undefined)
+      remembered(turns, one.result, () => []).push(position);
+    else positions[one.result] = position;
   });
   if (loose.size > 0) new Fallback(operation, sets, { positions, known }, loose).run();
+  for (const position of loose) {
+    const result = repeatedBy(operation, sets, positions, position);
+    if (result !== undefined && loose.delete(position)) remembered(turns, result, () => []).push(position);
+  }
   const stray = [...loose].find((position) => !known[position] && sets[position]!.blocks.length > 0);
-  return { positions, known, stray, doubtful: doubtfulResult(operation, sets, known, positions) };
+  return {
+    positions,
+    turns,
+    rivals,
+    known,
+    stray,
+    replaced: replacedResult(operation, sets, known, positions),
+    doubtful: doubtfulResult(operation, sets, known, positions),
+  };
+}
+
+/** The result of unknown columns whose statement can run again, and has already sent a set like this one. */
+function repeatedBy(
+  { procedure, sets: all }: Operation,
+  sets: Sets,
+  positions: Placement['positions'],
+  position: number,
+): number | undefined {
+  const repeating =
+    all?.filter(({ set }) => set.unknown && set.repeats).map(({ result }) => result) ??
+    procedure.learnt?.flatMap((set, at) => (set.repeats ? at : [])) ??
+    [];
+  return repeating.find((result) => {
+    const first = positions[result ?? -1] ?? position;
+    return first < position && signatureOf(sets[first]!.columns) === signatureOf(sets[position]!.columns);
+  });
+}
+
+function replacedResult(
+  { results }: Operation,
+  sets: Sets,
+  known: Placement['known'],
+  positions: Placement['positions'],
+): Result | undefined {
+  return results.find(({ index }) => {
+    const own = known[positions[index] ?? -1];
+    const isEarlier = (set: ResultSet | undefined, at: number): boolean =>
+      at < positions[index]! &&
+      (known[at] ?? own) === own &&
+      Boolean(set?.blocks.length) &&
+      own!.signatures.includes(signatureOf(set!.columns));
+    return own?.set.replacedInCatch && sets.some(isEarlier);
+  });
 }
 
 /** True where the set that is arriving fills a result, whatever may follow it, and all earlier results are filled. */
@@ -153,7 +177,11 @@ export function isSettled(operation: Operation, result: Result, sets: Sets, posi
     (result.form === 'rows' && !hasDeclaredColumns(result, columns))
   )
     return false;
+  if (losesKeys(result) && chunkedDocument(columns)) return false;
   if (hasFixedSets(operation.procedure)) return true;
+  // A later turn adds to it, and a later set may show that this one was another's.
+  const { flow, learnt = [] } = operation.procedure;
+  if (learnt.some(({ repeats, unknown }) => repeats || (flow && unknown))) return false;
   if (!operation.sets) return positions.slice(0, result.index + 1).every((at, index) => at === index);
   const own = known[position];
   const alike = alikeIn(operation.sets, signatureOf(columns));

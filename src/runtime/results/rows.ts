@@ -7,10 +7,11 @@ import type { Form, Operation, Result, RowType } from '../../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../../values/convert.js';
 import { distinctNames, generatedNames } from '../../values/names.js';
 import { remembered } from '../../values/remembered.js';
-import { inUtc, shapeOf, type SqlType, type Value } from '../../values/sql-type.js';
+import { compositeOf, inUtc, shapeOf, type SqlType, type Value } from '../../values/sql-type.js';
 import { ValueError } from '../../values/value-error.js';
 import { firstColumnIn, hasMovedColumns } from './changed-columns.js';
-import { documentColumns, withoutKeys } from './documents.js';
+import { documentColumns } from './documents.js';
+import { withoutKeys } from './hidden-keys.js';
 import { gatewayError } from '../errors.js';
 import { nestedColumns, nestedConverter } from './nested.js';
 
@@ -114,7 +115,7 @@ class LayoutMaker {
       nullable,
       ...fieldFor(type, form, this.prefix + (own || this.#generated[position]!), this.utc),
     };
-    if (!form.nested && mayRefuse(type, form, this.utc)) this.#doubtful.push(field);
+    if (!form.nested && (form.hidden ?? mayRefuse(type, form, this.utc))) this.#doubtful.push(field);
     return field;
   }
 
@@ -140,17 +141,24 @@ class LayoutMaker {
     if (result.form === 'values') {
       const position = firstColumnIn(operation, result, this.columns);
       if (position === undefined) throw mismatch(`${this.prefix}that holds it`, 'did not come');
+      if (result.hidden?.includes(fold(this.#names[position]!)))
+        throw mismatch(`${this.prefix}that came`, 'is hidden');
       return {
         fields: [this.#field(result.name, position, result.shape, result.nullable)],
         doubtful: this.#doubtful,
       };
     }
     const keys = operation.serverKeys ? distinctNames(this.#names) : this.#generated;
-    const fields = this.columns.flatMap(({ name, type }, at) =>
-      result.hidden?.includes(fold(name))
-        ? []
-        : this.#field(keys[at]!, at, shapeOf(this.utc ? inUtc(type) : type), true),
-    );
+    const { hidden = [], hiddenKeys = [] } = result;
+    const fields = this.columns.flatMap(({ name, type }, at) => {
+      const shape = shapeOf(this.utc ? inUtc(type) : type);
+      // A row that comes as text has no keys to lose.
+      const inText = shape.scalar === 'JSON' ? [] : (compositeOf(type)?.fields ?? []);
+      if (hidden.includes(fold(name)) || inText.some((field) => hiddenKeys.includes(fold(field.name))))
+        return [];
+      const mayHoldKeys = hiddenKeys.length > 0 && (shape.scalar === 'JSON' || shape.scalar === 'String');
+      return this.#field(keys[at]!, at, mayHoldKeys ? { ...shape, hidden: hiddenKeys } : shape, true);
+    });
     return { fields, doubtful: this.#doubtful };
   }
 }
