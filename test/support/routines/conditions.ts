@@ -41,6 +41,9 @@ export function condition(dice) {
   }
 }
 
+/** The test of a recursion, which goes at most so many levels deep. */
+export const bounded = (test, levels) => [...(test ? [test] : []), `@Depth < ${levels}`].join(' AND ');
+
 /** A number for a variable, or for an argument that is assigned again. */
 export const numberValue = (dice) =>
   dice.pick([

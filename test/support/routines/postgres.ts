@@ -1,4 +1,4 @@
-import { PARAMETERS } from './conditions.ts';
+import { bounded, PARAMETERS } from './conditions.ts';
 import { RAISED, trailOf } from './marks.ts';
 import { routes } from './postgres-routes.ts';
 import { indented, quoted, routeOf, rowsOf, TABLES } from './selects.ts';
@@ -113,6 +113,8 @@ const STATEMENTS = {
     const Trail = dialect.concat([...trailOf(dialect, place), `'_c${id}'`]);
     return passOn(callee, { ...passed, Trail }, place, cursors);
   },
+  recursion: ({ test }, place) =>
+    STATEMENTS.if({ test: bounded(test, 2), body: [{ kind: 'recurse' }] }, place),
   recurse(_, place) {
     const { routine } = place;
     const names = [...Object.keys(PARAMETERS), ...(routine.isCallee ? ['Trail'] : [])];

@@ -54,7 +54,7 @@ class ProgramMaker {
   /** Mostly new columns. Else those of an earlier set, or those and one more. */
   shape() {
     const { dice, shapes } = this;
-    if (shapes.length > 0 && dice.chance(25)) {
+    if (shapes.length > 0 && dice.chance(18)) {
       const earlier = dice.pick(shapes);
       return dice.chance(80) ? earlier : { ...earlier, numbers: [...new Set([...earlier.numbers, 'Extra'])] };
     }
@@ -183,8 +183,8 @@ class ProgramMaker {
     if (!body.some(({ kind }) => kind === 'select') && dice.chance(50)) body.push(this.select());
     const recurses = dice.chance(4);
     if (recurses) {
-      const test = dice.pick(['@Depth < 1', '@Depth < @Size AND @Depth < 2']);
-      body.splice(dice.below(body.length + 1), 0, when(test, [{ kind: 'recurse' }]));
+      const test = dice.pick([undefined, '@Depth < @Size']);
+      body.splice(dice.below(body.length + 1), 0, { kind: 'recursion', test });
       this.repeats = true;
     }
     const mayFail = !caller?.inTry && !caller?.inCursor;

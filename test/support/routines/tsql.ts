@@ -1,4 +1,4 @@
-import { PARAMETERS } from './conditions.ts';
+import { bounded, PARAMETERS } from './conditions.ts';
 import { RAISED, trailOf } from './marks.ts';
 import { indented, quoted, routeOf, rowsOf, TABLES } from './selects.ts';
 import { routes } from './tsql-routes.ts';
@@ -96,6 +96,9 @@ const STATEMENTS = {
       exec(callee.name, { ...passed, Trail: `@trail${id}` }, place),
     ];
   },
+  // One level only: Babelfish 4.2 crashes when an EXEC is reached again from within its own call.
+  recursion: ({ test }, place) =>
+    STATEMENTS.if({ test: bounded(test, 1), body: [{ kind: 'recurse' }] }, place),
   recurse(_, place) {
     const { name, isCallee } = place.routine;
     const names = [...Object.keys(PARAMETERS), ...(isCallee ? ['Trail'] : [])];
