@@ -8,8 +8,6 @@ import { plainDrivers } from './plain-drivers.ts';
 import { postgres } from './postgres.ts';
 import { tsql } from './tsql.ts';
 
-const MAP_VERSION = 2;
-
 const DIALECTS = { tsql, postgres };
 const CREATE_DATABASE = { tsql: createTsqlDatabase, postgres: createPostgresDatabase };
 
@@ -18,7 +16,7 @@ const writes = ({ text }) => /\b(?:INSERT|INTO #|TEMP TABLE)/.test(text);
 function mapOf(routines) {
   const bindings = (some) => some.map(({ name }) => `${name}: ${name}`).join(', ');
   // One connection, since each compiles every routine anew.
-  return `version: ${MAP_VERSION}
+  return `version: 3
 database: { url: "\${DATABASE_URL}", pool: 1 }
 types: { User: { columns: { PasswordHash: { hidden: true } } } }
 queries: { users: { procedure: ListUsers, results: { recordset: [User] } }, ${bindings(routines.filter((one) => !writes(one)))} }
@@ -63,6 +61,7 @@ export async function runBatch(engine, serverUrl, programs) {
   const routines = programs.map((program) => ({
     name: program.main.name,
     ...dialect.render(program),
+    inCatch: program.inCatch,
     calls: [],
   }));
   const cleanUps: any[] = [];

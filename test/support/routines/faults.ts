@@ -68,9 +68,10 @@ function sendsBoth({ sent }, a, b) {
 
 /**
  * Any call may show that two statements can both run, even a refused one. So a field is also found out
- * where each of them fills it in a call of its own.
+ * where each of them fills it in a call of its own. A CATCH block may fill the field of its TRY, as long as
+ * a call in which both send rows is refused.
  */
-function faultsOfPlacement(calls) {
+function faultsOfPlacement(calls, inCatch) {
   const placed = calls.flatMap((call) =>
     fieldsOf(call).flatMap(([field, value]) =>
       [...new Set(marksIn(value).map(siteOf))].map((site) => ({ call, field, site })),
@@ -82,7 +83,8 @@ function faultsOfPlacement(calls) {
       if (a.site === b.site && a.field !== b.field)
         faults.push({ kind: "a statement's rows change their field", calls: [a.call, b.call] });
       if (a.field !== b.field || statementOf(a.site) === statementOf(b.site)) continue;
-      const both = calls.find((call) => sendsBoth(call, a.site, b.site));
+      const standsIn = [a, b].some(({ site }) => inCatch.includes(statementOf(site)));
+      const both = calls.find((call) => sendsBoth(call, a.site, b.site) && !(standsIn && isRefused(call)));
       if (both)
         faults.push({
           kind: 'two statements that can both run share a field',
@@ -94,7 +96,7 @@ function faultsOfPlacement(calls) {
 }
 
 /** The first fault of each kind, with the calls that show it. */
-export function faultsOf(calls) {
-  const faults = [...calls.flatMap(faultsOfCall), ...faultsOfPlacement(calls)];
+export function faultsOf({ calls, inCatch }) {
+  const faults = [...calls.flatMap(faultsOfCall), ...faultsOfPlacement(calls, inCatch)];
   return faults.filter(({ kind }, at) => faults.findIndex((other) => other.kind === kind) === at);
 }

@@ -8,7 +8,11 @@ import { PARAMETERS } from './conditions.ts';
 const REFCURSOR = 1790;
 
 async function tsql(url) {
-  const pool = await new mssql.ConnectionPool({ ...parseConnectionString(url), pool: { max: 1 } }).connect();
+  const pool = await new mssql.ConnectionPool({
+    ...parseConnectionString(url),
+    pool: { max: 1 },
+    validateConnection: false,
+  }).connect();
   const types = { int: mssql.Int, text: mssql.VarChar(9), boolean: mssql.Bit };
   return {
     close: () => pool.close(),

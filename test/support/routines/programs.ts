@@ -38,6 +38,7 @@ const ROUTES = {
 const ROWS = ['Id <= 2', 'Id <= 2', 'Id <= 3', 'Id = 1', 'Id = 2', 'Id <= @Level', 'Id = @Size', 'Id < 0'];
 
 class ProgramMaker {
+  inCatch: string[] = [];
   ids = 0;
   shapes: any[] = [];
   callees: any[] = [];
@@ -126,6 +127,7 @@ class ProgramMaker {
       swallows: () => [],
       rethrows: () => [{ kind: 'fail', how: 'again' }],
     }[dice.weighted({ tells: 5, constants: 2, returns: 1, swallows: 1, rethrows: mayRaise ? 2 : 0 })]();
+    this.inCatch.push(...handler.map(({ id }: any) => `mark${id}`));
     return { kind: 'try', body, failure, handler };
   }
 
@@ -205,6 +207,7 @@ export function randomProgram(seed, number) {
     main,
     defaults,
     repeats: maker.repeats,
+    inCatch: maker.inCatch,
     /** It also gives the secret in an output parameter, beside one that is no secret. */
     hasOutputs: dice.chance(6),
     /** Picks among ways of writing that mean the same. */

@@ -39,7 +39,7 @@ export function startReport(seed) {
       counts.calls += routine.calls.length;
       counts.refused += refused.length;
       if (refused.length > 0) note(refusals, routine, refused.slice(0, 1));
-      for (const { kind, calls } of faultsOf(routine.calls)) {
+      for (const { kind, calls } of faultsOf(routine)) {
         if (!faults.has(kind)) faults.set(kind, { count: 0, examples: [] });
         note(faults.get(kind), routine, calls);
       }
