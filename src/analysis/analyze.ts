@@ -9,7 +9,7 @@ import type { Flow, Step } from './flow.js';
 import { newFrame, runFrame } from './pass/frames.js';
 import { assign } from './pass/names.js';
 import { Memory, Round } from './pass/round.js';
-import { deliver, unknownRows } from './pass/results.js';
+import { deliver, settleCursors, unknownRows } from './pass/results.js';
 import { tempSlot } from './pass/temp-tables.js';
 import { isOperation, isParameter, type Term } from './terms.js';
 import { eitherText, type Text } from './pass/text.js';
@@ -23,10 +23,14 @@ export interface AnalyzedResult extends ResultStatement {
   readonly number: number;
   /** One bit for each result statement that can run before it in one call. A CATCH block stands in for its TRY. */
   readonly mayFollow: bigint;
+  /** The same, where a CATCH block follows any part of its TRY. */
+  readonly mayFollowFailure: bigint;
   /** It can run again: in a loop, or by recursion. */
   readonly repeats: boolean;
   /** A trigger can send rows before it, and none after. */
   readonly followsWrites: boolean;
+  /** A trigger can send rows after it. */
+  readonly precedesWrite: boolean;
 }
 
 /** All that one pass has found out about a routine, with all that it calls. */
@@ -77,10 +81,13 @@ function runRound(
   memory: Memory,
 ): [Round, Frame] {
   const pass = new Round(catalog, body, options, memory);
-  const frame = newFrame(pass.numberOf(body, undefined), body, object, undefined);
+  const frame = newFrame(pass.numberOf(body, undefined), body, object, undefined, {
+    sendsCursors: options.sendsCursors,
+  });
   for (const parameter of body.parameters)
     assign(pass, frame, [parameter.name], argumentOf(pass, frame, parameter));
   runFrame(pass, frame);
+  settleCursors(pass);
   return [pass, frame];
 }
 
@@ -123,16 +130,18 @@ function placed({ results, flow, counts }: Round): AnalyzedResult[] {
       ...result,
       number,
       mayFollow: bitsIn(before),
+      mayFollowFailure: bitsIn(beforeAtAll),
       repeats: ((bitsIn(beforeAtAll) >> BigInt(number)) & 1n) === 1n,
       followsWrites: number >= (counts.beforeLastWrite ?? Infinity),
+      precedesWrite: number < (counts.beforeLastWrite ?? 0),
     };
   });
 }
 
-/** True where no call runs both statements, other than as a TRY and its CATCH. */
-export function excludeEachOther(a: AnalyzedResult, b: AnalyzedResult): boolean {
+/** True where no call runs both statements. Unless it `countsFailures`, a TRY and its CATCH exclude each other. */
+export function excludeEachOther(a: AnalyzedResult, b: AnalyzedResult, countsFailures = false): boolean {
   const follows = (one: AnalyzedResult, other: AnalyzedResult): boolean =>
-    ((one.mayFollow >> BigInt(other.number)) & 1n) === 1n;
+    (((countsFailures ? one.mayFollowFailure : one.mayFollow) >> BigInt(other.number)) & 1n) === 1n;
   const inOneLoop = a.loop !== undefined && a.loop === b.loop;
   return (
     (!inOneLoop && !follows(a, b) && !follows(b, a)) || contradict(a.guards, b.guards, a.repeats || b.repeats)

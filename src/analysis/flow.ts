@@ -8,7 +8,7 @@ export interface Step {
   readonly failsAfter?: Step[];
   readonly test?: { readonly condition: Term; readonly holds: boolean };
   /** The number of the result statement that sends a set here. */
-  readonly result?: number;
+  result?: number;
   /** A trigger, or a statement that could not be read, may send any sets here. */
   readonly isOpen?: boolean;
 }

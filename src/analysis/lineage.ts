@@ -16,6 +16,9 @@ export interface Lineage {
   readonly keys?: Readonly<Record<string, readonly string[]>>;
 }
 
+/** Among `keys`, it stands for the columns whose names are not known. */
+const ANY_COLUMN = '*';
+
 function columnsAmong(sources: Iterable<string>): string[] {
   return [...new Set(sources)]
     .filter((source) => source === UNTRACED || (source.includes('.') && !source.startsWith('@')))
@@ -50,8 +53,7 @@ export function lineageOf(given: Value, fields?: readonly string[]): Lineage {
 export function lineageByName(columns: readonly Column[]): Lineage['keys'] {
   const keys = new Map<string, string[]>();
   for (const { name = '', value, isGap } of columns) {
-    // The empty name stands for any column whose name is not known.
-    const key = isGap ? '' : name.toLowerCase();
+    const key = isGap ? ANY_COLUMN : name.toLowerCase();
     const sources = columnsAmong([
       ...(keys.get(key) ?? []),
       ...(value.isRow ? sourcesOf(value) : value.sources),

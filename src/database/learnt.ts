@@ -32,6 +32,8 @@ export interface LearntSet {
   readonly sure?: boolean;
   /** Where several sets of its shape come, it is the last of them. */
   readonly last?: boolean;
+  /** A write follows it, whose trigger may send a set of its shape. */
+  readonly precedesWrite?: boolean;
   /** Its statement can run again, and each turn adds its rows. */
   readonly repeats?: boolean;
   /** A CATCH block sends it in the place of its TRY, so that it may come twice. */

@@ -70,6 +70,7 @@ const learntSet = z.object({
   failure: z.object({ number: z.int().optional(), message: z.int().optional() }).optional(),
   sure: z.boolean().optional(),
   last: z.boolean().optional(),
+  precedesWrite: z.boolean().optional(),
   repeats: z.boolean().optional(),
   replacedInCatch: z.boolean().optional(),
   isAlternative: z.boolean().optional(),

@@ -14,12 +14,12 @@ export function hidesFailure({ learnt = [] }: Procedure): boolean {
 /** Why some calls of a routine cannot tell which field a set belongs to. */
 export function ambiguityOf(procedure: Procedure): { message: string; hint: string } | undefined {
   const { learnt = [], flow } = procedure;
-  if (hasFixedSets(procedure)) return undefined;
   if (hidesFailure(procedure))
     return {
       message: 'a CATCH block sends its error in the columns of success, and nothing tells the two apart',
       hint: 'give that SELECT a column of its own, such as ERROR_NUMBER() AS ErrorNumber, or THROW the error',
     };
+  if (hasFixedSets(procedure)) return undefined;
   const signatures = learnt.map(signaturesOf);
   const hasTwin = (at: number): boolean =>
     signatures.some(

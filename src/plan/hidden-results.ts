@@ -68,6 +68,18 @@ export function guardOperation(planner: Planner, hidden: Hidden, operation: Oper
   Object.assign(operation, { outputs: guardOutputs(hidden, operation) } satisfies Partial<Operation>);
   for (const result of operation.results) {
     const sets = setsFor(operation, result);
+    const path = [
+      operation.kind === 'query' ? 'queries' : 'mutations',
+      operation.name,
+      'results',
+      result.name,
+    ];
+    if (result.form === 'untyped' && sets.some(({ keys }) => hidden.namesAmong(keys).includes('*')))
+      planner.error(
+        path,
+        GIVES_HIDDEN,
+        'it comes from a statement that could not be read; list its other columns in a type',
+      );
     if (result.form === 'untyped') Object.assign(result, guardRows(hidden, sets));
     if (result.form !== 'values') continue;
     const blank: LearntColumn = { name: '', type: { kind: 'text', name: 'text' } };
@@ -75,12 +87,6 @@ export function guardOperation(planner: Planner, hidden: Hidden, operation: Oper
       own.slice(0, 1).map((column) => withKeys(column, keys)),
     );
     if (columns.some((column) => hidden.takes(column, comesAsText(result.shape)))) {
-      const path = [
-        operation.kind === 'query' ? 'queries' : 'mutations',
-        operation.name,
-        'results',
-        result.name,
-      ];
       planner.error(path, GIVES_HIDDEN, 'give it a type, or leave it out');
     }
     const isUnknown = sets.some(({ unknown }) => unknown);

@@ -12,7 +12,7 @@ const nameIn = (source: string): string => fold(source.slice(source.lastIndexOf(
 export function withKeys(column: LearntColumn, keys: Lineage['keys']): LearntColumn {
   if (!keys || column.from || column.derivedFrom) return column;
   const own = Object.entries(keys).flatMap(([key, sources]) =>
-    fold(key) === fold(column.name) ? sources : [],
+    key === '*' || fold(key) === fold(column.name) ? sources : [],
   );
   return { ...column, derivedFrom: ['?', ...own], keys };
 }

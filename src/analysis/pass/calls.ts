@@ -2,7 +2,7 @@ import type { DatabaseObject } from '../catalog.js';
 import { columnOf, gap, rowOf, scopeOf, spread, unconfirmed, united } from './columns.js';
 import type { Column, Frame, Pass, Scope } from './context.js';
 import { noteBuiltIn } from './effects.js';
-import { newFrame, runFrame } from './frames.js';
+import { newFrame, returnedSlot, runFrame } from './frames.js';
 import { variableNamed } from './assignments.js';
 import { assign, variableOf } from './names.js';
 import { tempColumns } from './temp-tables.js';
@@ -104,9 +104,12 @@ export function callBody(pass: Pass, frame: Frame, args: readonly Given[], isPro
   while (running && running.body !== frame.body) running = running.caller;
   if (running?.heads.has('')) {
     callAgain(pass, running, pairs);
-    frame.returned = [...running.returned];
+    frame.returned = Array.from(
+      { length: frame.object?.columns.length || 1 },
+      (_, at) => pass.get(returnedSlot(pass, frame, at)) ?? NULL,
+    );
   } else {
-    for (const name of frame.body.types.keys()) pass.set(pass.slotOf(frame, name), undefined);
+    for (const slot of pass.slotsOf(frame)) pass.set(slot, undefined);
     setParameters(pass, frame, pairs);
     runFrame(pass, frame);
   }
@@ -146,10 +149,14 @@ export function callFunction(
       return [opaque];
     }
     const before = pass.path!;
-    const frame = newFrame(pass.numberOf(node, caller, at), body, object, caller, { sink: () => undefined });
+    const frame = newFrame(pass.numberOf(node, caller, at), body, object, caller, {
+      sink: () => undefined,
+      sendsCursors: scope.relays === node,
+    });
     if (!callBody(pass, frame, args, false)) return [];
     // A function may run for no row, and sends no set.
-    pass.path = { step: before.step, variables: pass.path?.variables ?? before.variables };
+    if (!frame.sendsCursors)
+      pass.path = { step: before.step, variables: pass.path?.variables ?? before.variables };
     return [returnedBy(pass, frame)];
   });
   if (all.length <= 1) return all[0] ?? opaque;

@@ -74,6 +74,8 @@ export interface Frame {
   readonly sink: ((rows: Rows) => void) | undefined;
   /** For dynamic SQL that is not constant: which of its variants this is, and all that its holes may hold. */
   readonly built?: { readonly statement: number; readonly variant: number; readonly holes: Value };
+  /** What it returns are cursors that go to the client, in that order. */
+  readonly sendsCursors: boolean;
   /** What a function gives, by column, and the queries that give it. */
   returned: Value[];
   readonly returnedRows: (Rows | undefined)[];
@@ -198,6 +200,8 @@ export interface Scope {
   readonly level: number;
   /** It is on the outer side of a join. */
   readonly isOptional?: boolean;
+  /** The call whose cursors the statement returns as they come. */
+  readonly relays?: object;
 }
 
 /** One round of the forward pass over a routine. */
@@ -216,6 +220,8 @@ export interface Pass {
   place: Place;
   /** How many sends and writes there were so far, and how many results there were before the last write. */
   readonly counts: { sends: number; jumps: number; writes: number; beforeLastWrite?: number };
+  /** The steps that send a cursor, each with the statement that opens it, which a loop may reach later. */
+  readonly sentCursors: Map<Step, number>;
   /** The slots that stand for what the session may hold. */
   readonly held: Set<number>;
   /** A call may have ended since its first set. */
@@ -225,6 +231,8 @@ export interface Pass {
   numberOf(node: object, frame: Frame | undefined, variant?: number): number;
   /** A name that starts with `#` belongs to the session, and any other to the frame's body. */
   slotOf(frame: Frame, name: string): number;
+  /** Those of the frame's body that any call of it has used. */
+  slotsOf(frame: Frame): Iterable<number>;
   /** The same text gives the same body in every round. */
   parse(text: string, declarations: string, caller: Body): Body;
   get(slot: number): Value | undefined;

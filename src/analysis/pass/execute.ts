@@ -18,7 +18,7 @@ type Running = StatementOf<'procedure' | 'execute'>;
 type Sink = Frame['sink'];
 
 /** Something that cannot be read has run. It may have put what it was given into its outputs, and into any temp table. */
-function runUnread(pass: Pass, frame: Frame, args: readonly Given[]): Value {
+function runUnread(pass: Pass, frame: Frame, args: readonly Given[]): void {
   const value = derived([sourced(UNTRACED), ...args.map((argument) => argument.value)]);
   noteUnknown(pass, frame);
   for (const { given, isOutput } of args) {
@@ -28,7 +28,6 @@ function runUnread(pass: Pass, frame: Frame, args: readonly Given[]): Value {
       assign(pass, frame, [variable], derived([value, sourced(`?.${variable}`)]), true);
   }
   for (const slot of pass.tempTables) if (pass.get(slot)) taint(pass, slot, sourced(UNTRACED));
-  return value;
 }
 
 /**
@@ -118,10 +117,10 @@ export function runProcedure(pass: Pass, frame: Frame, statement: StatementOf<'p
   const args = givenBy(statement.args, scopeOf(pass, frame));
   const overloads = pass.catalog.routines(name.parts, frame.body);
   const bodies = overloads.map((object) => pass.catalog.bodyOf(object));
-  running(pass, frame, statement, false, (sink, seen) => {
+  running(pass, frame, statement, false, (sink) => {
     if (bodies.length === 0 || bodies.includes(undefined)) {
       if (runsText) noteRunAsSql(pass, joinAll(args.map(({ value }) => value)));
-      seen.push([gap(runUnread(pass, frame, args))]);
+      runUnread(pass, frame, args);
       return `it calls ${name.parts.join('.')}, whose body cannot be read`;
     }
     eitherOf(pass, overloads, (object, at) => {
@@ -204,7 +203,10 @@ export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'exe
     });
     if (isTyped && variants.length > 0) return undefined;
     pass.path = pass.merge(start, pass.path);
-    if (isRaw) seen.push([gap(runUnread(pass, frame, [...args, { value }]))]);
+    if (isRaw) {
+      runUnread(pass, frame, [...args, { value }]);
+      seen.push([gap()]);
+    }
     if (isName) return 'it calls a procedure whose name is a variable';
     return statement.text.kind === 'unknown' ? statement.text.reason : BUILT;
   });

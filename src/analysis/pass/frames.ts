@@ -8,7 +8,7 @@ export function newFrame(
   body: Body,
   object: DatabaseObject | undefined,
   caller: Frame | undefined,
-  more: Partial<Pick<Frame, 'line' | 'sink' | 'built'>> = {},
+  more: Partial<Pick<Frame, 'line' | 'sink' | 'built' | 'sendsCursors'>> = {},
 ): Frame {
   return {
     id,
@@ -18,6 +18,7 @@ export function newFrame(
     line: caller?.line ?? more.line,
     sink: more.sink ?? caller?.sink,
     built: more.built,
+    sendsCursors: more.sendsCursors ?? false,
     returned: [],
     returnedRows: [],
     identities: new Set(),
@@ -39,6 +40,11 @@ export function collapsing(pass: Pass, holdsItsJumps: boolean, work: () => void)
   if (pass.counts.writes > writes) openStep(pass);
 }
 
+/** Takes what a function gives to its own calls of itself, in the next round. */
+export function returnedSlot(pass: Pass, frame: Frame, column: number): number {
+  return pass.slotOf(frame, `returned ${column}`);
+}
+
 /** Runs a frame's body, whose parameters are set, and goes on where it returns. */
 export function runFrame(pass: Pass, frame: Frame): void {
   const { mayHaveLeft } = pass;
@@ -46,6 +52,8 @@ export function runFrame(pass: Pass, frame: Frame): void {
     frame.heads.set('', pass.enterHead(`${frame.id}`));
     pass.within({ exits: [] }, () => pass.run(frame.body.statements, frame));
     pass.path = pass.merge(pass.path, frame.jumps.get(''));
+    if (frame.resumes.length > 0)
+      frame.returned.forEach((value, at) => pass.set(returnedSlot(pass, frame, at), value));
     for (const resume of pass.path ? frame.resumes : []) {
       resume.step.after.push(pass.path!.step);
       pass.returnToHead(`${frame.id} return`, resume);

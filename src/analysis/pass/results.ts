@@ -1,3 +1,4 @@
+import type { Step } from '../flow.js';
 import { columnOf, gap, newFacts, renamed, rowOf, scopeOf, spread, valuesFor } from './columns.js';
 import type { Column, Frame, Maker, Pass, ResultStatement, Rows, RowSource, Traced } from './context.js';
 import { familyOf, typeNameOf } from './conversion.js';
@@ -43,17 +44,35 @@ function record(pass: Pass, rows: Rows, cursor?: ResultStatement['cursor']): num
   );
 }
 
-/** One of some result statements sends its set here. */
-function send(pass: Pass, results: readonly number[]): void {
+/** One of some statements sends its set here. `note` is given each with its step. */
+function send<T>(pass: Pass, statements: Iterable<T>, note: (statement: T, step: Step) => void): void {
   const before = pass.path!;
   pass.path = undefined;
-  for (const result of results) {
-    const step = pass.flow.add({ result }, before.step);
-    pass.results[result]!.steps.push(step);
+  for (const statement of statements) {
+    const step = pass.flow.add({}, before.step);
+    note(statement, step);
     pass.place.handlers.at(-1)?.failsAfter.push(step);
     pass.path = pass.merge(pass.path, { ...before, step });
   }
   pass.counts.sends++;
+}
+
+function sendsAt({ results }: Pass, result: number, step: Step): void {
+  step.result = result;
+  results[result]!.steps.push(step);
+}
+
+function sendRows(pass: Pass, rows: Rows): void {
+  send(pass, [record(pass, rows)], (result, step) => sendsAt(pass, result, step));
+}
+
+/** At the end of a round, each cursor that was sent has its result statement. */
+export function settleCursors(pass: Pass): void {
+  for (const [step, number] of pass.sentCursors) {
+    const maker = pass.makers.get(number);
+    if (maker?.kind === 'rows' && pass.results[maker.result!]?.columns === maker.rows.columns)
+      sendsAt(pass, maker.result!, step);
+  }
 }
 
 /** The result statements of the queries that a cursor may be open for. */
@@ -67,18 +86,21 @@ export function cursorResults(
   });
 }
 
+/** Of a list of cursors, any may come, and any number of times. */
 function sendCursor(pass: Pass, frame: Frame, line: number, cursor: Value, isList: boolean): void {
-  const results = cursorResults(pass, cursor);
-  if (results.length === 0 && cursor.term !== null)
-    return send(pass, [
-      record(pass, unknownRows(pass, frame, line, 'its body does not open this cursor itself')),
-    ]);
-  // Of the cursors that a query gives, any may come.
-  for (const group of isList ? results.map((result) => [result]) : [results]) {
-    const before = pass.path;
-    if (group.length > 0) send(pass, group);
-    if (isList || group.length === 0) pass.path = pass.merge(before, pass.path);
-  }
+  if (cursor.term === null) return;
+  const sendOne = (): void =>
+    cursor.makers.size > 0
+      ? send(pass, cursor.makers, (number, step) => pass.sentCursors.set(step, number))
+      : sendRows(
+          pass,
+          unknownRows(pass, frame, line, 'its body does not open this cursor itself', [gap(cursor)]),
+        );
+  if (!isList) return sendOne();
+  const head = (pass.path = { ...pass.path!, step: pass.flow.add({}, pass.path!.step) });
+  sendOne();
+  head.step.after.push(pass.path.step);
+  pass.path = head;
 }
 
 /** Adds a row to what a function gives. `rows` are those of the query that gives it. */
@@ -97,8 +119,7 @@ export function giveBack(
   frame.returned = values.map((value, at) => join(frame.returned[at] ?? NO_VALUE, value));
   frame.returnedRows.push(rows);
   frame.returnsInLoop ||= pass.place.loop !== undefined;
-  if (!frame.caller && pass.options.sendsCursors)
-    sendCursor(pass, frame, line, values[0]!, rows !== undefined);
+  if (frame.sendsCursors) sendCursor(pass, frame, line, values[0]!, rows !== undefined);
 }
 
 /** RETURN and RETURN NEXT. Without a value they give the OUT parameters. */
@@ -154,7 +175,7 @@ export function deliver(pass: Pass, frame: Frame, target: Target, rows: Rows): v
   const columns = storedColumns(rows);
   switch (target.to) {
     case 'client':
-      return frame.sink ? frame.sink(rows) : send(pass, [record(pass, rows)]);
+      return frame.sink ? frame.sink(rows) : sendRows(pass, rows);
     case 'return':
       return giveBack(pass, frame, rows.line, columns, rows);
     case 'variables':

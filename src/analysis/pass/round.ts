@@ -15,7 +15,7 @@ import type {
 } from './context.js';
 import { noteDoubt } from './effects.js';
 import { valueOf } from './expressions.js';
-import { Flow } from '../flow.js';
+import { Flow, type Step } from '../flow.js';
 import { columnsOfQuery } from './queries.js';
 import { runStatement } from './statements.js';
 import type { Term } from '../terms.js';
@@ -46,6 +46,7 @@ export class Round implements Pass {
   readonly flow = new Flow();
   readonly results: ResultStatement[] = [];
   readonly tempTables = new Set<number>();
+  readonly sentCursors = new Map<Step, number>();
   readonly held = new Set<number>();
   readonly counts: Pass['counts'] = { sends: 0, jumps: 0, writes: 0 };
   readonly makers: Map<number, Maker>;
@@ -101,6 +102,10 @@ export class Round implements Pass {
       name,
       () => counts.slots++,
     );
+  }
+
+  slotsOf({ body }: Frame): Iterable<number> {
+    return this.memory.slots.get(body)?.values() ?? [];
   }
 
   parse(text: string, declarations: string, caller: Body): Body {

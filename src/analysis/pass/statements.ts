@@ -8,13 +8,40 @@ import { unknownValue } from './expressions.js';
 import { assign, variableOf } from './names.js';
 import { deliver, giveBack, giveValue, rowsAt, unknownRows } from './results.js';
 import { isTempTable, shapeTable, taint, tempColumns, tempSlot } from './temp-tables.js';
-import { nodesIn, type Statement, type StatementOf } from '../tree.js';
+import { type Call, nodesIn, type Query, type Statement, type StatementOf, type Write } from '../tree.js';
 import { derived, join, sourced } from './value.js';
 
+/** The call in `SELECT f()` or `SELECT * FROM f()`, where it can reach just one body. */
+function relayedCall({ catalog }: Pass, { body }: Frame, source: Query | Write): Call | undefined {
+  const [select, ...others] =
+    source.kind === 'query' && source.order.length === 0 && !source.limit && !source.offset
+      ? source.arms
+      : [];
+  if (
+    select?.kind !== 'select' ||
+    others.length > 0 ||
+    select.where ||
+    select.items.length !== 1 ||
+    select.joins.length > 1
+  )
+    return undefined;
+  const [{ value }, table] = [select.items[0]!, select.joins[0]?.table];
+  const call = !table
+    ? value
+    : table.kind === 'function' && (value.kind === 'star' || value.kind === 'column')
+      ? table.call
+      : undefined;
+  const [only, ...overloads] = call?.kind === 'call' ? catalog.routines(call.parts, body) : [];
+  return only && overloads.length === 0 && only.columns.length <= 1 && catalog.bodyOf(only)
+    ? (call as Call)
+    : undefined;
+}
+
 function runRows(pass: Pass, frame: Frame, { source, into, line }: StatementOf<'rows'>): void {
-  const scope = scopeOf(pass, frame);
+  const relays = frame.sendsCursors && into.to === 'return' ? relayedCall(pass, frame, source) : undefined;
+  const scope = { ...scopeOf(pass, frame), relays };
   const traced = { columns: pass.columnsOf(source, scope), facts: scope.facts };
-  if (!pass.path) return;
+  if (!pass.path || relays) return;
   if (source.kind === 'query') return deliver(pass, frame, into, rowsAt(pass, frame, line, source, traced));
   const output = source.outputs.find((one) => one.into.to === 'client');
   const [inserted] = source.verb === 'insert' ? source.inserts : [];
@@ -74,11 +101,16 @@ function runUnknown(pass: Pass, frame: Frame, statement: StatementOf<'unknown'>)
   for (const name of tables) taint(pass, tempSlot(pass, frame, name), value);
   for (const name of new Set(statement.names.map((one) => variableNamed(one, frame.body))))
     if (name !== undefined) taint(pass, pass.slotOf(frame, name), derived([value, sourced(`?.${name}`)]));
-  // Which column is which cannot be told, so each is judged by its own name.
-  if (frame.body.dialect === 'postgres' && !frame.built)
-    return giveBack(pass, frame, statement.line, [gap()]);
-  if (statement.sendsRows || pass.options.typesAll)
-    deliver(pass, frame, { to: 'client' }, unknownRows(pass, frame, statement.line, statement.reason));
+  const { line, reason, sendsRows } = statement;
+  if (frame.body.dialect === 'postgres' && frame.object)
+    return sendsRows ? giveBack(pass, frame, line, [gap(value)]) : undefined;
+  if (sendsRows || pass.options.typesAll)
+    deliver(
+      pass,
+      frame,
+      { to: 'client' },
+      unknownRows(pass, frame, line, reason, [gap(sendsRows ? value : undefined)]),
+    );
   else openStep(pass);
 }
 

@@ -103,7 +103,7 @@ export function shapeTable(pass: Pass, frame: Frame, statement: StatementOf<'tem
   pass.makers.set(number, { kind: action, frame, columns });
   if (action === 'create') {
     // A table variable that is declared in a loop keeps its rows.
-    const keeps = pass.place.loop && old?.makers.has(number);
+    const keeps = name.parts[0]!.startsWith('@') && old?.makers.has(number);
     const fields = new Map(
       columns.map((column) => [column.name.toLowerCase(), column.isIdentity ? PLAIN : NO_VALUE]),
     );

@@ -102,7 +102,14 @@ class BodyReader {
       ({ name, spelling, direction }) =>
         `${direction} ${name.startsWith('$') ? '' : quoted(spelling)} ${standInFor(this.types.get(name)!, this.#isRow)}`,
     );
-    const result = isVoid ? 'void' : hasOutputs ? 'record' : 'text';
+    const [only, ...others] = parameters.filter(({ direction }) => direction !== 'in');
+    const result = isVoid
+      ? 'void'
+      : others.length > 0
+        ? 'record'
+        : only
+          ? standInFor(this.types.get(only.name)!, this.#isRow)
+          : 'text';
     let tree: PlFunction;
     try {
       const { text, types } = withStandIns(this.library, source, this.#isRow);
@@ -113,7 +120,7 @@ class BodyReader {
       );
       tree = untagged((parsed as { plpgsql_funcs: Record<string, PlFunction>[] }).plpgsql_funcs[0]!);
     } catch {
-      return [{ ...unknownText(source, 'its body could not be read'), line: 1 }];
+      return [{ ...unknownText(source, 'its body could not be read'), sendsRows: true, line: 1 }];
     }
     const datums = (tree.datums ?? []).map(untagged);
     for (const { refname, datatype, fields } of datums.slice(parameters.length)) {

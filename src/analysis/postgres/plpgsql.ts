@@ -120,6 +120,7 @@ export class PlpgsqlConverter {
               .join(' '),
             TOO_DEEP,
           ),
+          sendsRows: true,
           line,
         };
       this.#depth++;
@@ -265,8 +266,16 @@ export class PlpgsqlConverter {
           line,
         );
       }
-      case 'fors':
-        return this.#loop(own, undefined, this.#sql(own.query, this.#into(own.var), line), line);
+      case 'fors': {
+        const into = this.#into(own.var);
+        const [only] =
+          own.body?.length === 1 && 'PLpgSQL_stmt_return_next' in own.body[0]! ? this.#list(own.body) : [];
+        const given = only?.kind === 'yield' && only.value?.kind === 'variable' ? only.value.name : undefined;
+        // A loop that only passes each row on is RETURN QUERY.
+        if (into.to === 'variables' && into.variables.join() === given)
+          return this.#sql(own.query, { to: 'return' }, line);
+        return this.#loop(own, undefined, this.#sql(own.query, into, line), line);
+      }
       case 'dynfors':
         return this.#loop(
           own,

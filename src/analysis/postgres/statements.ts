@@ -173,7 +173,7 @@ export function parseSql(
 /** The rows of the last statement go `into` a target, and those of the others nowhere. */
 export function readSql(reader: Reader, sql: string, into: Target, firstLine = 1): Statement[] {
   const parsed = parseSql(reader, sql);
-  if (!parsed) return [{ ...unknownText(sql, NOT_READ), line: firstLine }];
+  if (!parsed) return [{ ...unknownText(sql, NOT_READ), sendsRows: into.to !== 'nothing', line: firstLine }];
   return parsed.flatMap(({ node, text, line }, at) =>
     statementOf(
       reader,

@@ -81,7 +81,12 @@ export function groupAlternatives(
       alike.find((other) => excludes(other, separateAlternatives && one.columns !== undefined)) ??
       (onlyEqual
         ? undefined
-        : groups.find((other) => mayMerge(other, one) && merged(other) && excludes(other)));
+        : groups.find(
+            (other) =>
+              mayMerge(other, one) &&
+              merged(other) &&
+              other.members.every(({ result }) => excludeEachOther(result, one.result, separateAlternatives)),
+          ));
     if (group) {
       group.columns = merged(group) ?? group.columns;
       group.members.push(one);
@@ -131,6 +136,7 @@ export function learntSetOf(
     failure,
     sure: some(({ isSure }) => isSure),
     last,
+    precedesWrite: some(({ precedesWrite }) => precedesWrite),
     repeats,
     replacedInCatch: typesAll && members.length > 1 && last ? some(({ inCatch }) => inCatch) : undefined,
     isAlternative: isAlternative || undefined,

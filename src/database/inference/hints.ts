@@ -35,13 +35,13 @@ export const NO_HINTS: DraftHints = {
   tables: [],
 };
 
-function factsOfGroup({ members }: Alternatives): SetFacts {
+function factsOfGroup({ members, columns: known }: Alternatives): SetFacts {
+  if (!known) return NO_FACTS;
   return commonFacts(
     members.map(({ result, columns }) => {
-      if (!columns) return NO_FACTS;
       const facts = factsOf(result);
       // One branch gives the new identity, and another the id of the row that was there.
-      return members.length > 1 && !facts.identity ? { ...facts, identity: columns[0]?.type.kind } : facts;
+      return members.length > 1 && !facts.identity ? { ...facts, identity: columns?.[0]?.type.kind } : facts;
     }),
   );
 }

@@ -40,14 +40,17 @@ function areToldApart(
 
 /** `sets` are those of `groups`, one for one. */
 export function withFlow(
-  analysis: Analysis,
+  analysis: Pick<Analysis, 'flow' | 'end'>,
   groups: readonly Alternatives[],
   sets: readonly LearntSet[],
   { typesAll }: SetOptions,
+  isNeeded = false,
 ): Pick<Procedure, 'learnt' | 'flow'> {
   const placesUnknown = typesAll && sets.length > 1 && sets.some(({ columns }) => !columns);
   const paths =
-    analysis.end && (placesUnknown || hasLookalikes(sets)) ? analysis.flow.pathsTo(analysis.end) : undefined;
+    analysis.end && (isNeeded || placesUnknown || hasLookalikes(sets))
+      ? analysis.flow.pathsTo(analysis.end)
+      : undefined;
   if (!paths) return { learnt: sets, flow: undefined };
   // With no way through it, every set that has a lookalike is refused.
   if (paths.size > MAX_STEPS)
@@ -69,7 +72,7 @@ export function withFlow(
   const flow = steps.map((step, at): FlowStep => {
     const { test, result, isOpen, failsAfter } = step;
     const { member, set = -1 } = answers.get(result ?? -1) ?? {};
-    const signature = member?.columns && signatureOf(member.columns);
+    const signature = sets[set]?.columns && member?.columns && signatureOf(member.columns);
     if (member && (signature !== undefined || typesAll)) stepsOf[set]!.push(at);
     const isTwin = signature !== undefined && failures.includes(signature) && successes.includes(signature);
     return {

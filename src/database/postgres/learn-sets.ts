@@ -1,11 +1,13 @@
 import type { Analysis, AnalyzedResult } from '../../analysis/analyze.js';
+import { Flow } from '../../analysis/flow.js';
 import { failureOf, lineageByName } from '../../analysis/lineage.js';
-import { alignColumns } from '../../analysis/pass/columns.js';
+import { alignColumns, gap } from '../../analysis/pass/columns.js';
 import type { Rows } from '../../analysis/pass/context.js';
 import { cursorResults } from '../../analysis/pass/results.js';
 import { BUILT } from '../../analysis/pass/text.js';
 import { sourced, type Value } from '../../analysis/pass/value.js';
 import { mayAddNulls, probeOf } from '../../analysis/postgres/probe.js';
+import { partition } from '../../values/group-by.js';
 import { fixedCursorNames, isCursorColumn, type Procedure } from '../catalog.js';
 import type { Column } from '../column.js';
 import {
@@ -110,9 +112,8 @@ export class SetLearner {
   }
 
   /** The set of one cursor, which any of some statements may open. */
-  async #fixedSet(results: readonly AnalyzedResult[]): Promise<[LearntSet, Alternatives]> {
-    const members = await this.#answers(results);
-    const unknown = (set: LearntSet): [LearntSet, Alternatives] => [set, { members: [], columns: undefined }];
+  #fixedSet(members: readonly Answered[]): [LearntSet, Alternatives] {
+    const unknown = (set: LearntSet): [LearntSet, Alternatives] => [set, { members, columns: undefined }];
     if (members.length === 0) return unknown(NOT_OPENED);
     const untyped = (first: Answered, reason = first.reason): [LearntSet, Alternatives] =>
       unknown(learntSetOf({ members: [{ ...first, reason }, ...members], columns: undefined }));
@@ -125,6 +126,11 @@ export class SetLearner {
     const group = { members, columns: merged };
     const { columns, branches } = learntSetOf(group);
     return [{ columns, branches }, group];
+  }
+
+  /** For a cursor that any statement may have opened. */
+  #anyKeys(cursor?: Value): LearntSet['keys'] {
+    return lineageByName([...this.analysis.results.flatMap(({ columns }) => columns), gap(cursor)]);
   }
 
   #opensOf(name: string): AnalyzedResult[] {
@@ -174,8 +180,8 @@ export class SetLearner {
     const own = analysis.results.filter(isOwn);
     const sent = analysis.results.filter(({ steps }) => steps.length > 0);
     if (!options.typesAll && (!returnsSet || own.length === 0)) {
-      const [set, group] = await this.#fixedSet(own);
-      const keys = lineageByName(analysis.results.flatMap(({ columns }) => columns));
+      const [set, group] = this.#fixedSet(await this.#answers(own));
+      const keys = this.#anyKeys();
       return { learnt: [set.columns ? set : { ...set, keys }], groups: [group] };
     }
     const answers = await this.#answers(options.typesAll ? sent : [...new Set([...own, ...sent])]);
@@ -198,16 +204,36 @@ export class SetLearner {
   async learn(returnsSet: boolean, hasOwnRows: boolean): Promise<Learning> {
     if (this.procedure.returns === 'cursors') return this.#returnedCursors(returnsSet);
     const sets = hasOwnRows ? [await this.#ownRows(returnsSet)] : [];
-    const groups: Alternatives[] = [];
+    const groups: Alternatives[] = sets.map(() => ({ members: [], columns: undefined }));
+    const failures: Alternatives[] = [];
+    // Each cursor has its place. The flow only tells whether an EXCEPTION block has opened it for its error.
+    const flow = new Flow();
+    let step = hasOwnRows ? flow.add({ isOpen: true }, flow.start) : flow.start;
     for (const name of fixedCursorNames(this.procedure)) {
-      const [set, group] = await this.#fixedSet(this.#opensOf(name));
-      sets.push(
-        set === NOT_OPENED
-          ? { ...set, keys: lineageByName(this.analysis.results.flatMap(({ columns }) => columns)) }
-          : set,
-      );
-      groups.push(group);
+      const members = await this.#answers(this.#opensOf(name));
+      const [caught, plain] = partition(members, ({ failure }) => failure !== undefined);
+      const [set, group] = this.#fixedSet(plain.length > 0 ? plain : caught);
+      const keys =
+        set === NOT_OPENED ? this.#anyKeys(this.analysis.outputs.get(name.toLowerCase())) : set.keys;
+      sets.push({ ...set, keys });
+      groups.push({ ...group, members: plain });
+      failures.push(...caught.map((member) => ({ members: [member], columns: member.columns })));
+      const opens = members.map(({ result }) => flow.add({ result: result.number }, step));
+      step = opens.length > 0 ? flow.add({}, ...opens) : flow.add({ isOpen: true }, step);
     }
-    return { learnt: sets, groups };
+    const cursors = groups.slice(Number(hasOwnRows));
+    if (failures.length === 0) return { learnt: sets, groups: cursors };
+    const all = [
+      ...sets,
+      ...failures.map((group) => ({ ...learntSetOf(group), sure: undefined, repeats: undefined })),
+    ];
+    const learning = withFlow(
+      { flow, end: flow.add({}, step) },
+      [...groups, ...failures],
+      all,
+      this.options,
+      true,
+    );
+    return { ...learning, groups: [...cursors, ...failures] };
   }
 }

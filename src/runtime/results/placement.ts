@@ -96,11 +96,41 @@ class Fallback {
   }
 }
 
+/** Each has its place, unless it tells of a failure. */
+function placeFixedSets(
+  { results, procedure, sets: all = [] }: Operation,
+  sets: Sets,
+  values: readonly Argument[] | undefined,
+): Placement {
+  const plain = all.filter(({ set }) => !set.failure);
+  const { found = [], rivals } =
+    values && procedure.flow
+      ? recognise(
+          all,
+          Array.from(plain, (_, at) => sets[at]),
+          { procedure, values },
+        )
+      : {};
+  const known = plain.map((own, at) => {
+    const one = found[at];
+    return typeof one === 'object' && one.set.failure ? one : own;
+  });
+  const positions = results.map(({ index }) => {
+    const position = index < all.length ? known.findIndex(({ result }) => result === index) : index;
+    return sets[position] && position;
+  });
+  return {
+    positions,
+    known,
+    stray: undefined,
+    rivals: rivals?.some((one) => one?.set.failure) ? rivals : undefined,
+  };
+}
+
 /** Without `values`, the call is still running. */
 export function placeSets(operation: Operation, sets: Sets, values?: readonly Argument[]): Placement {
   const { results, procedure, sets: all = [] } = operation;
-  if (hasFixedSets(procedure))
-    return { positions: results.map(({ index }) => sets[index] && index), known: [...all], stray: undefined };
+  if (hasFixedSets(procedure)) return placeFixedSets(operation, sets, values);
   const { found, rivals } = operation.sets
     ? recognise(all, sets, values && { procedure, values })
     : { found: [], rivals: undefined };
@@ -178,7 +208,7 @@ export function isSettled(operation: Operation, result: Result, sets: Sets, posi
   )
     return false;
   if (losesKeys(result) && chunkedDocument(columns)) return false;
-  if (hasFixedSets(operation.procedure)) return true;
+  if (hasFixedSets(operation.procedure)) return !operation.procedure.flow;
   // A later turn adds to it, and a later set may show that this one was another's.
   const { flow, learnt = [] } = operation.procedure;
   if (learnt.some(({ repeats, unknown }) => repeats || (flow && unknown))) return false;

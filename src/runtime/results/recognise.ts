@@ -53,8 +53,18 @@ function byOrder(
 /** `call` is absent while sets are still to come. */
 export function recognise(known: readonly KnownSet[], sets: Sets, call?: Call): Recognised {
   const signatures = signaturesFor(known, sets);
-  if (!call?.procedure.flow) return { found: byOrder(known, signatures) };
   const hasRows = (position: number): boolean => Boolean(sets[position]?.blocks.length);
+  if (!call?.procedure.flow) {
+    const found = byOrder(known, signatures);
+    // Only a trigger explains a set that comes twice. An older lock file does not say which statements run again.
+    const again = signatures.map((signature, position) =>
+      found[position] === SKIPPED && hasRows(position) ? alikeIn(known, signature)[0] : undefined,
+    );
+    const surplus = call?.procedure.bodies
+      ? again.find((one) => one?.result !== undefined && !one.set.last && !one.set.precedesWrite)
+      : undefined;
+    return { found, rivals: surplus && [surplus, undefined] };
+  }
   const candidates = follow(call.procedure, known, sets, signatures, call.values);
   if (!candidates) {
     const alike = signatures.map((signature, position) =>
