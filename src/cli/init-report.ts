@@ -8,6 +8,7 @@ const LINES = 3;
 const TITLES: Readonly<Record<Decision['kind'], string>> = {
   withheld: 'Commented out as dangerous',
   hidden: 'Hidden as secrets',
+  ambiguous: 'Some calls will fail, until the procedure is changed',
   untyped: 'Untyped, until given a sample',
   suggested: 'Suggested in comments',
   helper: 'Helper functions, commented out',
@@ -44,7 +45,7 @@ export function reportOf({ types, added, decisions }: Draft): string[] {
   ];
   const lines = Object.entries(TITLES).flatMap(([kind, title]) => {
     const texts = decisions.filter((one) => one.kind === kind).map(({ text }) => text);
-    if (kind === 'withheld' || texts.length === 0) return listed(title, texts);
+    if (kind === 'withheld' || kind === 'ambiguous' || texts.length === 0) return listed(title, texts);
     return [`  ${title} (${texts.length}):`, `    ${inOneLine(texts)}`];
   });
   return [

@@ -18,6 +18,7 @@ import { formatLock, type Lock, lockPathOf, readLock } from '../map/lock.js';
 import { type MapFile, readMap } from '../map/read-map.js';
 import { readTextFile } from '../map/text-file.js';
 import { defaultsOf, NEWEST_VERSION } from '../map/versions.js';
+import { isAboutHidden } from '../plan/hidden-results.js';
 import { makePlan } from '../plan/make-plan.js';
 import { spell } from '../plan/matching.js';
 import { checkEngine, findInLock, lockedAs, openFor, studyDefaults, unstudied } from '../project/planning.js';
@@ -132,8 +133,9 @@ function draftInto(
   text: string,
   file: MapFile | undefined,
   kept: Lock,
-  { fresh, old }: Survey,
+  found: Survey,
 ): [text: string, report: string[], lock: Lock] {
+  const { fresh, old } = found;
   const before = file && makePlan(file.map, findInLock(kept), file.skipped);
   const studied = groupBy(old, ([{ procedure }]) => fullName(procedure));
   const bound = [...(before?.plan.queries ?? []), ...(before?.plan.mutations ?? [])].flatMap(
@@ -168,6 +170,12 @@ function draftInto(
   };
   // Whatever is written must serve.
   const first = attempt(draft.additions);
+  const leaking = new Set(first.errors.filter(isAboutHidden).map(({ path }) => path[1]));
+  if (fresh.some(({ name, withheld }) => leaking.has(name) && !withheld)) {
+    const withheld = 'it gives a value that is derived from a secret';
+    const others = fresh.map((one) => (leaking.has(one.name) ? { ...one, withheld } : one));
+    return draftInto(config, text, file, kept, { ...found, fresh: others });
+  }
   const { updated, drafted, errors } =
     first.errors.length > 0 ? attempt(withoutFaults(draft.additions, first.errors)) : first;
   if (errors.length > 0)

@@ -3,7 +3,7 @@ import type { LearntColumn } from '../database/learnt.js';
 import type { Study } from '../database/study.js';
 import type { Entry } from '../map/entries.js';
 import type { GatewayMap } from '../map/schema.js';
-import { hidesFailure } from '../plan/ambiguity.js';
+import { ambiguityOf, hidesFailure } from '../plan/ambiguity.js';
 import { fold } from '../plan/matching.js';
 import type { Operation, Plan } from '../plan/plan.js';
 import { RESERVED } from '../plan/planner.js';
@@ -26,6 +26,8 @@ export interface Candidate {
   readonly spelt: string;
   readonly study: Study;
   readonly bound?: Operation;
+  /** Why its binding is commented out, where an earlier draft has shown that. */
+  readonly withheld?: string;
 }
 
 /** New entries for the section at a path of the map. */
@@ -64,7 +66,7 @@ function dangerOf({ hints, procedure, sets }: Routine): string | undefined {
   return secret || isNamedSo ? `it gives ${secret?.name || 'a value'}, which looks like a secret` : undefined;
 }
 
-function routineOf({ name, spelt, study, bound }: Candidate, utc: boolean): Routine {
+function routineOf({ name, spelt, study, bound, withheld }: Candidate, utc: boolean): Routine {
   const hints = study.hints ?? NO_HINTS;
   const isQuery = bound ? bound.kind === 'query' : study.readsOnly;
   const routine: Routine = {
@@ -78,7 +80,7 @@ function routineOf({ name, spelt, study, bound }: Candidate, utc: boolean): Rout
     withheld: undefined,
   };
   routine.sets.push(...draftSets(routine, utc));
-  if (!bound) routine.withheld = dangerOf(routine) ?? (hints.isHelper ? HELPER : undefined);
+  if (!bound) routine.withheld = withheld ?? dangerOf(routine) ?? (hints.isHelper ? HELPER : undefined);
   return routine;
 }
 
@@ -235,6 +237,10 @@ export function draftMap(
     ...[...secrets].flatMap(([type, columns]) =>
       [...columns].map((column): Decision => ({ kind: 'hidden', text: `${type}.${column}` })),
     ),
+    ...added.flatMap(({ name, procedure }): Decision[] => {
+      const problem = ambiguityOf(procedure);
+      return problem ? [{ kind: 'ambiguous', text: `${name}: ${problem.message}` }] : [];
+    }),
     ...added.flatMap(({ name, sets }): Decision[] =>
       sets.some(({ learnt }) => !learnt.columns) ? [{ kind: 'untyped', text: name }] : [],
     ),

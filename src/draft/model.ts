@@ -55,6 +55,6 @@ export interface DraftType {
 
 /** A line of the report that a person should look at. */
 export interface Decision {
-  readonly kind: 'withheld' | 'helper' | 'hidden' | 'untyped' | 'suggested';
+  readonly kind: 'withheld' | 'helper' | 'hidden' | 'ambiguous' | 'untyped' | 'suggested';
   readonly text: string;
 }
