@@ -54,10 +54,7 @@ export function lineageByName(columns: readonly Column[]): Lineage['keys'] {
   const keys = new Map<string, string[]>();
   for (const { name = '', value, isGap } of columns) {
     const key = isGap ? ANY_COLUMN : name.toLowerCase();
-    const sources = columnsAmong([
-      ...(keys.get(key) ?? []),
-      ...(value.isRow ? sourcesOf(value) : value.sources),
-    ]);
+    const sources = columnsAmong([...(keys.get(key) ?? []), ...value.sources]);
     if (sources.some((source) => source !== UNTRACED)) keys.set(key, sources);
     keysOf(value, keys);
   }

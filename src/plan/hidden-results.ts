@@ -1,4 +1,5 @@
 import type { LearntColumn, LearntSet } from '../database/learnt.js';
+import type { Diagnostic } from '../map/diagnostics.js';
 import { shapeOf } from '../values/sql-type.js';
 import { type Hidden, withKeys } from './hidden.js';
 import { fold } from './matching.js';
@@ -7,7 +8,11 @@ import type { Planner } from './planner.js';
 
 // Takes the hidden columns out of what has no row type: untyped rows, scalars and outputs.
 
-export const GIVES_HIDDEN = 'this result would give a column that is hidden';
+const GIVES_HIDDEN = 'this result would give a column that is hidden';
+
+export function isAboutHidden({ message }: Diagnostic): boolean {
+  return message === GIVES_HIDDEN || /^every column of \w+ is hidden$/.test(message);
+}
 
 /** The form of a column, which loses the hidden keys of its documents. */
 export function guardedForm(hidden: Hidden, form: Form, columns: readonly LearntColumn[]): Form {
@@ -16,10 +21,6 @@ export function guardedForm(hidden: Hidden, form: Form, columns: readonly Learnt
     ? new Set(columns.flatMap((column) => hidden.keysIn(column, form.scalar === 'JSON')))
     : [];
   return [...keys].length > 0 ? { ...form, hidden: [...keys] } : form;
-}
-
-export function comesAsText(form: Form): boolean {
-  return !form.nested && form.scalar !== 'JSON';
 }
 
 /** The sets that can fill a result. */
@@ -40,12 +41,11 @@ function setsFor({ sets, procedure }: Operation, { index }: Result): LearntSet[]
 
 function guardRows(hidden: Hidden, sets: readonly LearntSet[]): Partial<Result> {
   const columns = sets.flatMap(({ columns: own = [], keys }) => own.map((column) => withKeys(column, keys)));
-  const isTaken = (column: LearntColumn): boolean => hidden.takes(column, comesAsText(shapeOf(column.type)));
   const isKnown = sets.every(({ columns: own, unknown }) => own && !unknown);
   // Only a set that was learnt can show that a column of a hidden name is another one.
   const cleared = isKnown ? columns.filter(({ from }) => from).map(({ name }) => fold(name)) : [];
   const byName = sets.flatMap(({ keys }) => hidden.namesAmong(keys));
-  const taken = columns.filter(isTaken).map(({ name }) => fold(name));
+  const taken = columns.filter((column) => hidden.holds(column)).map(({ name }) => fold(name));
   const inKeys = columns.flatMap((column) => hidden.keysIn(column, shapeOf(column.type).scalar === 'JSON'));
   return {
     hidden: [
@@ -58,7 +58,7 @@ function guardRows(hidden: Hidden, sets: readonly LearntSet[]): Partial<Result> 
 function guardOutputs(hidden: Hidden, { outputs, procedure }: Operation): Output[] {
   return outputs.map((output) => {
     const parameter = procedure.parameters[output.index]!;
-    const isHidden = hidden.takes(parameter, comesAsText(output.shape)) || undefined;
+    const isHidden = hidden.holds(parameter) || undefined;
     return { ...output, isHidden, shape: guardedForm(hidden, output.shape, [parameter]) };
   });
 }
@@ -86,7 +86,7 @@ export function guardOperation(planner: Planner, hidden: Hidden, operation: Oper
     const columns = sets.flatMap(({ columns: own = [blank], keys }) =>
       own.slice(0, 1).map((column) => withKeys(column, keys)),
     );
-    if (columns.some((column) => hidden.takes(column, comesAsText(result.shape)))) {
+    if (columns.some((column) => hidden.holds(column))) {
       planner.error(path, GIVES_HIDDEN, 'give it a type, or leave it out');
     }
     const isUnknown = sets.some(({ unknown }) => unknown);

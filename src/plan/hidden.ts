@@ -85,12 +85,4 @@ export class Hidden {
     const isUntraced = (derivedFrom?.includes('?') ?? false) || (isJson && !from && !json && !keys);
     return [...new Set([...this.namesAmong(keys), ...inner, ...(isUntraced ? this.names : [])])];
   }
-
-  /** True where a column has to go as a whole. A row that comes as text has no keys to lose. */
-  takes(column: LearntColumn, comesAsText: boolean): boolean {
-    return (
-      this.holds(column) ||
-      (comesAsText && compositeOf(column.type) !== undefined && this.keysIn(column, false).length > 0)
-    );
-  }
 }

@@ -8,7 +8,7 @@ import { camelCase, generatedNames, upperFirst } from '../values/names.js';
 import { type Composite, SCALARS } from '../values/sql-type.js';
 import { ColumnPlanner, type DraftColumn } from './columns.js';
 import { Forms } from './forms.js';
-import { comesAsText, guardedForm } from './hidden-results.js';
+import { guardedForm } from './hidden-results.js';
 import { columnIn, Hidden } from './hidden.js';
 import { isMiss } from './matching.js';
 import type { Form, Relation, RowType } from './plan.js';
@@ -159,7 +159,7 @@ export class RowTypes implements TypeSource {
       draft.columns = draft.columns.flatMap((column) => {
         const { source, shape, hiddenAs } = column;
         const given = uses.map((use) => columnIn(use, source, hiddenAs));
-        if (hiddenAs !== undefined && given.some((one) => hidden.takes(one, comesAsText(shape)))) return [];
+        if (hiddenAs !== undefined && given.some((one) => hidden.holds(one))) return [];
         return Object.assign(column, { shape: guardedForm(hidden, shape, given) });
       });
     if (draft.columns.length === 0)

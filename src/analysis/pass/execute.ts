@@ -8,8 +8,17 @@ import { collapsing, newFrame } from './frames.js';
 import { assign } from './names.js';
 import { deliver, rowsAt, unknownRows } from './results.js';
 import { taint } from './temp-tables.js';
-import { BUILT, constantOf, HOLE, nullAsEmpty, type Variant, variantsOf, withoutNull } from './text.js';
-import { nodesIn, selectsOf, type StatementOf } from '../tree.js';
+import {
+  BUILT,
+  constantOf,
+  HOLE,
+  HOLES,
+  nullAsEmpty,
+  type Variant,
+  variantsOf,
+  withoutNull,
+} from './text.js';
+import { type Body, nodesIn, selectsOf, type StatementOf } from '../tree.js';
 import { derived, fieldOf, joinAll, NUMBER, sourced, UNTRACED, type Value } from './value.js';
 
 // Calls of procedures, and dynamic SQL.
@@ -156,6 +165,16 @@ function textOf(pass: Pass, frame: Frame, { text }: StatementOf<'execute'>): Val
   );
 }
 
+/** Text that can be anything may stand for a name or a condition, or else for clauses that can be left out. */
+function bodyOf(pass: Pass, { body: caller }: Frame, { sql, isRaw }: Variant, declarations: string): Body {
+  const texts = isRaw ? [sql, sql.replaceAll(HOLES.raw.sample, ' ')] : [sql];
+  const bodies = texts.map((text) => pass.parse(text, declarations, caller));
+  return (
+    bodies.find(({ statements }) => ![...nodesIn(statements)].some(({ kind }) => kind === 'unknown')) ??
+    bodies[0]!
+  );
+}
+
 export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'execute'>): void {
   const { line, isName } = statement;
   const scope = scopeOf(pass, frame);
@@ -192,7 +211,7 @@ export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'exe
     const start = pass.path;
     eitherOf(pass, variants, (variant, at) => {
       if (!variant) return;
-      const body = pass.parse(variant.sql, declarations ?? '', frame.body);
+      const body = bodyOf(pass, frame, variant, declarations ?? '');
       const built = isConstant ? undefined : { statement: number, variant: at, holes: derived([value]) };
       callBody(
         pass,

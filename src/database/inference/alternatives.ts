@@ -59,12 +59,12 @@ function mayMerge({ members: [first] }: Alternatives, { failure, format }: Answe
   return !first!.failure && !failure && first!.format === format;
 }
 
-/** `onlyEqual` keeps apart the statements whose columns are not the same. */
+/** An older map merges fewer of PostgreSQL's cursors: those with `equal` columns, or `none`. */
 export function groupAlternatives(
   all: readonly Answered[],
   analysis: Analysis,
   { separateAlternatives = false }: SetOptions,
-  onlyEqual = false,
+  merges: 'all' | 'equal' | 'none' = 'all',
 ): Alternatives[] {
   const excludedByArguments = exclusionByArguments(analysis);
   const groups: { members: Answered[]; columns: Alternatives['columns']; isAlternative?: boolean }[] = [];
@@ -78,8 +78,10 @@ export function groupAlternatives(
       );
     const alike = groups.filter((other) => hasSameColumns(other, one));
     const group =
-      alike.find((other) => excludes(other, separateAlternatives && one.columns !== undefined)) ??
-      (onlyEqual
+      alike.find(
+        (other) => merges !== 'none' && excludes(other, separateAlternatives && one.columns !== undefined),
+      ) ??
+      (merges !== 'all'
         ? undefined
         : groups.find(
             (other) =>

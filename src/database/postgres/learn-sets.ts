@@ -185,10 +185,13 @@ export class SetLearner {
       return { learnt: [set.columns ? set : { ...set, keys }], groups: [group] };
     }
     const answers = await this.#answers(options.typesAll ? sent : [...new Set([...own, ...sent])]);
-    const merges = options.typesAll || /\belse|\belsif\b/i.test(analysis.frame.object!.definition!);
-    const groups = merges
-      ? groupAlternatives(answers, analysis, options, !options.typesAll)
-      : answers.map((member): Alternatives => ({ members: [member], columns: member.columns }));
+    const hasElse = /\belse|\belsif\b/i.test(analysis.frame.object!.definition!);
+    const groups = groupAlternatives(
+      answers,
+      analysis,
+      options,
+      options.typesAll ? 'all' : hasElse ? 'equal' : 'none',
+    );
     if (groups.length === 0) return { learnt: [NOT_OPENED], groups: [] };
     return {
       ...withFlow(

@@ -1,6 +1,7 @@
+import { mapFields } from '../../database/composite.js';
 import { fold } from '../../plan/matching.js';
 import { ExactNumber, stringifyJson } from '../../values/json.js';
-import type { Value } from '../../values/sql-type.js';
+import type { SqlType, Value } from '../../values/sql-type.js';
 import { ValueError } from '../../values/value-error.js';
 import { parseDocument } from './documents.js';
 
@@ -19,11 +20,18 @@ function textWithoutKeys(text: string, hidden: readonly string[]): string {
   throw new ValueError('holds a hidden column in a document from which it cannot be taken');
 }
 
-/** `hidden` are folded names, which go at any depth. */
-export function withoutKeys(value: Value, hidden: readonly string[]): Value {
+function withoutKeys(value: Value, hidden: readonly string[]): Value {
   if (typeof value === 'string') return textWithoutKeys(value, hidden);
   if (Array.isArray(value)) return value.map((item: Value) => withoutKeys(item, hidden));
   if (typeof value !== 'object' || value === null || value instanceof ExactNumber) return value;
   const kept = Object.entries(value as Record<string, Value>).filter(([key]) => !hidden.includes(fold(key)));
   return Object.fromEntries(kept.map(([key, item]) => [key, withoutKeys(item, hidden)]));
+}
+
+/** `hidden` are folded names, which go at any depth. A row that comes as text has NULL in their place. */
+export function withoutHidden(type: SqlType, value: Value, hidden: readonly string[]): Value {
+  const blanked = mapFields(type, value, (name, cell) =>
+    hidden.includes(fold(name)) ? null : withoutKeys(cell, hidden),
+  );
+  return withoutKeys(blanked, hidden);
 }

@@ -7,11 +7,11 @@ import type { Form, Operation, Result, RowType } from '../../plan/plan.js';
 import { type Converter, converterFor, mayRefuse } from '../../values/convert.js';
 import { distinctNames, generatedNames } from '../../values/names.js';
 import { remembered } from '../../values/remembered.js';
-import { compositeOf, inUtc, shapeOf, type SqlType, type Value } from '../../values/sql-type.js';
+import { inUtc, shapeOf, type SqlType, type Value } from '../../values/sql-type.js';
 import { ValueError } from '../../values/value-error.js';
 import { firstColumnIn, hasMovedColumns } from './changed-columns.js';
 import { documentColumns } from './documents.js';
-import { withoutKeys } from './hidden-keys.js';
+import { withoutHidden } from './hidden-keys.js';
 import { gatewayError } from '../errors.js';
 import { nestedColumns, nestedConverter } from './nested.js';
 
@@ -73,7 +73,7 @@ export function keyCellOf(field: Field, cell: Value): Value {
 function plainConverter(type: SqlType, form: Form, utc: boolean): Converter | undefined {
   const convert = converterFor(type, form, utc);
   const { hidden } = form;
-  return hidden ? (value) => withoutKeys(convert ? convert(value) : value, hidden) : convert;
+  return hidden ? (value) => withoutHidden(type, convert ? convert(value) : value, hidden) : convert;
 }
 
 /** A value of a type, in a form. */
@@ -152,10 +152,9 @@ class LayoutMaker {
     const { hidden = [], hiddenKeys = [] } = result;
     const fields = this.columns.flatMap(({ name, type }, at) => {
       const shape = shapeOf(this.utc ? inUtc(type) : type);
-      // A row that comes as text has no keys to lose.
-      const inText = shape.scalar === 'JSON' ? [] : (compositeOf(type)?.fields ?? []);
-      if (hidden.includes(fold(name)) || inText.some((field) => hiddenKeys.includes(fold(field.name))))
-        return [];
+      // The fields of a row without a type have no names to go by.
+      const isRecord = /^record(?:\[\])?$/.test(type.name) && hiddenKeys.length > 0;
+      if (hidden.includes(fold(name)) || isRecord) return [];
       const mayHoldKeys = hiddenKeys.length > 0 && (shape.scalar === 'JSON' || shape.scalar === 'String');
       return this.#field(keys[at]!, at, mayHoldKeys ? { ...shape, hidden: hiddenKeys } : shape, true);
     });

@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { buildClientSchema, getIntrospectionQuery, getNamedType, isObjectType } from 'graphql';
+import { buildClientSchema, getIntrospectionQuery } from 'graphql';
 import { runHere } from '../cli.ts';
 import { createPostgresDatabase, createTsqlDatabase } from '../databases.ts';
 import { serveMap } from '../gateway.ts';
 import { scratchFolder } from '../scratch.ts';
+import { selectionOf } from '../whole-payload.ts';
 import { plainDrivers } from './plain-drivers.ts';
 import { postgres } from './postgres.ts';
 import { tsql } from './tsql.ts';
@@ -33,14 +34,6 @@ async function pull(map, url) {
   } finally {
     scratch.remove();
   }
-}
-
-function selectionOf(field) {
-  const type = getNamedType(field.type);
-  if (!isObjectType(type)) return '';
-  return ` { ${Object.values(type.getFields())
-    .map((one) => one.name + selectionOf(one))
-    .join(' ')} }`;
 }
 
 /** An operation that selects the whole payload, as `it`. */
