@@ -74,7 +74,7 @@ async function survey(
   ).filter((one) => !isBound(one) && !commented.has(identityOf(one)));
   const read =
     wanted.length > 0
-      ? await database.readProcedures([...wanted, ...(drafts ? all.filter(isBound) : [])])
+      ? await database.readProcedures([...wanted, ...(drafts ? all.filter(isBound) : [])], { forStudy: true })
       : [];
   const unbindable = read.map(({ procedure }) => procedure).filter((one) => one.problem && !isBound(one));
   const live = read.filter(({ procedure }) => !procedure.problem);
@@ -124,7 +124,9 @@ function keptProcedures(file: MapFile | undefined, lock: Lock | undefined, { old
   const missing = old.filter(([{ procedure }]) => !locked(procedure));
   return [
     ...(lock?.procedures ?? []),
-    ...missing.map(([live, study]) => (lock ? study.procedure : unstudied(file, live.procedure))),
+    ...missing.map(([live, study]) =>
+      lock ? study.procedure : unstudied(file, { ...live.procedure, bodies: undefined }),
+    ),
   ];
 }
 

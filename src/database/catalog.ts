@@ -91,6 +91,13 @@ export interface LiveProcedure {
   readonly body: string | undefined;
 }
 
+export interface ReadOptions {
+  /** For a check for drift, the routines as they were planned. It describes no results, and reads no unchanged body. */
+  readonly planned?: readonly Procedure[];
+  /** A study follows, which finds out what each body does. */
+  readonly forStudy?: boolean;
+}
+
 export function fullName({ schema, name }: ProcedureName): string {
   return `${schema}.${name}`;
 }

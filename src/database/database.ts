@@ -1,6 +1,6 @@
 import type { Value } from '../values/sql-type.js';
 import type { Column } from './column.js';
-import type { Address, Engine, LiveProcedure, Procedure, ProcedureName } from './catalog.js';
+import type { Address, Engine, LiveProcedure, Procedure, ProcedureName, ReadOptions } from './catalog.js';
 import type { Call } from './call.js';
 import type { DatabaseError } from './database-error.js';
 import type { Interrupt } from './interrupt.js';
@@ -95,11 +95,8 @@ export interface Database extends Runner {
   readonly engine: Engine;
   readonly address: Address;
   listProcedures(): Promise<ProcedureName[]>;
-  /**
-   * Takes entries of `listProcedures`, and costs a fixed number of queries. A check for drift gives the routines as
-   * they were `planned`: SQL Server then describes no results, and PostgreSQL's unchanged bodies are not read again.
-   */
-  readProcedures(names: readonly ProcedureName[], planned?: readonly Procedure[]): Promise<LiveProcedure[]>;
+  /** Takes entries of `listProcedures`, and costs a fixed number of queries. */
+  readProcedures(names: readonly ProcedureName[], options?: ReadOptions): Promise<LiveProcedure[]>;
   /** Takes entries of `readProcedures`, and learns their results. It runs none of them, and writes nothing. */
   study(procedures: readonly LiveProcedure[], options: StudyOptions): Promise<Study[]>;
   /**

@@ -32,7 +32,7 @@ export async function learnProject(
   database: Database,
   options: LearnOptions,
 ): Promise<Learnt> {
-  const live = await readLive(file, database);
+  const live = await readLive(file, database, true);
   const progress = options.progress?.(live.procedures.length);
   const studies = await database.study(live.procedures, {
     ...studyDefaults(file),

@@ -62,11 +62,15 @@ export function unstudied(file: MapFile | undefined, procedure: Procedure): Proc
   return studyDefaults(file).typesAll ? withAllCursors(procedure) : procedure;
 }
 
-async function read(database: Database, names: readonly ProcedureName[]): Promise<LiveProcedure[]> {
-  return names.length > 0 ? database.readProcedures(names) : [];
+async function read(
+  database: Database,
+  names: readonly ProcedureName[],
+  forStudy: boolean,
+): Promise<LiveProcedure[]> {
+  return names.length > 0 ? database.readProcedures(names, { forStudy }) : [];
 }
 
-export async function readLive(file: MapFile, database: Database): Promise<LiveCatalog> {
+export async function readLive(file: MapFile, database: Database, forStudy = false): Promise<LiveCatalog> {
   // The map's own problems are worth more than the news that its database is away.
   const listed = await database.listProcedures().catch((error: unknown) => {
     throw file.diagnostics.length > 0 ? new MapError(file.diagnostics.map(file.locate)) : error;
@@ -79,6 +83,7 @@ export async function readLive(file: MapFile, database: Database): Promise<LiveC
   const procedures = await read(
     database,
     [...new Set(found.values())].flatMap((one) => (isMiss(one) ? [] : [one])),
+    forStudy,
   );
   return {
     procedures,
@@ -137,7 +142,7 @@ export function checkEngine(file: MapFile, lock: Lock, { engine }: Database): vo
 export async function driftOf(file: MapFile, lock: Lock, database: Database): Promise<string[]> {
   const locked = new Set(lock.procedures.map(fullName));
   const present = (await database.listProcedures()).filter((name) => locked.has(fullName(name)));
-  const live = await read(database, present);
+  const live = await read(database, present, true);
   const studies = await database.study(live, { ...studyDefaults(file), earlier: lockedAs(lock) });
   return findDrift(
     lock.procedures,

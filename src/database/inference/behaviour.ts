@@ -2,13 +2,13 @@ import type { Analysis } from '../../analysis/analyze.js';
 import type { Procedure } from '../catalog.js';
 
 /** What every call must know of a routine's body. */
-export function behaviourOf({
-  effects,
-  body,
-}: Analysis): Pick<Procedure, 'leavesState' | 'holdsState' | 'varies'> {
-  const { leavesState, holdsState, varies } = effects;
+export type Behaviour = Pick<Procedure, 'leavesState' | 'holdsState' | 'varies'>;
+
+export function behaviourOf(analysis: Analysis | undefined): Behaviour {
+  if (!analysis) return {};
+  const { leavesState, holdsState, varies } = analysis.effects;
   // PostgreSQL is reset in one way, however the call ends.
-  if (body.dialect === 'postgres')
+  if (analysis.body.dialect === 'postgres')
     return { leavesState: holdsState || undefined, varies: varies || undefined };
   return {
     leavesState: leavesState || undefined,

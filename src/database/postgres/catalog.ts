@@ -1,5 +1,5 @@
 import type { Column } from '../column.js';
-import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../catalog.js';
+import type { LiveProcedure, Parameter, Procedure, ProcedureName, ReadOptions } from '../catalog.js';
 import { behaviourOf } from '../inference/behaviour.js';
 import { Bodies } from './bodies.js';
 import { readObjects } from './objects.js';
@@ -162,7 +162,7 @@ export async function readProcedures(
   query: Query,
   types: TypeRegistry,
   names: readonly ProcedureName[],
-  known: readonly Procedure[] = [],
+  { planned = [] }: ReadOptions = {},
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const routines = await query<RoutineRow>(routinesQuery(await bodyColumn(query)), [
@@ -170,7 +170,7 @@ export async function readProcedures(
   ]);
   const bodies = new Bodies(await readObjects(query));
   const rows = new Map(routines.map((row) => [row.id, row]));
-  const inferred = new Map(known.map((procedure) => [procedure.bodies, procedure]));
+  const inferred = new Map(planned.map((procedure) => [procedure.bodies, procedure]));
   const live: LiveEntry[] = [];
   for (const { id, ...name } of entries) {
     const row = rows.get(id);

@@ -135,11 +135,11 @@ export function openPostgres(options: DatabaseOptions, embedded?: Embedded): Dat
     engine: 'postgres',
     address,
     listProcedures: () => withCatalog(listProcedures),
-    readProcedures: (names, planned) =>
+    readProcedures: (names, readOptions) =>
       withCatalog(async (query) => {
         types = await TypeRegistry.read(query);
         prepared.renew();
-        return readProcedures(query, types, names, planned);
+        return readProcedures(query, types, names, readOptions);
       }),
     study: async (procedures, studyOptions) =>
       (await import('./study.js')).study(studySource, procedures, studyOptions),

@@ -110,9 +110,9 @@ export function openSqlServer(options: DatabaseOptions): Database {
     engine: 'sqlserver',
     address,
     listProcedures: async () => withCatalog((await import('./catalog/catalog.js')).listProcedures),
-    readProcedures: (names, planned) =>
+    readProcedures: (names, readOptions) =>
       withCatalog(async (source) =>
-        (await import('./catalog/catalog.js')).readProcedures(source, names, planned !== undefined),
+        (await import('./catalog/catalog.js')).readProcedures(source, names, readOptions),
       ),
     study: async (procedures, studyOptions) =>
       (await import('./catalog/study.js')).study(studySource, procedures, studyOptions),

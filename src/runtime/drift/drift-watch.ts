@@ -149,7 +149,9 @@ export class DriftWatch {
     const versions = await this.#versionsOf(lists);
     const names = [...new Set(lists.flat())];
     const live = groupBy(
-      names.length > 0 ? await this.database.readProcedures(names, [...this.#routines.keys()]) : [],
+      names.length > 0
+        ? await this.database.readProcedures(names, { planned: [...this.#routines.keys()] })
+        : [],
       ({ procedure }) => fullName(procedure),
     );
     due.forEach((routine, at) => {

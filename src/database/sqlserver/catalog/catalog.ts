@@ -6,13 +6,13 @@ import { adaptValue } from '../../../values/check.js';
 import { groupBy } from '../../../values/group-by.js';
 import type { Leniency, ScalarType, SqlType, TableColumn, TableType } from '../../../values/sql-type.js';
 import type { Column } from '../../column.js';
-import type { LiveProcedure, Parameter, Procedure, ProcedureName } from '../../catalog.js';
+import type { LiveProcedure, Parameter, Procedure, ProcedureName, ReadOptions } from '../../catalog.js';
 import { DatabaseError } from '../../database-error.js';
 import { digestOf } from '../../study.js';
 import { bracket } from '../../quoted-name.js';
 import type { Dialect, Query } from '../dialect.js';
 import { type CatalogRows, type Listed, listing, readRows, type TypeUse } from './catalog-queries.js';
-import { behaviourOf } from '../../inference/behaviour.js';
+import { type Behaviour, behaviourOf } from '../../inference/behaviour.js';
 import { type ReadLibrary, readRoutines } from './library.js';
 import type { Collation } from '../tds/collation.js';
 import { typeOf } from '../types.js';
@@ -63,7 +63,6 @@ class Assembler {
   constructor(
     rows: CatalogRows,
     private readonly source: CatalogSource,
-    private readonly callable: ReadLibrary,
   ) {
     this.#types = new Map(rows.types.map((type) => [type.id, type]));
     this.#parameters = groupBy(rows.parameters, (row) => row.owner);
@@ -172,10 +171,8 @@ class Assembler {
       const resultSets = value
         ? [[{ name: 'value', type: this.#scalar(value) }]]
         : this.#resultSets(listed.id);
-      const analysis = analyze(this.callable.byId.get(listed.id), this.callable.catalog);
       procedure = {
         ...base,
-        ...(analysis && behaviourOf(analysis)),
         bodies: body && digestOf(body),
         returns: listed.isFunction ? (value ? 'value' : 'rows') : undefined,
         parameters,
@@ -199,39 +196,65 @@ export async function listProcedures({ query, dialect }: CatalogSource): Promise
   }));
 }
 
-async function assemblerFor(
+/** Adds what each body does. One that is as it was planned, and calls no other, is not read again. */
+async function withBehaviour(
+  query: Query,
+  entries: readonly LiveEntry[],
+  { planned = [] }: ReadOptions,
+): Promise<LiveEntry[]> {
+  const known = new Map(planned.map((procedure) => [procedure.bodies, procedure]));
+  const all: LiveEntry[] = [];
+  let routines: ReadLibrary | undefined;
+  for (const entry of entries) {
+    const { procedure, body, listed } = entry;
+    if (!body || procedure.problem) {
+      all.push(entry);
+      continue;
+    }
+    let behaviour: Behaviour | undefined = /\bexec(?:ute)?\b/i.test(body)
+      ? undefined
+      : known.get(procedure.bodies);
+    if (!behaviour) {
+      const { byId, catalog } = (routines ??= await readRoutines(query));
+      behaviour = behaviourOf(analyze(byId.get(listed.id), catalog));
+      // A gateway that has just started compares its lock file beside its first requests.
+      await nextTurn();
+    }
+    const { leavesState, holdsState, varies } = behaviour;
+    all.push({ ...entry, procedure: { ...procedure, leavesState, holdsState, varies } });
+  }
+  return all;
+}
+
+async function readGroup(
   source: CatalogSource,
   database: string | null,
   entries: readonly Entry[],
-  signaturesOnly: boolean,
-): Promise<Assembler> {
+  options: ReadOptions,
+): Promise<LiveEntry[]> {
   const query: Query = (sql) => source.query(sql, database);
   const rows = await readRows(
     query,
     source.dialect,
     entries.map(({ listed }) => listed),
-    signaturesOnly,
+    options.planned !== undefined,
   );
-  // What a routine does depends on those that it calls.
-  return new Assembler(rows, source, await readRoutines(query));
+  const assembler = new Assembler(rows, source);
+  const assembled = entries.map((entry) => assembler.procedure(entry));
+  return options.forStudy ? assembled : withBehaviour(query, assembled, options);
 }
 
 export async function readProcedures(
   source: CatalogSource,
   names: readonly ProcedureName[],
-  signaturesOnly = false,
+  options: ReadOptions = {},
 ): Promise<LiveProcedure[]> {
   const entries = names as readonly Entry[];
   const read = new Map<Entry, LiveEntry>();
   // A synonym may lead into another database, which has a catalog of its own.
   for (const [database, group] of groupBy(entries, ({ listed }) => listed.database)) {
     try {
-      const assembler = await assemblerFor(source, database, group, signaturesOnly);
-      for (const entry of group) {
-        read.set(entry, assembler.procedure(entry));
-        // A gateway that has just started compares its lock file beside its first requests.
-        await nextTurn();
-      }
+      (await readGroup(source, database, group, options)).forEach((live, at) => read.set(group[at]!, live));
     } catch (error) {
       if (database === null || !(error instanceof DatabaseError) || error.failure === 'unavailable')
         throw error;

@@ -13,6 +13,7 @@ import {
   learntSetOf,
   withoutFalseVariants,
 } from '../../inference/alternatives.js';
+import { behaviourOf } from '../../inference/behaviour.js';
 import { withOutputLineage } from '../../inference/lineage.js';
 import { withFlow } from '../../inference/stored-flow.js';
 import { type LearntSet, setOf } from '../../learnt.js';
@@ -183,7 +184,8 @@ class RoutineAnalyzer {
     }: Learning = isKnown ? { procedure, wasProbed: false } : await this.#learn(procedure, object, analysis);
     this.options.progress?.();
     const value = procedure.returns === 'value' && analysis?.returned[0]?.value;
-    const traced = value ? { ...learnt, valueLineage: lineageOf({ ...value, copy: undefined }) } : learnt;
+    const valueLineage = value ? lineageOf({ ...value, copy: undefined }) : undefined;
+    const traced = { ...learnt, ...behaviourOf(analysis), valueLineage };
     return {
       procedure: withProbedColumns(analysis ? withOutputLineage(traced, analysis) : traced),
       wasProbed,
