@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../dist/map.schema.json
-version: 2
+version: 3
 
 database:
   url: ${DATABASE_URL:-embedded}
