@@ -69,8 +69,13 @@ export function groupAlternatives(
   const excludedByArguments = exclusionByArguments(analysis);
   const groups: { members: Answered[]; columns: Alternatives['columns']; isAlternative?: boolean }[] = [];
   for (const one of all) {
-    const merged = ({ columns }: Alternatives): StatementColumn[] | undefined =>
-      columns && one.columns && mergeAlternatives(columns, one.columns, separateAlternatives);
+    // Babelfish makes up a name for a column that has none.
+    const isUnnamed = ({ traced }: Answered): boolean =>
+      traced?.length === 1 && traced[0]!.name === undefined;
+    const merged = ({ columns, members }: Alternatives): StatementColumn[] | undefined =>
+      columns &&
+      one.columns &&
+      mergeAlternatives(columns, one.columns, separateAlternatives && ![one, ...members].every(isUnnamed));
     const excludes = ({ members }: Alternatives, byArguments = false): boolean =>
       members.every(
         ({ result }) =>
