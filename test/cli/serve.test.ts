@@ -123,3 +123,23 @@ onEngines(
     });
   },
 );
+
+it("loads PostgreSQL's parser only where the lock file does not have a body", async () => {
+  const hook = `export const resolve = (name, context, next) => name === 'libpg-query' ? Promise.reject(new Error('parser loaded')) : next(name, context);`;
+  const asUrl = (code) => `data:text/javascript,${encodeURIComponent(code)}`;
+  const nodeOptions = [
+    '--import',
+    asUrl(`import { register } from 'node:module'; register(${JSON.stringify(asUrl(hook))});`),
+  ];
+  const here = project(
+    {
+      'procql.yaml': `${HEAD}queries: { one: { procedure: one, results: { value: Int } } }`,
+      'setup.sql': "CREATE FUNCTION one() RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN 1; END';",
+    },
+    { DATABASE_URL: 'embedded' },
+  );
+  await expect(here.serve(['serve'], { nodeOptions })).rejects.toThrow('parser loaded');
+  await here.run(['pull']);
+  const served = await here.serve(['serve'], { nodeOptions });
+  expect(await served.data('{ one { value } }')).toEqual({ one: { value: 1 } });
+});

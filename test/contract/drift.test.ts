@@ -229,3 +229,27 @@ onEngines({ tsql: '', postgres: '', only }, (on) => {
     expect(await here.run(['check'])).toMatchObject({ code: 1, output: expect.stringContaining(named) });
   });
 });
+
+const optional = (first, second) =>
+  `DROP PROCEDURE IF EXISTS p\nGO\nCREATE PROCEDURE p @K int AS IF @K > ${first} SELECT 1 AS x IF @K > ${second} SELECT 2 AS x\nGO\n`;
+const BOTH = '{ p(k: 3) { recordset { x } recordset2 { x } } }';
+
+onEngines({ tsql: optional(5, 1), map: `${HEAD_2}queries: { p: p }`, pull: true }, (on) => {
+  it('refuses a routine whose conditions, which tell its sets apart, are no longer those of the lock file', async () => {
+    expect(await on.data(BOTH)).toEqual({ p: { recordset: [], recordset2: [{ x: 2 }] } });
+    onTestFinished(() => migrate(on, optional(5, 1)));
+    await migrate(on, optional(1, 5));
+    expect((await on.ask(BOTH)).codes).toEqual(['SCHEMA_DRIFT']);
+  });
+
+  it('warns that only their order tells the sets apart, where an older lock file has no conditions', async () => {
+    const procedures = on.lock.procedures.map(({ flow: _flow, ...rest }) => rest);
+    const here = project({
+      'procql.yaml': `${HEAD_2}queries: { p: p }`,
+      'procql.lock.json': JSON.stringify({ ...on.lock, version: 2, procedures }),
+    });
+    expect((await here.run(['check', '--offline'])).output).toMatch(
+      /only their order tells them apart[^]*procql pull/,
+    );
+  });
+});
