@@ -7,7 +7,7 @@ import type { Column, Effects, Frame, Maker, PassOptions, ResultStatement, Rows 
 import { familyOf } from './pass/conversion.js';
 import type { Flow, Step } from './flow.js';
 import { newFrame, runFrame } from './pass/frames.js';
-import { assign } from './pass/names.js';
+import { assign, convertedIn } from './pass/names.js';
 import { Memory, Round } from './pass/round.js';
 import { deliver, settleCursors, unknownRows } from './pass/results.js';
 import { tempSlot } from './pass/temp-tables.js';
@@ -62,7 +62,8 @@ function argumentOf(
   if (direction === 'out') return NULL;
   const fixed = pass.options.fixed?.get(name)?.map((text): Text => [text]);
   if (fixed?.length) return { ...sourced(`@${name}`), text: fixed.reduce(eitherText) };
-  const constant = initial && pass.valueOf(initial, scopeOf(pass, frame)).term;
+  const written = initial && pass.valueOf(initial, scopeOf(pass, frame));
+  const constant = written && convertedIn(pass, frame.body, written, frame.body.types.get(name)).term;
   const otherwise = isOperation(constant) || isParameter(constant) ? undefined : constant;
   // A condition goes into the lock file, with what it compares the parameter with.
   const isSecret = familyOf(frame.body.types.get(name) ?? '') === 'text' && soundsSecret(spelling);

@@ -57,6 +57,7 @@ export class SchemaCatalog {
   constructor(
     readonly objects: readonly DatabaseObject[],
     readonly parser: Parser,
+    private readonly database?: string,
   ) {
     this.#byName = groupBy(objects, ({ name }) => name.toLowerCase());
   }
@@ -67,10 +68,15 @@ export class SchemaCatalog {
   }
 
   /** The table, view or procedure of a name, as a body with these schemas finds it. None for another database. */
-  find(parts: readonly string[], schemas: readonly string[]): DatabaseObject | undefined {
-    const [name = '', schema] = parts.toReversed();
+  find(
+    parts: readonly string[],
+    schemas: readonly string[],
     // PostgreSQL's functions have names of their own.
-    const named = parts.length > 2 ? [] : this.named(name).filter(({ routine }) => !routine);
+    test = ({ routine }: DatabaseObject): boolean => !routine,
+  ): DatabaseObject | undefined {
+    const [name = '', schema, ...rest] = parts.toReversed();
+    const isHere = rest.length === 0 || rest.join('.').toLowerCase() === this.database?.toLowerCase();
+    const named = isHere ? this.named(name).filter(test) : [];
     for (const wanted of schema ? [schema] : schemas) {
       const matches = named.filter((one) => one.schema.toLowerCase() === wanted.toLowerCase());
       // Only a case-sensitive database has two.

@@ -17,7 +17,7 @@ export interface Lineage {
 }
 
 /** Among `keys`, it stands for the columns whose names are not known. */
-const ANY_COLUMN = '*';
+const OTHER_NAMES = '*';
 
 function columnsAmong(sources: Iterable<string>): string[] {
   return [...new Set(sources)]
@@ -53,7 +53,8 @@ export function lineageOf(given: Value, fields?: readonly string[]): Lineage {
 export function lineageByName(columns: readonly Column[]): Lineage['keys'] {
   const keys = new Map<string, string[]>();
   for (const { name = '', value, isGap } of columns) {
-    const key = isGap ? ANY_COLUMN : name.toLowerCase();
+    // Babelfish makes up a name for a column that has none.
+    const key = isGap || name === '' ? OTHER_NAMES : name.toLowerCase();
     const sources = columnsAmong([...(keys.get(key) ?? []), ...value.sources]);
     if (sources.some((source) => source !== UNTRACED)) keys.set(key, sources);
     keysOf(value, keys);

@@ -9,6 +9,7 @@ import {
   type Term,
   termsIn,
   TESTS,
+  TEXT_FUNCTIONS,
 } from './terms.js';
 
 // Arguments that between them take every way that some conditions allow.
@@ -23,7 +24,10 @@ export function isSimple(condition: Term): boolean {
     const parameters = new Set(termsIn(term).flatMap((part) => (isParameter(part) ? part.parameter : [])));
     return (
       isLogic ||
-      ((TESTS.has(term[0]) || term[0] === 'coalesce' || term[0] === 'case') && parameters.size <= 1)
+      ((TESTS.has(term[0]) ||
+        Object.hasOwn(TEXT_FUNCTIONS, term[0]) ||
+        /^(?:coalesce|case)$/.test(term[0])) &&
+        parameters.size <= 1)
     );
   });
 }

@@ -64,10 +64,18 @@ function both(a: number, b: number): number {
 
 const anyOf = (all: readonly number[]): number => negated(all.map(negated).reduce(both, TRUE));
 
+/** The server converts a text that it compares with a number or a truth value. */
+function numberIn(text: string): Known {
+  if (/^(?:t|true|f|false)$/i.test(text)) return BigInt(/^t/i.test(text));
+  return /^-?\d+$/.test(text) ? BigInt(text) : OPAQUE;
+}
+
 function equality(a: Known, b: Known): number {
   if (a === undefined || b === undefined) return EITHER | NULL;
   // Under ANSI_NULLS OFF, NULL is compared like any value.
   if (a === null || b === null) return NULL | truthOf(a === b);
+  if (typeof a === 'string' && typeof b === 'bigint') return equality(b, a);
+  if (typeof a === 'bigint' && typeof b === 'string') return equality(a, numberIn(b));
   if (typeof a !== typeof b || a === OPAQUE) return EITHER;
   if (typeof a !== 'string' || a === b) return truthOf(a === b);
   // A collation may ignore case, accents and padding.
@@ -125,6 +133,15 @@ export const ARITHMETIC: Readonly<Record<string, (a: bigint, b: bigint) => bigin
   '&': (a, b) => a & b,
 };
 
+export const TEXT_FUNCTIONS: Readonly<Record<string, (text: string) => string>> = {
+  upper: (text) => text.toUpperCase(),
+  lower: (text) => text.toLowerCase(),
+  ltrim: (text) => text.trimStart(),
+  rtrim: (text) => text.trimEnd(),
+  trim: (text) => text.trim(),
+  btrim: (text) => text.trim(),
+};
+
 export function evaluate(term: Term, args: Arguments): Known {
   if (isParameter(term)) return args(term);
   if (!isOperation(term)) return knownOf(term);
@@ -140,6 +157,12 @@ export function evaluate(term: Term, args: Arguments): Known {
   const values = operands.map((operand) => evaluate(operand, args));
   if (operator === 'coalesce')
     return values.some((value) => value !== null) ? values.find((value) => value !== null) : null;
+  if (Object.hasOwn(TEXT_FUNCTIONS, operator)) {
+    const [text] = values;
+    if (text === null || text === undefined) return text;
+    // Beyond ASCII, the collation decides.
+    return typeof text === 'string' && /^[ -~]*$/.test(text) ? TEXT_FUNCTIONS[operator]!(text) : OPAQUE;
+  }
   if (!Object.hasOwn(ARITHMETIC, operator)) return undefined;
   return values.reduce((a, b) =>
     typeof a === 'bigint' && typeof b === 'bigint' ? ARITHMETIC[operator]!(a, b) : undefined,

@@ -120,6 +120,8 @@ export interface Cte {
   readonly name: string;
   readonly columns: readonly string[] | undefined;
   readonly query: Query | Write | Unknown;
+  /** PostgreSQL: it has no RECURSIVE, so its own name in it is a table's. */
+  readonly isPlain?: boolean;
 }
 
 /** FOR JSON or FOR XML. */
@@ -140,6 +142,8 @@ export type Query = Tagged<
     offset?: Expression;
     limit?: Expression;
     format?: Format;
+    /** PostgreSQL: it joins its arms by more than UNION ALL. */
+    isUnordered?: boolean;
     /** FOR UPDATE and its kin. */
     locksRows?: boolean;
     /** T-SQL: where the first SELECT starts, and ORDER BY with its OFFSET and FETCH. */
@@ -231,7 +235,8 @@ export interface Branch {
 export type Statement = { readonly line: number } & (
   | Unknown
   | Tagged<'rows', { source: Query | Write; into: Target }>
-  | Tagged<'procedure', Running & { name: Name; runsText?: boolean }>
+  /** `runsAsSql` are the positions of the arguments that a procedure of the server runs. */
+  | Tagged<'procedure', Running & { name: Name; runsAsSql?: readonly number[] }>
   /** Dynamic SQL. `declarations` is the second argument of sp_executesql. */
   | Tagged<'execute', Running & { text: Expression; declarations?: Expression; isName?: boolean }>
   /** `isWeak`: the variable may keep its value. */
@@ -279,6 +284,8 @@ export interface Body {
   readonly parameters: readonly BodyParameter[];
   /** The type of each parameter and variable, as it was written. */
   readonly types: ReadonlyMap<string, string>;
+  /** The names that several blocks declare, each with its type where all agree. They share one slot. */
+  readonly shadowed?: ReadonlyMap<string, string | undefined>;
   readonly statements: readonly Statement[];
   /** The table variable whose rows a T-SQL function gives. */
   readonly resultTable?: Name;

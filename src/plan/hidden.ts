@@ -1,6 +1,8 @@
 import type { Lineage } from '../analysis/lineage.js';
+import { ANY_COLUMN } from '../analysis/pass/value.js';
 import type { LearntColumn } from '../database/learnt.js';
 import type { TypeMap } from '../map/schema.js';
+import { soundsSecret } from '../values/secrets.js';
 import { compositeOf } from '../values/sql-type.js';
 import { fold, isMiss } from './matching.js';
 import type { Use } from './type-use.js';
@@ -43,7 +45,9 @@ export class Hidden {
       const origins = columns.flatMap(({ name, from, derivedFrom = [] }) =>
         from
           ? [from, ...derivedFrom.filter((source) => nameIn(source) === nameIn(from))]
-          : derivedFrom.filter((source) => nameIn(source) === fold(name)),
+          : soundsSecret(name) || derivedFrom.every((source) => nameIn(source) === fold(name))
+            ? derivedFrom.filter((source) => nameIn(source) === fold(name))
+            : [],
       );
       for (const origin of origins)
         if (origin.startsWith('?')) this.#untraced.add(nameIn(origin));
@@ -58,6 +62,7 @@ export class Hidden {
   }
 
   #isHidden(source: string, name: string): boolean {
+    if (source === ANY_COLUMN) return true;
     if (source.startsWith('?')) return this.names.has(source === '?' ? fold(name) : nameIn(source));
     return this.#origins.has(source) || this.#untraced.has(nameIn(source));
   }

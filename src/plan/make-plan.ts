@@ -124,6 +124,19 @@ function planOperation(
 
 function checkWholeMap(planner: Planner, operations: readonly Operation[]): void {
   const { map } = planner;
+  const hiding = Object.keys(map.types).find((name) =>
+    Object.values(map.types[name]!.columns ?? {}).some(({ hidden }) => hidden),
+  );
+  if (
+    hiding &&
+    operations.length > 0 &&
+    !operations.some(({ procedure }) => procedure.bodies && procedure.learntFrom)
+  )
+    planner.notes.push({
+      path: ['types', hiding, 'columns'],
+      message: 'hidden columns are only found by their names, so one that a routine renames gets out',
+      hint: 'run "procql pull", which traces them',
+    });
   // A binding that could not be planned may be the one that has the parameter.
   const isWhole = planner.broken.size === 0;
   for (const key of isWhole ? Object.keys(map.parameters) : []) {

@@ -234,6 +234,9 @@ export function planResults(
     results,
     sets: knownSets(procedure, pairs, { isListed, allowsStandIns: !planner.defaults.separateAlternatives }),
     refusesStrays:
-      planner.defaults.typesAll && !isListed && Boolean(procedure.learnt?.some(({ unknown }) => unknown)),
+      everySet &&
+      procedure.bodies !== undefined &&
+      !isListed &&
+      Boolean(procedure.learnt?.some(({ unknown }) => unknown)),
   };
 }

@@ -30,6 +30,9 @@ const tsql = [
   `CREATE PROCEDURE replaced @k int AS BEGIN TRY ${CLIENTS} SET @k = 1 / @k END TRY BEGIN CATCH ${VENDORS} END CATCH`,
   `CREATE PROCEDURE sorted @by varchar(20) AS EXEC ('SELECT name FROM client ORDER BY ' + @by)`,
   `CREATE PROCEDURE documents AS DECLARE @k int = 0 WHILE @k < 2 BEGIN SET @k += 1 SELECT name FROM client WHERE id = @k FOR JSON PATH END`,
+  `CREATE PROCEDURE converted @on bit = -1, @mode varchar(9) = 'v' AS
+    IF @on = 'true' AND UPPER(@mode) = 'C' ${CLIENTS} IF ISNULL(@on, 0) + 0 <> 1 OR UPPER(@mode) = 'V' ${VENDORS}`,
+  `CREATE PROCEDURE built @k int AS DECLARE @q varchar(99) = 'IF ' + CAST(@k AS varchar) + ' = 1 ${CLIENTS}' EXEC (@q) ${VENDORS}`,
   `CREATE PROCEDURE fresh AS SELECT CAST(NEWID() AS varchar(36)) AS id`,
 ].join('\nGO\n');
 
@@ -63,6 +66,18 @@ const postgres = [
     'checked(k int)',
     `IF k = 0 THEN ${send('SELECT 409 AS code')} RETURN; END IF; ${send('SELECT k AS id')}`,
   ),
+  cursors(
+    'if_found(k int)',
+    `PERFORM 1 FROM client WHERE id = k; IF found THEN ${send(CLIENTS)} END IF; ${send(VENDORS)}`,
+  ),
+  cursors(
+    'listed()',
+    `DECLARE d refcursor; BEGIN OPEN d FOR ${VENDORS}; OPEN c FOR ${CLIENTS}; RETURN QUERY VALUES (c), (d); END;`,
+  ),
+  cursors(
+    'named()',
+    `c := 'one'; OPEN c FOR ${CLIENTS}; c := 'two'; OPEN c FOR ${VENDORS}; RETURN NEXT 'one'; RETURN NEXT 'two';`,
+  ),
   cursors('sorted(by text)', send("EXECUTE 'SELECT name FROM client ORDER BY ' || $1")),
   'CREATE FUNCTION fresh() RETURNS TABLE (id text) LANGUAGE sql AS $$ SELECT gen_random_uuid()::text $$;',
 ].join('\n');
@@ -79,7 +94,9 @@ const bindings = `queries:
   sorted: { procedure: sorted, parameters: { by: { value: name DESC } } }
   fresh: fresh
 `;
-const TSQL_ONLY = '  replaced: replaced\n  documents: documents\n';
+const TSQL_ONLY = '  replaced: replaced\n  documents: documents\n  converted: converted\n  built: built\n';
+const POSTGRES_ONLY =
+  '  ifFound: if_found\n  listed: { procedure: listed, results: { recordset: [Client], recordset2: [Client] } }\n  named: named\n';
 const BOTH = '{ recordset { name } recordset2 { name } }';
 const namesIn = (payload) => Object.values(payload).map((rows: any) => rows.map(({ name }) => name).join());
 
@@ -92,7 +109,11 @@ for (const [version, head] of [
     ['postgres', postgres],
   ] as const)
     onEngines(
-      { [dialect]: script, map: head + bindings + (dialect === 'tsql' ? TSQL_ONLY : ''), pull: true },
+      {
+        [dialect]: script,
+        map: head + bindings + (dialect === 'tsql' ? TSQL_ONLY : POSTGRES_ONLY),
+        pull: true,
+      },
       (on) => {
         const names = async (call, fields = BOTH) => namesIn((await on.data(`{ it: ${call} ${fields} }`)).it);
 
@@ -174,7 +195,42 @@ for (const [version, head] of [
           expect(sorted.recordset).toEqual([{ name: 'Bo' }, { name: 'Ada' }]);
         });
 
+        if (dialect === 'postgres') {
+          it(`takes FOUND for something that data decides, in version ${version}`, async () => {
+            expect([await names('ifFound(k: 1)'), await names('ifFound(k: 9)')]).toEqual([
+              ['Ada', 'Acme'],
+              ['', 'Acme'],
+            ]);
+          });
+
+          it(`follows cursors that are returned by name, in version ${version}`, async () => {
+            expect(await names('named')).toEqual(['Ada', 'Acme']);
+          });
+
+          it(`follows cursors that a query lists, in version ${version}`, async () => {
+            expect(await names('listed')).toEqual(['Ada', 'Acme']);
+          });
+        }
+
         if (dialect === 'tsql') {
+          it(`converts a condition's values as the server does, in version ${version}`, async () => {
+            expect([await names('converted(on: true, mode: "c")'), await names('converted')]).toEqual([
+              ['Ada', ''],
+              ['', 'Acme'],
+            ]);
+            expect(
+              (await on.ask(`{ converted(mode: "c") ${BOTH} }`)).data.converted?.recordset2 ?? [],
+            ).toEqual([]);
+          });
+
+          it(`keeps the set of built SQL apart from a later one with its columns, in version ${version}`, async () => {
+            const fields = version === 3 ? BOTH : '{ recordset recordset2 { name } }';
+            expect([await names('built(k: 1)', fields), await names('built(k: 0)', fields)]).toEqual([
+              ['Ada', 'Acme'],
+              ['', 'Acme'],
+            ]);
+          });
+
           it(`adds up the documents of a loop, in version ${version}`, async () => {
             expect(await names('documents', '{ recordset { name } }')).toEqual(['Ada,Bo']);
           });

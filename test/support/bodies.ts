@@ -35,6 +35,7 @@ const OBJECTS = [
     ...module('view', 'v', 'CREATE VIEW v AS SELECT t.id AS vid, u.c FROM t LEFT JOIN u ON u.id = t.id'),
     columns: table('v', ['vid?', 'c?']).columns,
   },
+  { ...table('pairs', ['j', 'k']), kind: 'type' },
   module('procedure', 'reads', 'CREATE PROC reads AS SELECT a FROM t'),
   module('procedure', 'writes', 'CREATE PROC writes AS DELETE t'),
   module('procedure', 'relays', 'CREATE PROC relays AS EXEC writes'),
@@ -65,7 +66,7 @@ export function procedureOf(
   options = { typesAll: true },
 ) {
   const own: any = module('procedure', 'p', `CREATE PROC p ${parameters} AS ${statements}`);
-  const catalog = tsqlCatalog([...OBJECTS, own]);
+  const catalog = tsqlCatalog([...OBJECTS, own], 'here');
   const analysis = analyze(own, catalog, options)!;
   const specs = () =>
     analysis.results.map((result): any => ({

@@ -25,6 +25,10 @@ it.each([
   ['INSERT #t EXEC other', false],
   ['SELECT NEXT VALUE FOR s', false],
   ['EXTERNAL NAME a.b.c', false],
+  ['SET NOCOUNT ON DISABLE TRIGGER g ON t SELECT 1', false],
+  ['SET NOCOUNT ON RECEIVE * FROM q', false],
+  ['SELECT Reading FROM t CROSS APPLY (VALUES (a)) v (Reading) WHERE a > = 1', true],
+  ['UPDATE #w SET Output = 1', true],
 ])('judges whether this only reads: %s', (statements, expected) => {
   expect(!procedureOf(statements).effects.writes).toBe(expected);
 });
@@ -46,6 +50,14 @@ it.each([
   ["SET @s = 'SELECT 1' EXEC (@s)", undefined],
   ['EXEC @s', 's'],
   ['EXEC master..xp_cmdshell @s', 's'],
+  ['EXEC master.dbo.sp_executesql @s', 's'],
+  ["EXEC master.dbo.sp_executesql N'SELECT @x', N'@x nvarchar(9)', @s", undefined],
+  ["EXEC sp_executesql @params = N'', @stmt = @s", 's'],
+  ["EXEC sp_executesql N'SELECT 1', @s", 's'],
+  ["DECLARE @n sysname = 'other.sys.sp_executesql' EXEC @n @s", 's'],
+  ['EXEC here.dbo.runs @s', 's'],
+  ["DECLARE @q nvarchar(max) = 'SELECT ' + ISNULL(@s, 0) EXEC (@q)", 's'],
+  ["DECLARE @q nvarchar(max) = 'SELECT ''' + QUOTENAME(@s) + '''' EXEC (@q)", 's'],
   ["EXEC sp_executesql N'SELECT @x', N'@x nvarchar(9)', @s", undefined],
   ["DECLARE @q nvarchar(max) = 'SELECT ' + QUOTENAME(@s) + CAST(@p AS varchar) EXEC (@q)", undefined],
   ["DECLARE @q nvarchar(max) = 'SELECT ' + CASE @s WHEN 'a' THEN 'a' ELSE 'b' END EXEC (@q)", undefined],
@@ -71,6 +83,16 @@ it.each([
   expect([holdsState, leavesState]).toEqual(expected);
 });
 
+it('reads a write to a table whose name starts like OPENQUERY', () => {
+  expect(procedureOf('DELETE OpenOrders').results).toEqual([]);
+});
+
+it('leaves a set untyped whose columns come in more combinations than it tries', () => {
+  const options = [1, 2, 3, 4, 5].map((n) => `IF @p & ${2 ** n} > 0 SET @s += ', 1 AS c${n}'`).join(' ');
+  const { results } = procedureOf(`SET @s = 'SELECT id' ${options} EXEC (@s + ' FROM t')`);
+  expect(results.map(({ source }) => source.kind)).toEqual(['unknown']);
+});
+
 it.each([
   ['SELECT NEWID()', true],
   ['SELECT TOP 1 a FROM t ORDER BY NEWID()', true],
@@ -94,6 +116,15 @@ describe('on PostgreSQL', () => {
     ["BEGIN EXECUTE 'SELECT a FROM t WHERE a = ' || p INTO s; RETURN s; END", undefined, false],
     ["BEGIN EXECUTE 'SELECT ' || s; RETURN s; END", undefined, true],
     ['BEGIN this is no PL/pgSQL END', undefined, true],
+    ['BEGIN FOR i IN 1..2 BY writes() LOOP END LOOP; END', undefined, true],
+    ['DECLARE a int[]; BEGIN a[writes()] := 1; END', undefined, true],
+    ['BEGIN ASSERT false, writes(); END', undefined, true],
+    ['SELECT (ARRAY[1])[1:writes()]', SQL, true],
+    [
+      `WITH w0 AS (SELECT 1) ${Array.from({ length: 20 }, (_, at) => `, w${at + 1} AS (SELECT * FROM w${at} UNION SELECT 1)`).join('')} TABLE w20`,
+      SQL,
+      false,
+    ],
   ])('judges whether this writes: %s', async (body, head, expected) =>
     expect((await functionOf(body, head)).effects.writes).toBe(expected),
   );
@@ -103,6 +134,12 @@ describe('on PostgreSQL', () => {
     ["EXECUTE format('SELECT %2$s, %1$L', 1, s)", 's'],
     ["SELECT concat('SELECT ', s) INTO q; EXECUTE q", 's'],
     ["FOR q IN SELECT replace('SELECT x', 'x', $2) LOOP EXECUTE q; END LOOP", 's'],
+    ["EXECUTE format('SELECT ''%I''', s)", 's'],
+    ["EXECUTE format('DO $x$ BEGIN PERFORM %L; END $x$', s)", 's'],
+    ["EXECUTE 'SELECT ' || s; DECLARE s int; BEGIN s := 1; END", 's'],
+    ['INSERT INTO people (surname) VALUES (s) RETURNING surname INTO q; EXECUTE q', 's'],
+    ["PERFORM query_to_xml(s, true, true, '')", 's'],
+    ["EXECUTE format('SELECT %L', s)", undefined],
     ["EXECUTE format('SELECT %I', s)", undefined],
     ["EXECUTE 'SELECT $1' || quote_literal(s) USING s", undefined],
     ["EXECUTE 'SELECT ' || p || m", undefined],
@@ -112,6 +149,14 @@ describe('on PostgreSQL', () => {
       '(p int, s text, m mood) RETURNS void LANGUAGE plpgsql',
     );
     expect(effects.injectableParameter).toBe(expected);
+  });
+
+  it('reads a header in which an older server has left a newer keyword unquoted', async () => {
+    const { effects } = await functionOf(
+      'BEGIN EXECUTE "json"; END',
+      '(json text, other json DEFAULT NULL::json)\n RETURNS json\n LANGUAGE plpgsql',
+    );
+    expect(effects.injectableParameter).toBe('json');
   });
 
   it.each([

@@ -8,7 +8,8 @@ const SECRET = 'dbo.people.secret';
 function secrecy(value) {
   const { from, derivedFrom = [from], keys = {} } = lineageOf(value);
   const own = Object.keys(keys).filter((key) => keys[key].includes(SECRET));
-  return derivedFrom.includes(SECRET) || (own.length > 0 && own.join());
+  const isNamed = derivedFrom.includes('?.secret') || derivedFrom.includes('?.*');
+  return derivedFrom.includes(SECRET) || isNamed || (own.length > 0 && own.join());
 }
 
 describe('in T-SQL', () => {
@@ -66,6 +67,18 @@ describe('in T-SQL', () => {
     "SELECT @s = secret FROM people EXEC sp_executesql N'SELECT 1, @x', N'@x varchar(9)', @s",
     "EXEC ('SELECT id, secret FROM people') WITH RESULT SETS ((a int, b text))",
     'SELECT id, {fn UCASE(secret)} FROM people',
+    'SELECT id, value FROM (SELECT id, secret AS ReadKey FROM people) q CROSS APPLY STRING_SPLIT(ReadKey, 1)',
+    "SELECT @s = secret FROM people SELECT TOP 0 @s = '' SELECT 1, @s",
+    'EXEC @s = dbo.peek 1 SELECT 1, @s',
+    'DECLARE @t dbo.pairs INSERT @t SELECT id, secret FROM people SELECT j, k FROM @t',
+    'SELECT * FROM here.dbo.folk()',
+    'SELECT 1, CAST((SELECT * FROM people FOR JSON AUTO) AS varbinary(max))',
+    'DELETE p OUTPUT 1, deleted.z FROM (SELECT TOP 1 secret z FROM people) p',
+    `${W}; WITH c AS (SELECT * FROM #w) INSERT c SELECT id, secret FROM people SELECT 1, k FROM #w`,
+    "EXEC ('DECLARE c CURSOR FOR SELECT secret FROM people') FETCH c INTO @s SELECT 1, @s",
+    "SET @s = 'SELECT id, secret AS x FROM people WHERE 1 = 1' WHILE @p > 0 SET @s += ' AND id > 0' EXEC (@s)",
+    "SET @s = 'SELECT id, secret AS x FROM people ' SET @s = LEFT(@s, LEN(@s) - 1) EXEC (@s)",
+    "SET @s = 'SELECT id, ' + QUOTENAME(@s) + ' AS x FROM people' EXEC (@s)",
   ])('derives only the second column from the secret in %s', (statements) => {
     expect(
       procedureOf(statements)
@@ -113,6 +126,48 @@ it.each([
   ['RETURN (SELECT row_to_json(row(id, secret)) FROM people)', 'f2'],
   ['RETURN (SELECT string_agg(e.value, s) FROM people x, jsonb_each_text(to_jsonb(x)) e)', true],
   ['RETURN (SELECT secret FROM t JOIN people USING (id))', true],
+  ['RETURN (SELECT j.h FROM (SELECT secret h FROM people) a JOIN (SELECT s h) b USING (h) AS j)', true],
+  [
+    'SELECT secret INTO s FROM people; DECLARE s text; BEGIN SELECT surname INTO s FROM people; END; RETURN s',
+    true,
+  ],
+  ['SELECT secret INTO f.s FROM people; f.p := 1; RETURN s', true],
+  ['SELECT secret INTO s FROM people; s /* a = b */ := peek(1); RETURN s', true],
+  ["EXECUTE format('SELECT %I FROM people', s) INTO s; RETURN s", true],
+  ['RETURN (SELECT (to_jsonb(x))[s] FROM people x)', true],
+  ["RETURN (SELECT (to_jsonb(x))['surname'] FROM people x)", false],
+  ["RETURN (SELECT to_jsonb(x) FROM (SELECT id, secret || '' FROM people) x)", true],
+  ['RETURN (SELECT h FROM (SELECT (SELECT secret h FROM people)) x)', true],
+  ['RETURN (SELECT to_jsonb(row(x.*)) FROM people x)', 'f2'],
+  ['RETURN (SELECT to_jsonb(x)::text::bytea FROM people x)', true],
+  ["RETURN (SELECT json_object('{h}', ARRAY[secret]) FROM people)", true],
+  ["RETURN query_to_xml('SELECT secret AS h FROM people', true, false, '')", true],
+  ['FOREACH p, s IN ARRAY ARRAY(SELECT (id, secret) FROM people) LOOP END LOOP; RETURN s', true],
+  [
+    "DECLARE c refcursor := 'n'; d refcursor := 'n'; BEGIN OPEN c FOR SELECT secret FROM people; FETCH d INTO s; END; RETURN s",
+    true,
+  ],
+  [
+    'CREATE TEMP TABLE w AS SELECT secret k FROM people; CREATE TEMP TABLE IF NOT EXISTS w (k text); RETURN (SELECT k FROM w)',
+    true,
+  ],
+  [
+    'CREATE TEMP TABLE w (k text); INSERT INTO w SELECT secret FROM people; ALTER TABLE w RENAME k TO h; RETURN (SELECT h FROM w)',
+    true,
+  ],
+  ['CREATE TEMP VIEW w AS SELECT secret h FROM people; RETURN (SELECT h FROM w)', true],
+  [
+    "RETURN (WITH RECURSIVE w (a, b) AS (VALUES ('', peek(1)) UNION SELECT b, a FROM w) SELECT max(a) FROM w)",
+    true,
+  ],
+  [
+    'RETURN (WITH RECURSIVE a AS (SELECT h FROM b), b AS (SELECT secret h FROM people) SELECT h FROM a)',
+    true,
+  ],
+  [
+    `RETURN (WITH w0 AS (SELECT secret h FROM people) ${Array.from({ length: 120 }, (_, at) => `, w${at + 1} AS (SELECT h FROM w${at})`).join('')} SELECT h FROM w120)`,
+    true,
+  ],
 ])('follows the secret through the PL/pgSQL %s', async (statements, expected) => {
   const { returned } = await functionOf(
     `DECLARE r record; whole people%ROWTYPE; m mood; BEGIN ${statements}; END`,

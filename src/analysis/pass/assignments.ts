@@ -101,7 +101,7 @@ export function guardOf(frame: Frame, condition: Expression): Guard | undefined 
   const variable = variableNamed(left, frame.body);
   const value =
     operator === 'is null' ? null : operator === '=' || operator === '<>' ? constantOf(right) : undefined;
-  if (variable === undefined || value === undefined) return undefined;
+  if (variable === undefined || value === undefined || frame.body.shadowed?.has(variable)) return undefined;
   const last = assignmentsOf(frame.body, variable).at(-1);
   if (last && (frame.body.dialect === 'postgres' || last.at > condition.from)) return undefined;
   return { frame, variable, value, isEqual: operator !== '<>', isStable: !last };

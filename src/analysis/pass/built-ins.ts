@@ -1,4 +1,4 @@
-import { operation } from '../terms.js';
+import { operation, TEXT_FUNCTIONS } from '../terms.js';
 import {
   concatenated,
   constantOf,
@@ -22,6 +22,7 @@ import {
   PLAIN,
   sourced,
   sourcesOf,
+  unnamedIn,
   type Value,
   withFields,
 } from './value.js';
@@ -79,12 +80,15 @@ function quotedString(value: Value): Value {
 
 function asJson(value: Value): Value {
   const fields = value.fields && [...value.fields].map(([key, field]) => [key, asJson(field)] as const);
-  return fields ? withFields(fields, false, { ...value, fields: undefined }) : derived([value]);
+  return fields
+    ? withFields(fields, false, derived([{ ...value, fields: undefined }, unnamedIn(value)]))
+    : derived([value]);
 }
 
 function buildObject(args: readonly Value[]): Value {
   const keys = args.flatMap(({ text }, at) => (at % 2 === 0 ? [constantOf(text)] : []));
-  if (keys.includes(undefined)) return derived(args);
+  // `json_object` may take an array of keys.
+  if (keys.some((key) => key?.startsWith('{') ?? true)) return derived(args);
   return withFields(
     keys.map((key, at) => [key!, asJson(args[2 * at + 1] ?? NULL)]),
     false,
@@ -141,7 +145,9 @@ const character: Rule = ([code = PLAIN]) =>
 
 const RULES = new Map<string, Rule>(
   Object.entries({
-    'coalesce isnull': coalesce,
+    coalesce,
+    // It has the type of its first argument, where COALESCE has that of the strongest.
+    isnull: (args) => ({ ...coalesce(args), isScalar: args[0]!.isScalar }),
     nullif: ([value = PLAIN, other = PLAIN]) => ({
       ...join(value, NULL),
       term:
@@ -150,7 +156,14 @@ const RULES = new Map<string, Rule>(
           : operation('case', [operation('=', [value.term, other.term]), null, value.term]),
     }),
     'min max': first,
-    'ltrim rtrim trim btrim json_query': trimmed,
+    json_query: trimmed,
+    // A statement that is cut short is still that statement, with something else at its end.
+    'left substring substr stuff': (args) => ({ ...derived(args), text: concatenated([args[0]!.text, RAW]) }),
+    concat_ws: ([separator = PLAIN, ...parts]) =>
+      joinedText(
+        parts.flatMap((part, at) => (at > 0 ? [separator, part] : [part])),
+        nullAsEmpty,
+      ),
     str: asText,
     concat: (args) => joinedText(args, nullAsEmpty),
     replace,
@@ -186,6 +199,7 @@ export function builtIn(name: string, args: readonly Value[]): Value {
   if (NUMBERS.has(name)) return { ...NUMBER, sources: derived(args).sources };
   if (DATES.has(name)) return { ...NUMBER, sources: derived(args).sources, text: [HOLES.date] };
   if (args.length === 0 && !name.startsWith('error_')) return PLAIN;
+  if (name === 'unnest' && args.length > 1) return derived(args);
   if (KEEP_ITEMS.has(name))
     return {
       ...joinAll(args),
@@ -193,6 +207,10 @@ export function builtIn(name: string, args: readonly Value[]): Value {
       term: undefined,
       text: name === 'unnest' ? args[0]!.text : RAW,
     };
+  if (Object.hasOwn(TEXT_FUNCTIONS, name) && args.length === 1) {
+    const own = name.endsWith('trim') ? asText(args) : derived(args);
+    return { ...own, term: operation(name, [args[0]!.term]) };
+  }
   if (MAKE_JSON.has(name)) return joinAll(args.map(asJson));
   return RULES.get(name)?.(args) ?? derived(args);
 }

@@ -8,6 +8,7 @@ import {
   joinAll,
   PLAIN,
   sourced,
+  UNNAMED,
   UNTRACED,
   type Value,
   withFields,
@@ -59,7 +60,7 @@ function restOf(columns: readonly Column[]): Value {
 
 export function rowOf(columns: readonly Column[]): Value {
   const fields = columns.flatMap(({ name, value, isGap }, at) =>
-    isGap ? [] : [[name ?? `f${at + 1}`, value] as const],
+    isGap ? [] : [[name ?? `${UNNAMED} ${at}`, value] as const],
   );
   return withFields(fields, true, restOf(columns));
 }
@@ -77,7 +78,9 @@ export function documentOf(columns: readonly Column[]): Value {
 
 /** The columns of a row. */
 export function spread(row: Value): Column[] {
-  const columns = [...(row.fields ?? [])].map(([name, value]) => unconfirmed(columnOf(name, value)));
+  const columns = [...(row.fields ?? [])].map(([name, value]) =>
+    unconfirmed(columnOf(name.startsWith(UNNAMED) ? undefined : name, value)),
+  );
   return row.fields && row.sources.size === 0 ? columns : [...columns, gap({ ...row, fields: undefined })];
 }
 

@@ -1,5 +1,5 @@
 import type { SchemaCatalog } from '../catalog.js';
-import { isOperation, isParameter, type Term, TESTS } from '../terms.js';
+import { isOperation, isParameter, type Term, TESTS, TEXT_FUNCTIONS } from '../terms.js';
 import { constantOf, HOLES, RAW, type Text } from './text.js';
 import type { Body } from '../tree.js';
 import { derived, NO_VALUE, PLAIN, type Value, withFields } from './value.js';
@@ -65,6 +65,8 @@ function fits(term: Term, type: string, context: Conversion): boolean {
   if (isOperation(term)) {
     const [operator, ...operands] = term;
     if (TESTS.has(operator)) return family === 'boolean' || family === 'integer';
+    if (Object.hasOwn(TEXT_FUNCTIONS, operator))
+      return family === 'text' && fits(operands[0]!, type, context);
     if (operator !== 'case' && operator !== 'coalesce') return family === 'integer' || operator === '?';
     return operands.slice(operator === 'case' ? 1 : 0).every((operand) => fits(operand, type, context));
   }
@@ -117,7 +119,7 @@ export function converted(value: Value, type: string | undefined, context: Conve
     const columns = catalog.find(typeNameOf(type), body.schemas)?.columns.map(({ name }) => name);
     return columns?.length ? renamedRow(value, columns) : value;
   }
-  const own = value.isRow ? derived([value]) : value;
+  const own = value.isRow || (value.fields && /bytea|binary|xml/i.test(type)) ? derived([value]) : value;
   const term = own.term !== undefined && fits(own.term, type, context) ? own.term : undefined;
   const hole = holeFor(family, type, body.dialect);
   if (!hole) return { ...own, term, isScalar: undefined, text: isCut(own.text, type, body) ? RAW : own.text };

@@ -1,7 +1,8 @@
 import type { DatabaseObject } from '../catalog.js';
 import type { Frame, Pass } from './context.js';
+import { familyOf } from './conversion.js';
 import { keywords, type SessionChange } from '../tree.js';
-import { PLAIN, type Value } from './value.js';
+import { PLAIN, union, type Value } from './value.js';
 
 // What a routine does besides giving rows. Any doubt counts as a yes.
 
@@ -9,7 +10,10 @@ const VARYING =
   keywords(`newid newsequentialid rand crypt_gen_random random random_normal gen_random_uuid uuidv4 uuidv7
   uuid_generate_v1 uuid_generate_v1mc uuid_generate_v4 gen_random_bytes gen_salt array_shuffle array_sample`);
 /** PostgreSQL calls them volatile, and they change nothing. */
-const HARMLESS = keywords('clock_timestamp timeofday pg_sleep');
+const HARMLESS = /^(?:clock_timestamp|timeofday|pg_sleep|pg_\w+_size)$/;
+/** They run the query, or read the table, that a text names. */
+export const RUNS_SQL =
+  /^(?:(?:query|table|cursor|schema|database)_to_xml\w*|ts_stat|crosstab\d?|dblink(?:_exec|_open|_send_query)?)$/;
 /** They write even from a function that is declared not to. */
 const WRITING =
   /^(?:next value for|nextval|setval|pg_notify|lo_(?:creat|put|unlink|import|from|truncate)\w*|lowrite|dblink_exec)$/;
@@ -60,6 +64,15 @@ export function noteRunAsSql({ effects }: Pass, { spliced }: Value): void {
   effects.injectableParameter ??= [...spliced][0];
 }
 
+/** A value that was quoted on its way into dynamic SQL, as that SQL has it: with the caller's own text again. */
+export function withTextParameters({ routine }: Pass, value: Value): Value {
+  const texts = routine.parameters.filter(
+    ({ name, isText }) =>
+      value.sources.has(`@${name}`) && (isText ?? familyOf(routine.types.get(name) ?? '') === 'text'),
+  );
+  return { ...value, spliced: union(value.spliced, new Set(texts.map(({ spelling }) => spelling))) };
+}
+
 /** For a call of a function whose body is not SQL. */
 export function noteBuiltIn(
   pass: Pass,
@@ -72,5 +85,5 @@ export function noteBuiltIn(
   pass.effects.varies ||= VARYING.has(name) || isForeign;
   pass.effects.writes ||= WRITING.test(name);
   if (isForeign || TAKES_STATE.test(name)) noteSession(pass, frame, { what: name });
-  if (isVolatile && !VARYING.has(name) && !HARMLESS.has(name)) noteDoubt(pass, frame);
+  if (isVolatile && !VARYING.has(name) && !HARMLESS.test(name)) noteDoubt(pass, frame);
 }

@@ -1,6 +1,6 @@
 import { isConstantText, variableNamed } from './assignments.js';
 import { joinedText } from './built-ins.js';
-import { callBody, type Given, givenBy } from './calls.js';
+import { callBody, type Given, givenBy, outputOf } from './calls.js';
 import { columnOf, gap, newFacts, rowOf, scopeOf } from './columns.js';
 import type { Column, Frame, Pass, Rows } from './context.js';
 import { noteRunAsSql, noteUnknown } from './effects.js';
@@ -14,11 +14,12 @@ import {
   HOLE,
   HOLES,
   nullAsEmpty,
+  showsAll,
   type Variant,
   variantsOf,
   withoutNull,
 } from './text.js';
-import { type Body, nodesIn, selectsOf, type StatementOf } from '../tree.js';
+import { type Body, type Item, nodesIn, selectsOf, type StatementOf } from '../tree.js';
 import { derived, fieldOf, joinAll, NUMBER, sourced, UNTRACED, type Value } from './value.js';
 
 // Calls of procedures, and dynamic SQL.
@@ -121,27 +122,43 @@ function eitherOf<T>(
   );
 }
 
+/** PostgreSQL's CALL gives the outputs as one row. */
+function giveOutputs(pass: Pass, frame: Frame, callee: Frame, { into, line }: Running): void {
+  const outputs = callee.body.parameters.filter(({ direction }) => direction !== 'in');
+  if (!pass.path || outputs.length === 0) return;
+  const columns = outputs.map((one) => columnOf(one.name, outputOf(pass, callee, one)));
+  deliver(pass, frame, into, unknownRows(pass, frame, line, 'CALL gives this row', columns));
+}
+
 export function runProcedure(pass: Pass, frame: Frame, statement: StatementOf<'procedure'>): void {
-  const { name, line, runsText } = statement;
+  const { name, line, status, runsAsSql = [] } = statement;
   const args = givenBy(statement.args, scopeOf(pass, frame));
   const overloads = pass.catalog.routines(name.parts, frame.body);
   const bodies = overloads.map((object) => pass.catalog.bodyOf(object));
-  running(pass, frame, statement, false, (sink) => {
+  const unread = `it calls ${name.parts.join('.')}, whose body cannot be read`;
+  // An older map has no types for what comes by the database's name.
+  const isUntyped = name.parts.length > 2 && !pass.options.typesAll;
+  const returned: Value[] = [];
+  running(pass, frame, statement, isUntyped, (sink) => {
     if (bodies.length === 0 || bodies.includes(undefined)) {
-      if (runsText) noteRunAsSql(pass, joinAll(args.map(({ value }) => value)));
+      for (const at of runsAsSql) noteRunAsSql(pass, args[at]!.value);
       runUnread(pass, frame, args);
-      return `it calls ${name.parts.join('.')}, whose body cannot be read`;
+      return unread;
     }
     eitherOf(pass, overloads, (object, at) => {
-      callBody(
-        pass,
-        newFrame(pass.numberOf(statement, frame, at), bodies[at]!, object, frame, { line, sink }),
-        args,
-        true,
-      );
+      const callee = newFrame(pass.numberOf(statement, frame, at), bodies[at]!, object, frame, {
+        line,
+        sink,
+      });
+      if (callBody(pass, callee, args, true) && frame.body.dialect === 'postgres')
+        giveOutputs(pass, frame, callee, statement);
+      returned.push(...callee.returned);
     });
-    return undefined;
+    return isUntyped ? unread : undefined;
   });
+  // A function gives its value here, too.
+  if (status !== undefined && returned.length > 0)
+    assign(pass, frame, [status], { ...joinAll(returned), copy: undefined, term: undefined });
 }
 
 /** True where a hole decides which columns come: in the select list, or for the name of a table. */
@@ -175,22 +192,35 @@ function bodyOf(pass: Pass, { body: caller }: Frame, { sql, isRaw }: Variant, de
   );
 }
 
+/** Equal for bodies whose statements list the same columns. */
+function selectListsOf({ statements }: Body): string {
+  const queries = [...nodesIn(statements)].flatMap((node) =>
+    node.kind === 'rows' && node.source.kind === 'query' ? node.source : [],
+  );
+  const nameOf = ({ alias, value }: Item): unknown =>
+    alias ?? (value.kind === 'column' ? value.parts.at(-1) : value.kind);
+  return JSON.stringify(queries.map((query) => selectsOf(query)[0]!.items.map(nameOf)));
+}
+
 export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'execute'>): void {
   const { line, isName } = statement;
   const scope = scopeOf(pass, frame);
   const value = textOf(pass, frame, statement);
   const args = givenBy(statement.args, scope);
-  const declarations = statement.declarations
-    ? constantOf(pass.valueOf(statement.declarations, scope).text)
-    : '';
-  noteRunAsSql(pass, value);
+  const declared = statement.declarations && pass.valueOf(statement.declarations, scope);
+  const declarations = declared ? constantOf(declared.text) : '';
+  const namesRunner = isName && variantsOf(value.text).some(({ sql }) => /sp_executesql/i.test(sql));
+  for (const run of [value, declared, namesRunner ? args[0]?.value : undefined])
+    if (run) noteRunAsSql(pass, run);
   const text = withoutNull(value.text);
   const variants: (Variant | undefined)[] = text && !isName ? variantsOf(text) : [];
   const isConstant =
     !frame.built &&
     [statement.text, statement.declarations].every((own) => !own || isConstantText(own, frame.body));
   const isRaw = isName || declarations === undefined || variants.some((variant) => variant!.isRaw);
-  const isTyped = !isRaw && (isConstant || (pass.options.typesAll ?? false));
+  const bodies = variants.map((variant) => bodyOf(pass, frame, variant!, declarations ?? ''));
+  const hasOtherColumns = text && !showsAll(text) && new Set(bodies.map(selectListsOf)).size > 1;
+  const isTyped = !isRaw && !hasOtherColumns && (isConstant || (pass.options.typesAll ?? false));
   // A text with a hole may be NULL, and then nothing runs.
   if (
     !isConstant &&
@@ -211,7 +241,7 @@ export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'exe
     const start = pass.path;
     eitherOf(pass, variants, (variant, at) => {
       if (!variant) return;
-      const body = bodyOf(pass, frame, variant, declarations ?? '');
+      const body = bodies[at]!;
       const built = isConstant ? undefined : { statement: number, variant: at, holes: derived([value]) };
       callBody(
         pass,

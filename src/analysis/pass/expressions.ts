@@ -1,11 +1,11 @@
 import { builtIn, joinedText, textOf } from './built-ins.js';
 import { callFunction, givenBy } from './calls.js';
-import { documentOf, newFacts, rowOf } from './columns.js';
-import type { Scope, Traced } from './context.js';
-import { noteBuiltIn, noteDoubt } from './effects.js';
+import { documentOf, isConfirmed, newFacts, rowOf, spread } from './columns.js';
+import type { Column, Scope, Traced } from './context.js';
+import { noteBuiltIn, noteDoubt, noteRunAsSql, RUNS_SQL, withTextParameters } from './effects.js';
 import { convertedIn, resolve, rowNamed, variableOf } from './names.js';
 import { ARITHMETIC, operation, TESTS } from '../terms.js';
-import { constantOf, HOLE } from './text.js';
+import { constantOf, HOLE, QUOTED_NAME, variantsOf } from './text.js';
 import {
   type Call,
   type Expression,
@@ -26,9 +26,14 @@ const PREDICATES = new Set([
   ...keywords('exists any like when test ~~ !~~ ~~* !~~* ~* !~ !~* @> <@ && ? ?| ?& @@'),
 ]);
 
-function literalOf({ type, text }: Literal, { frame }: Scope): Value {
-  if (frame.built && HOLE.test(text))
-    return type === 'number' ? { ...NUMBER, sources: frame.built.holes.sources } : frame.built.holes;
+function literalOf({ type, text }: Literal, { pass, frame }: Scope): Value {
+  if (frame.built && HOLE.test(text)) {
+    if (type === 'number') return { ...NUMBER, sources: frame.built.holes.sources };
+    const unquoted = withTextParameters(pass, frame.built.holes);
+    // The quotes of a name do not keep it from ending a string.
+    if (text.includes(QUOTED_NAME)) noteRunAsSql(pass, unquoted);
+    return unquoted;
+  }
   if (type === 'null') return NULL;
   if (type === 'string') return { ...textOf(text), term: text };
   const term = type === 'boolean' ? text === 'true' : /^-?\d{1,15}$/.test(text) ? Number(text) : undefined;
@@ -63,10 +68,11 @@ function documentOperator(
   operator: string,
   [whole = PLAIN, key = PLAIN]: readonly Value[],
 ): Value | undefined {
+  if (operator === '[]' && (!whole.fields || whole.isRow)) return builtIn('array', [whole]);
   if (!whole.fields || whole.isRow) return undefined;
   if (operator === '||') return key.isRow ? undefined : { ...join(whole, key), text: PLAIN.text };
   const name = constantOf(key.text)?.toLowerCase();
-  if (operator === '->' || operator === '->>')
+  if (operator === '->' || operator === '->>' || operator === '[]')
     return key.isScalar ? whole : name === undefined ? undefined : fieldOf(whole, name);
   // What `-` takes away is in one letter case, and at one depth, so the key is still looked for.
   return operator === '-' ? whole : undefined;
@@ -77,18 +83,14 @@ function operatorOf({ operator, operands }: Operator, scope: Scope): Value {
   const values = operands.map((operand) => pass.valueOf(operand, scope));
   const terms = values.map(({ term }) => term);
   const own = frame.body.dialect === 'postgres' ? pass.catalog.routines([operator], frame.body) : [];
-  if (own.length > 0)
-    callFunction(
-      own,
-      values.map((value) => ({ value })),
-      scope,
-      operands[0]!,
-    );
+  const given = values.map((value) => ({ value }));
+  const made = own.length > 0 ? callFunction(own, given, scope, operands[0]!) : [];
   if (PREDICATES.has(operator) || (operator === '~' && values.length === 2)) {
     // `IN (SELECT 1 …)` may have no row.
     const isKnown = TESTS.has(operator) && !operands.some(({ kind }) => kind === 'subquery');
     return { ...NUMBER, term: isKnown ? operation(operator, terms) : undefined };
   }
+  if (made.length > 0) return derived([rowOf(made), ...values]);
   if (operator === 'collate') return { ...values[0]!, copy: undefined, term: undefined };
   const document = frame.body.dialect === 'postgres' ? documentOperator(operator, values) : undefined;
   if (document) return document;
@@ -126,26 +128,58 @@ function callOf(call: Call, scope: Scope): Value {
     // A method of a column, or a function in another database.
     return derived([resolve(parts.slice(0, -1), scope).value, sourced(UNTRACED), ...values]);
   noteBuiltIn(pass, frame, functionName(call), overloads);
-  return builtIn(functionName(call), values);
+  if (!isTsql && RUNS_SQL.test(functionName(call))) return rowsOfText(values, scope);
+  // `ROW(t.*)` has each column of t.
+  const isSpread = functionName(call) === 'row' && args.some(({ value }) => value.kind === 'star');
+  const spreadValues = given.flatMap(({ value, given: own }) =>
+    isSpread && own!.kind === 'star' ? spread(value).map((column) => column.value) : value,
+  );
+  const isShifted = isSpread && values.some(({ isRow, sources }) => isRow && sources.size > 0);
+  return isShifted ? derived(values) : builtIn(functionName(call), spreadValues);
+}
+
+/** What a function of the server gives for a query in a text. It derives from all that the text names. */
+function rowsOfText(values: readonly Value[], { pass, frame }: Scope): Value {
+  const words = values
+    .flatMap(({ text }) => variantsOf(text))
+    .flatMap(({ sql }) => sql.toLowerCase().match(/[\p{L}_][\p{L}\p{N}_]*/gu) ?? []);
+  noteRunAsSql(pass, derived(values));
+  noteDoubt(pass, frame);
+  return derived([sourced(UNTRACED, ...words.map((word) => `?.${word}`)), ...values]);
+}
+
+/** All that a name can stand for, among the columns that pass a test. */
+function anyColumn(scope: Scope | undefined, test: (column: Column) => boolean): Value {
+  if (!scope) return PLAIN;
+  const own = scope.tables.flatMap(({ columns }) => columns.filter(test));
+  return derived([...own.map(({ value }) => value), anyColumn(scope.outer, test)]);
+}
+
+/** On PostgreSQL, `t.f` calls a function as `f(t)` does. Undefined where there is none. */
+function calledAsField(
+  name: string,
+  row: Value | undefined,
+  node: Expression,
+  scope: Scope,
+): Value | undefined {
+  const { pass, frame } = scope;
+  if (frame.body.dialect === 'tsql' || !row || row.fields?.has(name.toLowerCase())) return undefined;
+  const overloads = pass.catalog.routines([name], frame.body).filter(({ routine }) => !routine!.isBuiltIn);
+  if (overloads.length === 0) return undefined;
+  const columns = callFunction(overloads, [{ value: row }], scope, node);
+  return join(fieldOf(row, name), columns.length === 1 ? columns[0]!.value : rowOf(columns));
 }
 
 function nameOf(parts: readonly string[], expression: Expression, scope: Scope): Value {
-  const { pass, frame } = scope;
-  const { value } = resolve(parts, scope);
+  const { frame } = scope;
   if (frame.built && parts.some((part) => HOLE.test(part)))
-    return derived([frame.built.holes, sourced(UNTRACED)]);
-  // On PostgreSQL, `t.f` calls a function as `f(t)` does.
-  const isUntraced =
-    parts.length === 2 &&
-    frame.body.dialect === 'postgres' &&
-    value.sources.has(`?.${parts[1]!.toLowerCase()}`);
-  const overloads = isUntraced
-    ? pass.catalog.routines(parts.slice(1), frame.body).filter(({ routine }) => !routine!.isBuiltIn)
-    : [];
-  const row = overloads.length > 0 ? rowNamed(parts[0]!, scope) : undefined;
-  if (!row) return value;
-  const columns = callFunction(overloads, [{ value: row }], scope, expression);
-  return join(value, columns.length === 1 ? columns[0]!.value : rowOf(columns));
+    return derived([frame.built.holes, sourced(UNTRACED), anyColumn(scope, () => true)]);
+  const { value, isUnknown } = resolve(parts, scope);
+  const isUntraced = parts.length === 2 && value.sources.has(`?.${parts[1]!.toLowerCase()}`);
+  const called = isUntraced && calledAsField(parts[1]!, rowNamed(parts[0]!, scope), expression, scope);
+  if (called) return called;
+  // The server knows the name, so it is that of a column whose own name is in doubt here.
+  return isUnknown ? derived([value, anyColumn(scope, (one) => !one.name || !isConfirmed(one))]) : value;
 }
 
 export function valueOf(expression: Expression, scope: Scope): Value {
@@ -182,7 +216,8 @@ export function valueOf(expression: Expression, scope: Scope): Value {
       return valueOfRows(expression.query, traceSubquery(expression.query, scope));
     case 'field': {
       const whole = pass.valueOf(expression.of, scope);
-      return expression.name === '*' ? whole : fieldOf(whole, expression.name);
+      const { name } = expression;
+      return name === '*' ? whole : (calledAsField(name, whole, expression, scope) ?? fieldOf(whole, name));
     }
     case 'unknown':
       return unknownValue(expression, scope);

@@ -25,9 +25,14 @@ export function convertedIn(
   return converted(value, type, { catalog, routine, body });
 }
 
+function typeOf({ types, shadowed }: Body, variable: string): string | undefined {
+  return (shadowed?.has(variable) ? shadowed : types).get(variable);
+}
+
 export function variableOf(pass: Pass, frame: Frame, name: string): Value {
-  const value = pass.get(pass.slotOf(frame, name)) ?? NULL;
-  const type = frame.body.types.get(name);
+  const held = pass.get(pass.slotOf(frame, name)) ?? NULL;
+  const value = frame.body.shadowed?.has(name) ? { ...held, term: undefined } : held;
+  const type = typeOf(frame.body, name);
   // A number is a hole in any text, whether or not it was assigned.
   return type === undefined || /^(?:text|other)$/.test(familyOf(type))
     ? value
@@ -39,20 +44,17 @@ export function assign(
   frame: Frame,
   [name, field]: Assignee,
   value: Value,
-  isWeak = false,
+  mayKeep = false,
 ): void {
   const slot = pass.slotOf(frame, name);
   const old = pass.get(slot) ?? NULL;
+  const type = typeOf(frame.body, name);
+  const isWeak = mayKeep || frame.body.shadowed?.has(name);
   if (field === undefined) {
-    const own = convertedIn(pass, frame.body, value, frame.body.types.get(name));
+    const own = convertedIn(pass, frame.body, value, type);
     return pass.set(slot, isWeak ? join(old, own) : own);
   }
-  const start = convertedIn(
-    pass,
-    frame.body,
-    old.fields ? old : withFields([], true, old),
-    frame.body.types.get(name),
-  );
+  const start = convertedIn(pass, frame.body, old.fields ? old : withFields([], true, old), type);
   const fields = new Map(start.fields).set(field, isWeak ? join(fieldOf(start, field), value) : value);
   pass.set(slot, withSources(withFields(fields, true), start.sources));
 }
@@ -101,7 +103,7 @@ export function variableIn(
 }
 
 /** The column of the scope's own query, or else a column that only has the value. */
-export function resolve(parts: readonly string[], scope: Scope): Column {
+export function resolve(parts: readonly string[], scope: Scope): Column & { readonly isUnknown?: boolean } {
   const { pass, frame } = scope;
   const [name = '', qualifier] = parts.toReversed();
   const { matches, isOwn, doubts } = findColumn(name, qualifier, scope);
@@ -118,12 +120,10 @@ export function resolve(parts: readonly string[], scope: Scope): Column {
     qualifier === undefined && frame.body.dialect === 'postgres' ? rowNamed(name, scope) : undefined;
   if (row) return columnOf(name, row);
   if (doubts.length > 0) return columnOf(name, joinAll(doubts));
-  if (qualifier === undefined || isOfTable) return columnOf(name, sourced(`?.${name.toLowerCase()}`));
-  // A property of a .NET type.
-  return columnOf(
-    name,
-    derived([resolve(parts.slice(0, -1), scope).value, sourced(`?.${name.toLowerCase()}`)]),
-  );
+  if (qualifier === undefined || isOfTable)
+    return { ...columnOf(name, sourced(`?.${name.toLowerCase()}`)), isUnknown: true };
+  // A property of a .NET type, or a column under the alias of a USING clause.
+  return columnOf(name, derived([resolve(parts.slice(0, -1), scope).value, resolve([name], scope).value]));
 }
 
 function rowIsVisible(alias: string, start: Scope): boolean {

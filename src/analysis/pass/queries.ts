@@ -26,6 +26,16 @@ function callsIn(expression: Expression): Call[] {
   return [...nodesIn(expression, ({ kind }) => kind !== 'subquery')].filter((node) => node.kind === 'call');
 }
 
+function routinesOf(call: Call, { pass, frame }: Scope): DatabaseObject[] {
+  return frame.body.dialect === 'postgres' ? pass.catalog.routines(call.parts, frame.body) : [];
+}
+
+function givesRows(expression: Expression, scope: Scope): boolean {
+  return callsIn(expression).some((call) =>
+    routinesOf(call, scope).some(({ routine }) => routine!.returnsSet),
+  );
+}
+
 function starOf(qualifier: readonly string[], scope: Scope): readonly Column[] {
   if (qualifier.length === 0) return scope.tables.length > 0 ? starColumns(scope.tables) : [gap()];
   const table = scope.tables.find(({ alias }) => sameName(alias, qualifier.at(-1)!));
@@ -104,7 +114,7 @@ function isOne(count: Expression | undefined): boolean {
 }
 
 function columnsOfSelect(select: Select, outer: Scope, limit: Expression | undefined): readonly Column[] {
-  const { pass, frame, facts, level } = outer;
+  const { pass, facts, level } = outer;
   const { items, where, groupBy, having, top } = select;
   const mark = facts.rows.mark();
   const scope = { ...outer, tables: tablesOf(select.joins, outer) };
@@ -119,11 +129,9 @@ function columnsOfSelect(select: Select, outer: Scope, limit: Expression | undef
 
   const columns = columnsOfItems(items, scope);
   const calls = items.map(({ value }) => callsIn(value));
-  const routinesOf = (call: Call): DatabaseObject[] =>
-    frame.body.dialect === 'postgres' ? pass.catalog.routines(call.parts, frame.body) : [];
   const isAggregate = (call: Call): boolean =>
     (call.parts.length === 1 && AGGREGATES.has(functionName(call))) ||
-    routinesOf(call).some(({ routine }) => routine!.isAggregate);
+    routinesOf(call, scope).some(({ routine }) => routine!.isAggregate);
   const isTotal = !groupBy && calls.some((own) => own.some(isAggregate) && !own.some(({ window }) => window));
   if (level === 0) {
     const hasTop = select.spans ? select.spans.top.from < select.spans.top.to : limit !== undefined;
@@ -133,14 +141,7 @@ function columnsOfSelect(select: Select, outer: Scope, limit: Expression | undef
   }
   if (isOne(top ?? limit) || isTotal) facts.rows.makeSingle(mark);
   // A function in the select list can give several rows.
-  if (
-    !isOne(limit) &&
-    calls
-      .flat()
-      .flatMap(routinesOf)
-      .some(({ routine }) => routine!.returnsSet)
-  )
-    uncounted(scope);
+  if (!isOne(limit) && items.some(({ value }) => givesRows(value, scope))) uncounted(scope);
   if (select.isValues) return columns.map((column) => ({ ...nullable(column), isNull: undefined }));
   // A subtotal's row has NULL for the columns that it adds up.
   return select.hasSubtotals ? uncounted(scope, columns.map(nullable)) : columns;
@@ -180,5 +181,6 @@ export function columnsOfQuery(query: Query, outer: Scope): readonly Column[] {
   const ordered = { ...scope, tables: [{ alias: '', columns }] };
   for (const test of [...query.order.map(({ value }) => value), query.offset, query.limit])
     if (test) pass.valueOf(test, ordered);
+  if (query.order.some(({ value }) => givesRows(value, scope))) uncounted(scope);
   return columns;
 }

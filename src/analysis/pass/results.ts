@@ -5,6 +5,7 @@ import { familyOf, typeNameOf } from './conversion.js';
 import { noteWrite } from './effects.js';
 import { assign, variableOf } from './names.js';
 import { createFrom, insert, isTempTable } from './temp-tables.js';
+import { constantOf } from './text.js';
 import type { Assignee, Expression, Target } from '../tree.js';
 import { derived, join, NO_VALUE, NULL, PLAIN, type Value } from './value.js';
 
@@ -86,15 +87,39 @@ export function cursorResults(
   });
 }
 
+/** A cursor of PostgreSQL is a name, by which any variable or string reaches it. */
+function portalSlot(pass: Pass, frame: Frame, cursor: Value): number | undefined {
+  const name = frame.body.dialect === 'postgres' && constantOf(cursor.text);
+  return name ? pass.slotOf(frame, `# portal ${name}`) : undefined;
+}
+
+/** The statements that may have opened a cursor. */
+export function makersOfCursor(pass: Pass, frame: Frame, cursor: Value): ReadonlySet<number> {
+  const portal = portalSlot(pass, frame, cursor);
+  return (portal === undefined ? undefined : pass.get(portal)?.makers) ?? cursor.makers;
+}
+
+/** The columns of a cursor that any statement may have opened. */
+export function anyCursor({ makers }: Pass): Column[] {
+  return [
+    ...[...makers.values()].flatMap((maker) => (maker.kind === 'rows' ? maker.rows.columns : [])),
+    gap(),
+  ];
+}
+
 /** Of a list of cursors, any may come, and any number of times. */
 function sendCursor(pass: Pass, frame: Frame, line: number, cursor: Value, isList: boolean): void {
   if (cursor.term === null) return;
+  const makers = makersOfCursor(pass, frame, cursor);
   const sendOne = (): void =>
-    cursor.makers.size > 0
-      ? send(pass, cursor.makers, (number, step) => pass.sentCursors.set(step, number))
+    makers.size > 0
+      ? send(pass, makers, (number, step) => pass.sentCursors.set(step, number))
       : sendRows(
           pass,
-          unknownRows(pass, frame, line, 'its body does not open this cursor itself', [gap(cursor)]),
+          unknownRows(pass, frame, line, 'its body does not open this cursor itself', [
+            ...anyCursor(pass),
+            gap(cursor),
+          ]),
         );
   if (!isList) return sendOne();
   const head = (pass.path = { ...pass.path!, step: pass.flow.add({}, pass.path!.step) });
@@ -199,7 +224,15 @@ export function deliver(pass: Pass, frame: Frame, target: Target, rows: Rows): v
             })
           : undefined;
       pass.makers.set(number, { kind: 'rows', rows, result });
-      return pass.set(pass.slotOf(frame, target.cursor), { ...PLAIN, makers: new Set([number]) });
+      const old = variableOf(pass, frame, target.cursor);
+      const portal = portalSlot(pass, frame, old);
+      const opened = {
+        ...PLAIN,
+        text: portal === undefined ? PLAIN.text : old.text,
+        makers: new Set([number]),
+      };
+      if (portal !== undefined) pass.set(portal, opened);
+      return assign(pass, frame, [target.cursor], opened);
     }
     case 'nothing':
       return;

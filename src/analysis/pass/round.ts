@@ -20,7 +20,7 @@ import { columnsOfQuery } from './queries.js';
 import { runStatement } from './statements.js';
 import type { Term } from '../terms.js';
 import { type Body, type Expression, type Query, type Statement, TOO_DEEP, type Write } from '../tree.js';
-import { join, NULL, sourced, UNTRACED, type Value } from './value.js';
+import { ANY_COLUMN, join, NULL, sourced, UNTRACED, type Value } from './value.js';
 import { Variables } from './variables.js';
 import { columnsOfWrite } from './writes.js';
 
@@ -199,14 +199,18 @@ export class Round implements Pass {
   valueOf(expression: Expression, scope: Scope): Value {
     return this.#deeper(
       () => valueOf(expression, scope),
-      () => (noteDoubt(this, scope.frame), sourced(UNTRACED)),
+      () => (noteDoubt(this, scope.frame), sourced(UNTRACED, ANY_COLUMN)),
     );
   }
 
   columnsOf(source: Query | Write, scope: Scope): readonly Column[] {
     return this.#deeper(
       () => (source.kind === 'query' ? columnsOfQuery(source, scope) : columnsOfWrite(source, scope)),
-      () => (noteDoubt(this, scope.frame), scope.facts.rows.addTable([], []), [gap()]),
+      () => (
+        noteDoubt(this, scope.frame),
+        scope.facts.rows.addTable([], []),
+        [gap(sourced(UNTRACED, ANY_COLUMN))]
+      ),
     );
   }
 }

@@ -1,14 +1,23 @@
 import { variableNamed } from './assignments.js';
-import { gap, scopeOf, united } from './columns.js';
+import { gap, rowOf, scopeOf, united } from './columns.js';
 import type { Frame, Pass } from './context.js';
 import { runBlock, runIf, runJump, runLabel, runLoop, runTry } from './control.js';
-import { noteSession, noteUnknown, openStep } from './effects.js';
+import { noteRunAsSql, noteSession, noteUnknown, openStep, withTextParameters } from './effects.js';
 import { runDynamic, runProcedure } from './execute.js';
 import { unknownValue } from './expressions.js';
 import { assign, variableOf } from './names.js';
-import { deliver, giveBack, giveValue, rowsAt, unknownRows } from './results.js';
+import { anyCursor, deliver, giveBack, giveValue, makersOfCursor, rowsAt, unknownRows } from './results.js';
 import { isTempTable, shapeTable, taint, tempColumns, tempSlot } from './temp-tables.js';
-import { type Call, nodesIn, type Query, type Statement, type StatementOf, type Write } from '../tree.js';
+import {
+  type Call,
+  type Expression,
+  functionName,
+  nodesIn,
+  type Query,
+  type Statement,
+  type StatementOf,
+  type Write,
+} from '../tree.js';
 import { derived, join, sourced } from './value.js';
 
 /** The call in `SELECT f()` or `SELECT * FROM f()`, where it can reach just one body. */
@@ -37,7 +46,35 @@ function relayedCall({ catalog }: Pass, { body }: Frame, source: Query | Write):
     : undefined;
 }
 
+/** The values of a query that only lists them, in their order. */
+function listedValues(source: Query | Write): Expression[] | undefined {
+  if (
+    source.kind !== 'query' ||
+    source.order.length > 0 ||
+    source.limit ||
+    source.offset ||
+    source.ctes.length > 0 ||
+    source.isUnordered
+  )
+    return undefined;
+  const lists = source.arms.map((arm) => {
+    if (arm.kind === 'query') return listedValues(arm);
+    const [{ value } = { value: undefined }, ...others] = arm.items;
+    if (!value || others.length > 0 || arm.joins.length > 0 || arm.where || arm.isDistinct) return undefined;
+    if (value.kind !== 'call') return [value];
+    const list = functionName(value) === 'unnest' ? value.args[0]?.value : undefined;
+    const items =
+      list?.kind === 'call' && functionName(list) === 'array'
+        ? list.args.map((item) => item.value)
+        : undefined;
+    return items?.some(({ kind }) => kind === 'subquery') ? undefined : items;
+  });
+  return lists.includes(undefined) ? undefined : lists.flatMap((list) => list!);
+}
+
 function runRows(pass: Pass, frame: Frame, { source, into, line }: StatementOf<'rows'>): void {
+  const listed = frame.sendsCursors && into.to === 'return' ? listedValues(source) : undefined;
+  if (listed) return listed.forEach((value) => giveValue(pass, frame, line, value));
   const relays = frame.sendsCursors && into.to === 'return' ? relayedCall(pass, frame, source) : undefined;
   const scope = { ...scopeOf(pass, frame), relays };
   const traced = { columns: pass.columnsOf(source, scope), facts: scope.facts };
@@ -71,7 +108,7 @@ function runAssigningRows(pass: Pass, frame: Frame, statement: StatementOf<'rows
 }
 
 function runFetch(pass: Pass, frame: Frame, { cursor, into, line }: StatementOf<'fetch'>): void {
-  const opened = [...variableOf(pass, frame, cursor).makers].flatMap((number) => {
+  const opened = [...makersOfCursor(pass, frame, variableOf(pass, frame, cursor))].flatMap((number) => {
     const maker = pass.makers.get(number);
     if (maker?.kind !== 'rows') return [];
     const { source, columns, frame: own } = maker.rows;
@@ -84,7 +121,13 @@ function runFetch(pass: Pass, frame: Frame, { cursor, into, line }: StatementOf<
       pass,
       frame,
       into,
-      unknownRows(pass, frame, line, 'FETCH sends these rows', opened.length > 0 ? united(opened) : [gap()]),
+      unknownRows(
+        pass,
+        frame,
+        line,
+        'FETCH sends these rows',
+        opened.length > 0 ? united(opened) : [gap(derived([rowOf(anyCursor(pass))]))],
+      ),
     );
 }
 
@@ -98,6 +141,8 @@ function runUnknown(pass: Pass, frame: Frame, statement: StatementOf<'unknown'>)
   const inTables = tables.flatMap((name) => tempColumns(name, scope)!.map(({ value }) => value));
   const value = derived([unknownValue(statement, scope), ...inTables]);
   noteUnknown(pass, frame);
+  if (statement.names.some((name) => name.kind === 'column' && /^(?:do|execute)$/.test(name.parts.join())))
+    noteRunAsSql(pass, withTextParameters(pass, value));
   for (const name of tables) taint(pass, tempSlot(pass, frame, name), value);
   for (const name of new Set(statement.names.map((one) => variableNamed(one, frame.body))))
     if (name !== undefined) taint(pass, pass.slotOf(frame, name), derived([value, sourced(`?.${name}`)]));

@@ -19,14 +19,14 @@ import { unknownValue } from './expressions.js';
 import { newFrame } from './frames.js';
 import type { Slot } from './row-count.js';
 import { tempColumns } from './temp-tables.js';
-import { type Cte, functionName, type Name, type Query, selectsOf, type Table, type Write } from '../tree.js';
-import { derived, join, PLAIN, sourced, sourcesOf, UNTRACED, type Value } from './value.js';
+import { type Cte, functionName, type Name, nodesIn, type Query, type Table, type Write } from '../tree.js';
+import { ANY_COLUMN, derived, join, PLAIN, sourced, sourcesOf, UNTRACED, type Value } from './value.js';
 
 // The columns of one table, view, function or subquery of a FROM clause.
 
 type Single = Exclude<Table, { kind: 'joins' | 'pivot' }>;
 
-const MAX_LEVELS = 32;
+const MAX_LEVELS = 100;
 
 /** For rows of which the catalog says nothing certain. */
 export function uncounted({ facts }: Scope, columns: readonly Column[] = [gap()]): readonly Column[] {
@@ -65,7 +65,7 @@ function innerColumns(source: Query | Write, outer: Scope, changes: Partial<Scop
   const scope = { ...outer, tables: [], level: outer.level + 1, ...changes };
   if (scope.level > MAX_LEVELS || !scope.pass.spend()) {
     noteDoubt(scope.pass, scope.frame);
-    return uncounted(scope);
+    return uncounted(scope, [gap(sourced(UNTRACED, ANY_COLUMN))]);
   }
   const columns = scope.pass.columnsOf(source, scope);
   if (source.kind === 'write') return uncounted(scope, columns.map(unconfirmed));
@@ -108,7 +108,13 @@ function cteColumns(cte: Cte, scope: Scope): readonly Column[] {
     return renamed(innerColumns(source, scope, { ctes: [...scope.ctes, own] }), cte.columns);
   };
   // Within itself it is a recursion, which starts from its first SELECT.
-  const mayRecur = query.kind === 'query' && query.arms.length > 1 && !selectsOf(query)[0]!.isValues;
+  const mayRecur =
+    query.kind === 'query' &&
+    query.arms.length > 1 &&
+    !cte.isPlain &&
+    [...nodesIn(query)].some(
+      (node) => node.kind === 'table' && sameName(node.name.parts.join('.'), cte.name),
+    );
   if (!mayRecur) return renamed(innerColumns(query, scope, {}), cte.columns);
   let columns = run(query, run({ ...query, arms: query.arms.slice(0, 1) }, [gap()]));
   const sizeOf = (all: readonly Column[]): number =>
@@ -161,9 +167,10 @@ function functionColumns(
       ? pass.catalog.routines(call.parts, frame.body).filter(({ routine }) => !routine?.isBuiltIn)
       : [];
   if (call.kind === 'call' && overloads.length > 0) {
-    return callFunction(overloads, givenBy(call.args, scope), scope, call).map((column) =>
-      column.name || column.isGap ? column : { ...column, name: alias },
-    );
+    const columns = callFunction(overloads, givenBy(call.args, scope), scope, call);
+    // One output of a composite type is spread into its fields.
+    if (columns.length === 1 && columns[0]!.value.isRow) return spread(columns[0]!.value);
+    return columns.map((column) => (column.name || column.isGap ? column : { ...column, name: alias }));
   }
   const value = pass.valueOf(call, scope);
   if (value.isRow) return spread(value);
@@ -185,5 +192,7 @@ export function columnsOfTable(table: Single, scope: Scope): readonly Column[] {
   if (table.kind === 'function')
     return uncounted(scope, renamed(functionColumns(table, scope), table.columns).map(unconfirmed));
   const columns = renamed(namedColumns(table.name, scope), table.columns);
+  // An older map promises nothing of what comes by the database's name.
+  if (table.name.parts.length > 2 && !scope.pass.options.typesAll) return columns.map(unconfirmed);
   return table.isHistory ? uncounted(scope, columns.map(nullable)) : columns;
 }

@@ -59,6 +59,17 @@ function layoutOf(pass: Pass, table: Value | undefined): Slot[] {
   return layout;
 }
 
+/** The columns that an INSERT fills in a variable of a table type. */
+function layoutOfType({ catalog }: Pass, { body }: Frame, { parts }: Name): Slot[] {
+  const type = body.types.get(parts[0]!.slice(1).toLowerCase()) ?? '';
+  const found = catalog.find(
+    type.replace(/[[\]"\s]/g, '').split('.'),
+    body.schemas,
+    ({ kind }) => kind === 'type',
+  );
+  return found?.columns.filter(({ isIdentity }) => !isIdentity).map(({ name }) => ({ name })) ?? [];
+}
+
 /** Undefined where the name is no temp table's. */
 export function tempColumns(name: Name, scope: Scope): Column[] | undefined {
   const { pass, frame } = scope;
@@ -70,7 +81,10 @@ export function tempColumns(name: Name, scope: Scope): Column[] | undefined {
       ...(table ?? PLAIN),
       sources: union(table?.sources ?? PLAIN.sources, new Set([UNTRACED])),
     });
-  const isCopied = makersOf(pass.makers, table)[0]!.kind === 'rows';
+  // An unknown statement may have renamed its columns.
+  const isCopied =
+    makersOf(pass.makers, table)[0]!.kind === 'rows' ||
+    (frame.body.dialect === 'postgres' && table!.sources.size > 0);
   const columns = layout.map(({ name: own = '', isGap, definition }): Column => {
     if (isGap) return gap({ ...table!, makers: PLAIN.makers });
     const value = table!.fields?.get(own.toLowerCase()) ?? NO_VALUE;
@@ -92,7 +106,9 @@ function create(pass: Pass, frame: Frame, name: Name, table: Value): void {
   const endsWithFrame = frame.caller && frame.body.dialect === 'tsql' && /^#(?!#)/.test(name.parts.at(-1)!);
   if (endsWithFrame && !frame.hidden.has(slot)) frame.hidden.set(slot, pass.get(slot));
   if (!name.parts.at(-1)!.startsWith('@')) pass.tempTables.add(slot);
-  pass.set(slot, table);
+  // With IF NOT EXISTS, it keeps its rows.
+  const old = frame.body.dialect === 'postgres' ? pass.get(slot) : undefined;
+  pass.set(slot, old ? { ...join(table, old), makers: table.makers } : table);
 }
 
 export function shapeTable(pass: Pass, frame: Frame, statement: StatementOf<'temp table'>): void {
@@ -158,7 +174,8 @@ export function insert(
   columns: readonly Column[],
 ): void {
   const slot = tempSlot(pass, frame, name);
-  const layout = layoutOf(pass, pass.get(slot));
+  const made = layoutOf(pass, pass.get(slot));
+  const layout = made.length > 0 ? made : layoutOfType(pass, frame, name);
   const filled = layout.filter(({ definition }) => !definition?.formula && !definition?.isIdentity);
   const names = listed ?? filled.map((own) => own.name ?? '');
   // SELECT INTO keeps an identity column, which a list of values then leaves out.

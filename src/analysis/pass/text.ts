@@ -10,13 +10,14 @@ export type Text = readonly Piece[];
 
 /** Finds the samples of holes again, in whatever a parser has made of them. */
 export const HOLE = /7310019|7310-01-19|procql_(?:hole|text)/i;
+export const QUOTED_NAME = 'procql_hole';
 export const HOLES = {
   number: { sample: '7310019' },
   date: { sample: '7310-01-19' },
   uuid: { sample: '00000000-0000-0000-0000-000007310019' },
   /** In T-SQL's brackets, and in double quotes. */
-  bracketed: { sample: '[procql_hole]' },
-  quoted: { sample: '"procql_hole"' },
+  bracketed: { sample: `[${QUOTED_NAME}]` },
+  quoted: { sample: `"${QUOTED_NAME}"` },
   string: { sample: "'7310019'" },
   null: { sample: '' },
   /** Any text, which can change the statement. */
@@ -112,6 +113,13 @@ export function eitherText(a: Text, b: Text): Text {
   return bounded([...a.slice(0, start), choice([...ours, ...added]), ...a.slice(a.length - end)]);
 }
 
+/** What two texts start with, and then any text. It gives `a` itself where that is as wide. */
+export function widened(a: Text, b: Text): Text {
+  let length = 0;
+  while (length < a.length && a[length] !== HOLES.raw && samePiece(a[length], b[length])) length++;
+  return length === a.length - 1 && a[length] === HOLES.raw ? a : [...a.slice(0, length), HOLES.raw];
+}
+
 /** The text, where it has no hole and no choice. */
 export function constantOf(text: Text): string | undefined {
   return text.every((piece) => typeof piece === 'string') ? text.join('') : undefined;
@@ -186,10 +194,15 @@ function variantOf(text: Text, number: number, count: 'combinations' | 'covering
   return { sql, hasHoles, isRaw };
 }
 
+/** False where its variants are only some of the statements that it stands for. */
+export function showsAll(text: Text): boolean {
+  return measureOf(text).combinations <= MAX_COMBINATIONS;
+}
+
 /** The statements that a text stands for: all of a few, and of many, enough to show each choice. */
 export function variantsOf(text: Text): Variant[] {
   const measure = measureOf(text);
-  const count = measure.combinations <= MAX_COMBINATIONS ? 'combinations' : 'covering';
+  const count = showsAll(text) ? 'combinations' : 'covering';
   if (measure[count] > MAX_VARIANTS) return [variantOf(RAW, 0, count)];
   const all = Array.from({ length: measure[count] }, (_, number) => variantOf(text, number, count));
   return [...new Map(all.map((variant) => [variant.sql, variant])).values()];

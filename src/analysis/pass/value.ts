@@ -1,6 +1,6 @@
 import type { DatabaseObject } from '../catalog.js';
 import { operation, sameTerm, type Term } from '../terms.js';
-import { eitherText, HOLES, RAW, sameText, type Text } from './text.js';
+import { eitherText, HOLES, RAW, sameText, type Text, widened } from './text.js';
 
 /** One use of a table in a query. Two columns with the same one come from the same row. */
 export interface TableUse {
@@ -36,6 +36,10 @@ export interface Value {
 }
 
 export const UNTRACED = '?';
+/** The source of what is too deep to follow. It may be any column at all. */
+export const ANY_COLUMN = '?.*';
+/** Starts the name of a row's field where only the server knows that. */
+export const UNNAMED = '?column';
 export const ERROR_NUMBER = 'error number';
 export const ERROR_MESSAGE = 'error message';
 
@@ -110,6 +114,10 @@ export function withFields(entries: Iterable<readonly [string, Value]>, isRow: b
   return { ...PLAIN, sources: sourcesOf(rest), spliced, fields, isRow };
 }
 
+export function unnamedIn({ fields = new Map<string, Value>() }: Value): Value {
+  return derived([...fields].flatMap(([key, field]) => (key.startsWith(UNNAMED) ? field : [])));
+}
+
 /** A field by its name. What is not known of the whole may be in any field. */
 export function fieldOf(whole: Value, name: string): Value {
   const key = name.toLowerCase();
@@ -117,14 +125,17 @@ export function fieldOf(whole: Value, name: string): Value {
   if (own && (whole.sources.size === 0 || whole.isRow)) return own;
   const sources = [...whole.sources].map((source) => (source === UNTRACED ? `?.${key}` : source));
   // In a document, a name may be a path.
-  const rest = { ...PLAIN, sources: new Set(sources), spliced: whole.spliced };
+  const rest = withSources(
+    { ...PLAIN, sources: new Set(sources), spliced: whole.spliced },
+    unnamedIn(whole).sources,
+  );
   return own ? join(own, rest) : rest;
 }
 
 export interface JoinOptions {
   /** The first value is the one where this holds. */
   readonly condition?: Term;
-  /** At the head of a loop, texts that differ become any text, so that the pass comes to an end. */
+  /** At the head of a loop, texts keep only what they start with, so that the pass comes to an end. */
   readonly widens?: boolean;
 }
 
@@ -158,9 +169,11 @@ export function join(a: Value, b: Value, options: JoinOptions = {}): Value {
     text:
       sameText(a.text, b.text) || a.text === RAW
         ? a.text
-        : widens || b.text === RAW
-          ? RAW
-          : eitherText(a.text, b.text),
+        : widens
+          ? widened(a.text, b.text)
+          : b.text === RAW
+            ? RAW
+            : eitherText(a.text, b.text),
     isScalar: b.isScalar || a.isScalar,
     spliced: union(a.spliced, b.spliced),
     makers: union(a.makers, b.makers),

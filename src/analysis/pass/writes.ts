@@ -16,7 +16,17 @@ type Written = readonly (readonly [column: string, value: Value])[];
 function writtenRows(columns: readonly Column[], written: Written): Column[] {
   return columns.map((column) => {
     const own = written.filter(([name]) => column.isGap || name === '' || sameName(column.name, name));
-    return { ...column, value: withSources(column.value, derived(own.map(([, value]) => value)).sources) };
+    const { sources, spliced } = derived(own.map(([, value]) => value));
+    return {
+      ...column,
+      value:
+        own.length > 0
+          ? {
+              ...withSources(column.value, sources),
+              spliced: column.value.isScalar ? column.value.spliced : spliced,
+            }
+          : column.value,
+    };
   });
 }
 
@@ -33,7 +43,9 @@ function noteTable({ verb, table }: Write, { pass, frame, ctes }: Scope): void {
 
 /** A write through a common table expression or a subquery may reach any temp table that the statement names. */
 function tempTablesBehind(write: Write, { pass, frame }: Scope): Name[] {
-  if (write.table && pass.catalog.find(write.table.parts, frame.body.schemas)) return [];
+  const isDirect =
+    write.table && !write.ctes.some(({ name }) => sameName(name, write.table!.parts.join('.')));
+  if (isDirect) return [];
   return [...nodesIn(write)].flatMap((node) =>
     node.kind === 'table' && isTempTable(pass, frame, node.name) ? node.name : [],
   );
@@ -69,12 +81,14 @@ export function columnsOfWrite(write: Write, outer: Scope): readonly Column[] {
   const { verb, table, alias } = write;
   const start = withCtes(write.ctes, { ...outer, facts: newFacts() });
   const temporary = table && isTempTable(pass, frame, table) ? table : undefined;
-  const rowsOfTable = (): readonly Column[] =>
-    table ? namedColumns(table, { ...start, facts: newFacts() }) : [];
   const others = tablesOf(write.joins, start).map((one): Visible => ({
     ...one,
     columns: one.columns.map(unconfirmed),
   }));
+  const rowsOfTable = (): readonly Column[] =>
+    table
+      ? namedColumns(table, { ...start, facts: newFacts() })
+      : (others.find((one) => sameName(one.alias, alias))?.columns ?? []);
   const before = rowsOfTable();
   const isListed = others.some((one) => sameName(one.alias, alias));
   const own =
@@ -101,7 +115,7 @@ export function columnsOfWrite(write: Write, outer: Scope): readonly Column[] {
   if (temporary) store(pass, frame, temporary, updated);
   else
     for (const name of tempTablesBehind(write, scope))
-      taint(pass, tempSlot(pass, frame, name), derived(updated.map(([, value]) => value)));
+      taint(pass, tempSlot(pass, frame, name), derived([...inserted, ...updated].map(([, value]) => value)));
   noteTable(write, start);
 
   // In a MERGE, either row may be missing.

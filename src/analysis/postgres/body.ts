@@ -25,11 +25,16 @@ const DIRECTIONS: Partial<Record<Pg.FunctionParameterMode, BodyParameter['direct
   FUNC_PARAM_INOUT: 'inout',
 };
 
+/** An older server prints these as a parameter's name without the quotes that the parser needs. */
+const NEWER_KEYWORD =
+  /(?<=\(|, |\b(?:IN|OUT|INOUT|VARIADIC) )(?:json\w*|merge_action|system_user)(?= (?!DEFAULT))/g;
+
 /** Reads one routine, view or piece of dynamic SQL. */
 class BodyReader {
   readonly types = new Map<string, string>();
   readonly spellings = new Map<string, string>();
   readonly aliases = new Map<string, string>();
+  readonly shadowed = new Map<string, string | undefined>();
   readonly reader: Reader;
   numbered: string[] = [];
 
@@ -45,18 +50,23 @@ class BodyReader {
 
   declare(spelling: string, type: string): void {
     const name = spelling.toLowerCase();
+    if (this.types.has(name)) {
+      const earlier = (this.shadowed.has(name) ? this.shadowed : this.types).get(name);
+      this.shadowed.set(name, earlier === type ? type : undefined);
+    }
     this.types.set(name, type);
     this.spellings.set(name, spelling);
   }
 
   body(fields: Partial<PostgresBody>, statements: readonly Statement[]): PostgresBody {
-    const { types, spellings, aliases, numbered, schemas } = this;
+    const { types, shadowed, spellings, aliases, numbered, schemas } = this;
     return {
       dialect: 'postgres',
       name: '',
       parameters: [],
       searchPath: undefined,
       types,
+      shadowed,
       spellings,
       aliases,
       numbered,
@@ -71,7 +81,8 @@ class BodyReader {
   }
 
   readonly #isRow = (type: string): boolean =>
-    /^record$|%\s*rowtype$/i.test(type) || Boolean(this.#typeNamed(type)?.columns.length);
+    /^record$|%\s*rowtype$|^(?:pg_catalog\.)?pg_(?!lsn|snapshot|catalog)/i.test(type) ||
+    Boolean(this.#typeNamed(type)?.columns.length);
 
   #parameter({ name, argType, mode, defexpr }: Pg.FunctionParameter, at: number): BodyParameter {
     const [spelling, type] = [name ?? `$${at + 1}`, typeTextOf(argType)];
@@ -94,7 +105,7 @@ class BodyReader {
   #plpgsql(
     source: string,
     parameters: readonly BodyParameter[],
-    { returnType, is_procedure: isProcedure }: Pg.CreateFunctionStmt,
+    { funcname, returnType, is_procedure: isProcedure }: Pg.CreateFunctionStmt,
   ): Statement[] {
     const hasOutputs = parameters.some(({ direction }) => direction !== 'in');
     const isVoid = isProcedure ?? typeTextOf(returnType) === 'void';
@@ -111,10 +122,15 @@ class BodyReader {
           ? standInFor(this.types.get(only.name)!, this.#isRow)
           : 'text';
     let tree: PlFunction;
+    // The tree lists these too, with their stand-ins.
+    const declared = new Map<string, number>();
     try {
       const { text, types } = withStandIns(this.library, source, this.#isRow);
-      for (const [name, type] of types) this.declare(name, type);
-      const head = `CREATE ${isProcedure ? 'PROCEDURE' : 'FUNCTION'} f(${list.join(', ')}) ${isProcedure ? '' : `RETURNS ${returnType?.setof ? 'SETOF ' : ''}${result}`}`;
+      for (const [name, type] of types) {
+        this.declare(name, type);
+        declared.set(name, (declared.get(name) ?? 0) + 1);
+      }
+      const head = `CREATE ${isProcedure ? 'PROCEDURE' : 'FUNCTION'} ${quoted(stringsOf(funcname).at(-1)!)}(${list.join(', ')}) ${isProcedure ? '' : `RETURNS ${returnType?.setof ? 'SETOF ' : ''}${result}`}`;
       const parsed = this.library.parsePlPgSQLSync(
         `${head} LANGUAGE plpgsql AS '${text.replaceAll("'", "''")}'`,
       );
@@ -124,10 +140,16 @@ class BodyReader {
     }
     const datums = (tree.datums ?? []).map(untagged);
     for (const { refname, datatype, fields } of datums.slice(parameters.length)) {
-      const isCase = refname?.startsWith('__Case__');
-      if (refname && !fields && !this.types.has(refname.toLowerCase()))
-        this.declare(refname, isCase ? '' : (datatype?.PLpgSQL_type.typname ?? 'record'));
+      if (!refname || fields) continue;
+      const left = declared.get(refname) ?? 0;
+      declared.set(refname, left - 1);
+      const isRepeat = this.types.has(refname) && /^sql(?:state|errm)$/.test(refname);
+      if (left > 0 || isRepeat) continue;
+      const type = refname.startsWith('__Case__') ? '' : (datatype?.PLpgSQL_type.typname ?? 'record');
+      this.declare(refname, refname === 'found' ? (this.types.get(refname) ?? type) : type);
     }
+    // Almost any statement sets it.
+    this.shadowed.set('found', this.types.get('found'));
     for (const { name, varno = 0 } of (tree.aliases ?? []).map(untagged))
       this.aliases.set(name, parameters[varno]?.name ?? datums[varno]!.refname!.toLowerCase());
     const returns = returnType?.setof ? 'set' : isVoid ? 'nothing' : 'value';
@@ -141,9 +163,15 @@ class BodyReader {
   }
 
   /** `text` is a routine as `pg_get_functiondef` prints it. */
-  routine(text: string): PostgresBody | undefined {
-    const node = parseSql(this.reader, text)?.[0]?.node;
-    if (!node || !('CreateFunctionStmt' in node)) return undefined;
+  routine(text: string): PostgresBody {
+    const node = parseSql(
+      this.reader,
+      text.replace(/^[^]*?\n LANGUAGE /, (head) => head.replace(NEWER_KEYWORD, '"$&"')),
+    )?.[0]?.node;
+    if (!node || !('CreateFunctionStmt' in node))
+      return this.body({}, [
+        { ...unknownText(text, 'its header could not be read'), sendsRows: true, line: 1 },
+      ]);
     const header = node.CreateFunctionStmt;
     const options = (header.options ?? []).flatMap((option) => ('DefElem' in option ? option.DefElem : []));
     const option = (name: string): string | undefined =>

@@ -10,7 +10,8 @@ const HAS_NO_TYPE = /^(?:alias|cursor|scroll|no)$/i;
 
 /** The type under which libpg-query takes a variable for what it is. */
 export function standInFor(type: string, isRow: (type: string) => boolean): string {
-  if (familyOf(type) !== 'other' || /^refcursor$/i.test(type)) return type;
+  if (/^(?:pg_catalog\.)?"?refcursor"?$/i.test(type)) return 'refcursor';
+  if (familyOf(type) !== 'other') return type;
   return type.endsWith(']') ? 'text[]' : isRow(type) ? 'record' : 'text';
 }
 

@@ -144,14 +144,12 @@ function caseOf(reader: Reader, node: Pg.CaseExpr): Expression {
 }
 
 function indirectionOf(reader: Reader, { arg, indirection = [] }: Pg.A_Indirection): Expression {
-  return indirection.slice(0, 8).reduce((of: Expression, step): Expression => {
+  if (indirection.length > 8) return operatorOf('other', expressionsUnder(reader, [arg, indirection]));
+  return indirection.reduce((of: Expression, step): Expression => {
     if ('String' in step || 'A_Star' in step)
       return { kind: 'field', of, name: 'String' in step ? step.String.sval! : '*', ...spanOf() };
     // An index takes an item of a list, or the value of a key.
-    const [index = NULL] = expressionsUnder(reader, step);
-    return index.kind === 'literal' && index.type === 'string'
-      ? operatorOf('->', [of, index])
-      : { ...callOf('array', [of]), tests: [index] };
+    return operatorOf('[]', [of, ...expressionsUnder(reader, step)]);
   }, reader.expression(arg));
 }
 

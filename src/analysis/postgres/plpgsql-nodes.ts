@@ -43,6 +43,9 @@ export interface PlStatement {
   readonly target?: Tagged<Datum>;
   readonly lower?: Sql;
   readonly upper?: Sql;
+  readonly step?: Sql;
+  /** Of ASSERT. That of RAISE is a text. */
+  readonly message?: Sql;
   readonly query?: Sql;
   readonly dynquery?: Sql;
   readonly argquery?: Sql;

@@ -25,7 +25,7 @@ const NOWHERE = { to: 'nothing' } as const;
 const TRUE: Expression = { ...NULL, type: 'boolean', text: 'true' };
 const ERROR_FACTS: Readonly<Record<string, string>> = { sqlerrm: 'error_message', sqlstate: 'error_number' };
 /** The variable or field that an assignment starts with, and its sign. */
-const ASSIGNEE = /^(?:"(?:[^"]|"")*"|\[(?:[^[\]]|\[[^\]]*\])*\]|[^:=["])*:?=/;
+const ASSIGNEE = /^(?:--.*|\/\*[^]*?\*\/|"(?:[^"]|"")*"|\[(?:[^[\]]|\[[^\]]*\])*\]|[^:=["])*:?=/;
 
 export interface Signature {
   /** The name of each parameter, in lower case. */
@@ -39,8 +39,6 @@ export interface Signature {
 /** Turns libpg-query's tree of one PL/pgSQL body into ours. */
 export class PlpgsqlConverter {
   readonly #datums: readonly Datum[];
-  /** The names that two blocks each declare. They share one slot, so an assignment may be to the other. */
-  readonly #shadowed = new Set<string>();
   #undeclared: readonly (readonly [number, Datum])[];
   #depth = 0;
 
@@ -50,10 +48,6 @@ export class PlpgsqlConverter {
     private readonly signature: Signature,
   ) {
     this.#datums = (tree.datums ?? []).map(untagged);
-    const names = new Set<string>();
-    for (const { refname, fields } of this.#datums)
-      if (refname && !fields && !Object.hasOwn(ERROR_FACTS, refname))
-        (names.has(refname.toLowerCase()) ? this.#shadowed : names).add(refname.toLowerCase());
     this.#undeclared = [...this.#datums.entries()].filter(([, { default_val: value }]) => value);
   }
 
@@ -98,14 +92,7 @@ export class PlpgsqlConverter {
   }
 
   #assign(target: Assignee, value: Expression, line: number, isWeak = false): Statement {
-    return {
-      kind: 'assign',
-      target,
-      value,
-      isWeak: isWeak || this.#shadowed.has(target[0]),
-      line,
-      ...spanOf(),
-    };
+    return { kind: 'assign', target, value, isWeak, line, ...spanOf() };
   }
 
   #list(block: Block = []): Statement[] {
@@ -258,11 +245,11 @@ export class PlpgsqlConverter {
       case 'while':
         return this.#loop(own, own.cond ? this.#expression(own.cond) : TRUE, [], line);
       case 'fori': {
-        const [low, high] = [this.#expression(own.lower), this.#expression(own.upper)];
+        const bounds = [own.lower, own.upper, own.step].map((sql) => this.#expression(sql));
         return this.#loop(
           own,
           undefined,
-          [this.#assign([untagged(own.var!).refname!.toLowerCase()], operatorOf('other', [low, high]), line)],
+          [this.#assign([untagged(own.var!).refname!.toLowerCase()], operatorOf('other', bounds), line)],
           line,
         );
       }
@@ -285,13 +272,18 @@ export class PlpgsqlConverter {
         );
       case 'forc':
         return this.#loop(own, undefined, this.#openBound(own, this.#into(own.var), line), line);
-      case 'foreach_a':
+      case 'foreach_a': {
+        const item = (): Expression => callOf('unnest', [this.#expression(own.expr)]);
+        const turn = this.#datums[own.varno ?? 0]!.fields?.map(({ varno }) =>
+          this.#assign(this.#assignee(varno), operatorOf('other', [item()]), line),
+        );
         return this.#loop(
           own,
           undefined,
-          [this.#assign(this.#assignee(own.varno), callOf('unnest', [this.#expression(own.expr)]), line)],
+          turn ?? [this.#assign(this.#assignee(own.varno), item(), line)],
           line,
         );
+      }
       case 'exit': {
         const jump = {
           kind: 'jump',
@@ -321,6 +313,12 @@ export class PlpgsqlConverter {
       to: 'cursor',
       cursor: this.#assignee(own.curvar)[0],
     });
+    const evaluating = (values: readonly Expression[], writes = false): Statement => ({
+      kind: 'command',
+      writes,
+      values,
+      ...at,
+    });
     switch (tag) {
       case 'assign': {
         const text = own.expr!.PLpgSQL_expr.query;
@@ -328,6 +326,7 @@ export class PlpgsqlConverter {
         // An item of an array, or a field of a field, leaves the rest as it is.
         const isPart = left.includes('[') || left.split('.').length > 2;
         return [
+          ...(left.includes('[') ? [evaluating(this.#values(left.replace(/:?=$/, '')))] : []),
           this.#assign(
             this.#assignee(own.varno),
             this.#values(text.slice(left.length))[0] ?? NULL,
@@ -355,7 +354,10 @@ export class PlpgsqlConverter {
           ? this.#sql(own.query, cursor(), line)
           : this.#openBound(own, { ...cursor(), isBound: true }, line);
       case 'fetch':
-        return [{ kind: 'fetch', cursor: cursor().cursor, into: this.#into(own.target), ...at }];
+        return [
+          evaluating([this.#expression(own.expr)]),
+          { kind: 'fetch', cursor: cursor().cursor, into: this.#into(own.target), ...at },
+        ];
       case 'getdiag':
         return own.diag_items!.map(untagged).map(({ kind, target }) => {
           const fact =
@@ -368,23 +370,15 @@ export class PlpgsqlConverter {
           ...(own.options ?? []).map((option) => untagged(option).expr),
         ].map((sql) => this.#expression(sql));
         return [
-          own.elog_level === ERROR_LEVEL
-            ? { kind: 'raise', values, ends: true, ...at }
-            : { kind: 'command', writes: false, values, ...at },
+          own.elog_level === ERROR_LEVEL ? { kind: 'raise', values, ends: true, ...at } : evaluating(values),
         ];
       }
       case 'assert':
+        return [evaluating([own.cond, own.message].map((sql) => this.#expression(sql)))];
       case 'close':
       case 'commit':
       case 'rollback':
-        return [
-          {
-            kind: 'command',
-            writes: tag === 'commit' || tag === 'rollback',
-            values: [this.#expression(own.cond)],
-            ...at,
-          },
-        ];
+        return [evaluating([], tag !== 'close')];
       default:
         return (
           this.#flow(tag, own, line) ?? [

@@ -73,7 +73,7 @@ function selectOf(analysis: Analysis, rows: Rows, query: Query, depth: number): 
     ...spellings,
     ...(typesAll ? [...aliases].map(([alias, name]) => [name, alias] as const) : []),
   ];
-  const used = spelt.filter(([name]) => named.has(name) && types.get(name));
+  const used = spelt.filter(([name]) => named.has(name) && types.get(name) && (typesAll || name !== 'found'));
   const variables = used.flatMap(([name, spelling]) =>
     types.get(name) === 'record' ? [] : `${nullOf(types.get(name)!)} AS ${quoted(spelling)}`,
   );

@@ -94,13 +94,20 @@ function fromOf(reader: Reader, nodes: readonly (Pg.Node | undefined)[] = []): J
 }
 
 function ctesOf(reader: Reader, clause: Pg.WithClause | undefined): Cte[] {
-  return (clause?.ctes ?? []).flatMap((node) => {
-    if (!('CommonTableExpr' in node)) return [];
-    const { ctename, aliascolnames, ctequery } = node.CommonTableExpr;
+  const all = (clause?.ctes ?? []).flatMap((node) => ('CommonTableExpr' in node ? node.CommonTableExpr : []));
+  return all.map(({ ctename, aliascolnames, ctequery, cycle_clause: cycle, search_clause: search }, at) => {
+    const named = clause!.recursive ? nearest(ctequery, (tag) => tag === 'RangeVar') : [];
+    const looksAhead = named.some(
+      (node) => 'RangeVar' in node && all.findIndex((one) => one.ctename === node.RangeVar.relname) > at,
+    );
     return {
       name: ctename!,
-      columns: aliascolnames && stringsOf(aliascolnames),
-      query: reader.statement(ctequery),
+      columns: (cycle ?? search) ? undefined : aliascolnames && stringsOf(aliascolnames),
+      query:
+        looksAhead || cycle || search
+          ? unknownOf(reader, clause, 'its WITH clause could not be read')
+          : reader.statement(ctequery),
+      isPlain: !clause!.recursive,
     };
   });
 }
@@ -153,6 +160,12 @@ function armsOf(root: Pg.SelectStmt): Pg.SelectStmt[] {
   return [left, ...arms.toReversed()];
 }
 
+function isUnionAll(root: Pg.SelectStmt): boolean {
+  let left = root;
+  while (left.larg && left.op === 'SETOP_UNION' && left.all) left = left.larg;
+  return !left.larg;
+}
+
 export function queryOf(reader: Reader, select: Pg.SelectStmt): Query {
   const { withClause, sortClause = [], limitCount, limitOffset, limitOption, lockingClause } = select;
   const arms = select.larg
@@ -182,6 +195,7 @@ export function queryOf(reader: Reader, select: Pg.SelectStmt): Query {
     ),
     offset: limitOffset && reader.expression(limitOffset),
     limit: limit && limitOption === 'LIMIT_OPTION_WITH_TIES' ? operatorOf('other', [limit]) : limit,
+    isUnordered: !isUnionAll(select),
     locksRows: lockingClause !== undefined,
     ...spanOf(),
   };

@@ -19,7 +19,7 @@ const NOT_READ = 'it has a statement that could not be read';
 const STAYS_IN_SESSION = /^(?:VariableSet|Listen|Prepare|Load|Discard)Stmt$/;
 const HARMLESS = /^(?:VariableSet|Listen|Unlisten|Prepare|Deallocate|Load|ConstraintsSet|ClosePortal)Stmt$/;
 /** What they run is not in the statement. */
-const OPAQUE = /^(?:Do|Execute|Explain|Fetch|Copy|DeclareCursor|VariableShow)Stmt$/;
+const OPAQUE = /^(?:Do|Execute|Explain|Fetch|Copy|DeclareCursor|VariableShow|Rename)Stmt$/;
 
 export function readerOf(library: Library, variableFor: Reader['variableFor']): Reader {
   let depth = 0;
@@ -87,10 +87,14 @@ function statementOf(reader: Reader, node: Pg.Node, text: string, into: Target, 
         kind: 'procedure',
         name: { parts: stringsOf(funcname), ...spanOf() },
         args: argumentsOf(reader, args),
-        into: { to: 'nothing' },
+        into,
         ...at,
       },
     ];
+  }
+  if ('ViewStmt' in node && isTemporary(node.ViewStmt.view!)) {
+    const { view: rel, aliases: colNames, query } = node.ViewStmt;
+    return statementOf(reader, { CreateTableAsStmt: { into: { rel, colNames }, query } }, text, into, line);
   }
   const made =
     'CreateTableAsStmt' in node

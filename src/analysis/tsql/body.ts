@@ -97,7 +97,7 @@ function bodyOf(
   };
 }
 
-export function tsqlCatalog(objects: readonly DatabaseObject[]): SchemaCatalog {
+export function tsqlCatalog(objects: readonly DatabaseObject[], database?: string): SchemaCatalog {
   const isOwn: IsOwn = (parts, schemas) => catalog.find(parts, schemas) !== undefined;
   const parser: Parser = {
     definition(text, { schema }) {
@@ -112,6 +112,6 @@ export function tsqlCatalog(objects: readonly DatabaseObject[]): SchemaCatalog {
       return bodyOf(source, { parameters, body }, ['dbo'], isOwn);
     },
   };
-  const catalog: SchemaCatalog = new SchemaCatalog(objects, parser);
+  const catalog: SchemaCatalog = new SchemaCatalog(objects, parser, database);
   return catalog;
 }

@@ -9,7 +9,7 @@ import {
   type Table,
   type Write,
 } from '../tree.js';
-import { readFrom } from './from.js';
+import { readFrom, REMOTE } from './from.js';
 import { assignedValue, isAssignment, readItems, readValues } from './items.js';
 import { readCtes, topAt } from './query.js';
 import { known, namesIn, type Reader, startsQuery, Unreadable } from './reader.js';
@@ -36,7 +36,7 @@ function columnsAt(source: Source, at: number): string[] | undefined {
 /** The table after a verb or INTO, with its list of columns, and where they end. */
 export function readTarget(source: Source, from: number): { name: Name; columns?: string[]; to: number } {
   const name = source.name(/^(?:INTO|FROM)$/.test(source.key(from)) ? from + 1 : from);
-  if (!name || source.key(name.from).startsWith('OPEN')) throw new Unreadable();
+  if (!name || REMOTE.has(source.key(name.from))) throw new Unreadable();
   const at = source.key(name.to) === 'WITH' ? source.after(name.to + 1) : name.to;
   const columns = columnsAt(source, at);
   return { name, columns, to: columns ? source.after(at) : at };
@@ -168,7 +168,10 @@ export function readWrite(reader: Reader, span: Span): Write {
       spans: { main, tables },
     };
   }
-  const setEnd = find(start, 'OUTPUT', 'FROM', 'WHERE');
+  let setEnd = find(start, 'OUTPUT', 'FROM', 'WHERE');
+  // A column may be called Output.
+  while (source.key(setEnd) === 'OUTPUT' && /^(?:SET|[,=+])$/.test(source.key(setEnd - 1)))
+    setEnd = find(setEnd + 1, 'OUTPUT', 'FROM', 'WHERE');
   if (verb === 'update' ? source.key(start) !== 'SET' : setEnd !== start) throw new Unreadable();
   const { outputs, end } = readOutputs(reader, { from: setEnd, to });
   const where = find(end, 'WHERE');

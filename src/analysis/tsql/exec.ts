@@ -8,7 +8,7 @@ const SILENT =
   /^(?:sp_(?:set_session_context|(?:get|release)applock|xml_(?:prepare|remove)document|(?:add|update|drop)extendedproperty|rename|recompile|refreshview|send_dbmail|start_job|add(?:srv)?rolemember|addmessage)|xp_logevent|pg_sleep)$/;
 /** They run their argument as SQL or as a command. */
 const RUNS_TEXT =
-  /^(?:xp_cmdshell|sp_oa(?:create|method)|sp_msforeach(?:table|db)|sp_execute_external_script)$/;
+  /^(?:xp_cmdshell|sp_oa(?:create|method)|sp_msforeach(?:table|db)|sp_execute_external_script|sp_(?:executesql|sqlexec|prepexec|prepare|cursoropen))$/;
 
 function readArguments(reader: Reader, span: Span): Argument[] {
   const { source } = reader;
@@ -87,19 +87,19 @@ export function readExec(
         ...running,
       },
     ];
-  if (last === 'sp_executesql' && name.parts.length < 3 && args[0])
+  const text = args.find((one) => one.name === 'stmt') ?? args[0];
+  const declarations = args.find((one) => one.name === 'params') ?? args.find((one) => one !== text);
+  if (last === 'sp_executesql' && name.parts.length < 3 && text) {
+    const own = args.filter((one) => one !== text && one !== declarations);
     return [
-      {
-        kind: 'execute',
-        text: args[0].value,
-        declarations: args[1]?.value,
-        args: args.slice(2),
-        status,
-        ...running,
-      },
+      { kind: 'execute', text: text.value, declarations: declarations?.value, args: own, status, ...running },
     ];
-  if (!SILENT.test(last) || running.resultSets || isOwn(name.parts))
-    return [{ kind: 'procedure', name, args, status, runsText: RUNS_TEXT.test(last), ...running }];
+  }
+  const runs = !RUNS_TEXT.test(last) ? [] : last === 'sp_executesql' ? [text, declarations] : args;
+  if (!SILENT.test(last) || running.resultSets || isOwn(name.parts)) {
+    const runsAsSql = args.flatMap((one, position) => (runs.includes(one) ? position : []));
+    return [{ kind: 'procedure', name, args, status, runsAsSql, ...running }];
+  }
   const outputs = args.flatMap(({ value, isOutput }) =>
     isOutput && value.kind === 'variable' ? [value.name] : [],
   );

@@ -79,8 +79,10 @@ export class ExpressionParser {
   #comparison(left: Expression, from: number): Expression {
     const isTest = this.#accept('IS');
     const isNegated = this.#accept('NOT') || this.#accept('!');
-    const key = this.#key();
+    let key = this.#key();
     this.at++;
+    // A space may stand within `>=`.
+    if (/^(?:[<>] =|< >)$/.test(`${key} ${this.#key()}`)) key += this.reader.source.key(this.at++);
     let test: Expression;
     if (isTest && key === 'NULL') test = this.#operator('is null', from, left);
     else if (isTest && key === 'DISTINCT' && this.#accept('FROM'))

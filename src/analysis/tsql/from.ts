@@ -11,8 +11,11 @@ const SIDES = new Map<string, Join['side']>([
   ['RIGHT', 'right'],
   ['FULL', 'full'],
 ]);
-const HINT = /LOCK$|^READ|^INDEX$/;
-const REMOTE = keywords('OPENQUERY OPENROWSET OPENDATASOURCE');
+/** The hints that need no WITH. */
+const HINTS =
+  keywords(`NOLOCK READUNCOMMITTED UPDLOCK REPEATABLEREAD SERIALIZABLE READCOMMITTED TABLOCK TABLOCKX PAGLOCK
+  ROWLOCK NOWAIT READPAST XLOCK SNAPSHOT NOEXPAND HOLDLOCK INDEX`);
+export const REMOTE = keywords('OPENQUERY OPENROWSET OPENDATASOURCE');
 
 class FromParser {
   at: number;
@@ -69,7 +72,7 @@ class FromParser {
     if (this.#key() === 'AS') this.at++;
     if (this.at >= this.span.to || !source.isIdentifier(this.at) || NO_ALIAS.has(this.#key())) return {};
     const alias = source.tokens[this.at++]!.text;
-    if (this.#key() !== '(' || HINT.test(this.#key(1))) return { alias };
+    if (this.#key() !== '(' || HINTS.has(this.#key(1))) return { alias };
     const columns = namesIn(source, this.at);
     this.at = source.after(this.at);
     return { alias, columns };
@@ -124,7 +127,7 @@ class FromParser {
     this.at = name.to;
     const isMethod = this.#key() === '.' && this.#key(2) === '(';
     if (isMethod) this.at += 2;
-    const hasArguments = this.#key() === '(' && !HINT.test(this.#key(1));
+    const hasArguments = this.#key() === '(' && !HINTS.has(this.#key(1));
     const open = this.at;
     if (hasArguments) this.at = source.after(open);
     const span = { from, to: this.at };

@@ -31,6 +31,8 @@ const STARTS =
   CONTINUE EXEC EXECUTE PRINT RAISERROR CREATE ALTER DROP TRUNCATE OPEN CLOSE FETCH DEALLOCATE COMMIT ROLLBACK SAVE
   WAITFOR GRANT DENY REVOKE USE DBCC BACKUP RESTORE KILL SHUTDOWN RECONFIGURE CHECKPOINT BULK READTEXT WRITETEXT
   UPDATETEXT REVERT SETUSER`);
+/** Their first word alone may be a name. */
+const TWO_WORD_STARTS = /^(?:(?:EN|DIS)ABLE TRIGGER|SEND ON|RECEIVE (?:TOP|\*|@.*))$/;
 const DML = keywords('SELECT INSERT UPDATE DELETE MERGE');
 const BEFORE_SELECT = keywords('UNION ALL EXCEPT INTERSECT FOR');
 const SIMPLE_BEGIN = keywords('TRAN TRANSACTION DISTRIBUTED DIALOG CONVERSATION');
@@ -166,6 +168,7 @@ class Splitter {
       else if (key === 'WITH') return this.#startsCte(at);
       else if (key === '(') return this.#startsBracketed(verb, at);
       else if (key === 'THROW') return before !== 'AS' && before !== ',' && next !== ',' && next !== 'FROM';
+      else if (TWO_WORD_STARTS.test(`${key} ${next}`)) return verb !== 'ALTER';
       else if (at === this.#cursorQuery) return false;
       else return STARTS.has(key) ? !continues(verb, before, key, next) : this.#isLabel(at);
       return false;
@@ -218,7 +221,11 @@ function continues(verb: string, before: string, key: string, next: string): boo
       return next === 'JOIN';
     case 'IF':
       return (
-        verb === 'DROP' && next === 'EXISTS' && /^(?:TABLE|INDEX|VIEW|PROC|PROCEDURE|FUNCTION)$/.test(before)
+        verb === 'DROP' &&
+        next === 'EXISTS' &&
+        /^(?:TABLE|INDEX|VIEW|PROC|PROCEDURE|FUNCTION|TYPE|SYNONYM|TRIGGER|SEQUENCE|SCHEMA|USER|ROLE)$/.test(
+          before,
+        )
       );
     case 'ALTER':
     case 'DROP':

@@ -101,7 +101,15 @@ export class StatementParser {
     );
     if (variables.length === 0) return [rows(CLIENT)];
     if (variables.length < items.length) throw new Unreadable();
-    if (first.joins.length > 0 || first.where || query.ctes.length > 0)
+    const hasTop = first.spans!.top.from < first.spans!.top.to;
+    if (
+      first.joins.length > 0 ||
+      first.where ||
+      first.having ||
+      hasTop ||
+      query.offset ||
+      query.ctes.length > 0
+    )
       return [rows({ to: 'variables', variables: variables.map((variable) => [variable]) })];
     return variables.map((variable, index) => ({
       kind: 'assign',

@@ -46,7 +46,7 @@ export function withFlow(
   { typesAll }: SetOptions,
   isNeeded = false,
 ): Pick<Procedure, 'learnt' | 'flow'> {
-  const placesUnknown = typesAll && sets.length > 1 && sets.some(({ columns }) => !columns);
+  const placesUnknown = sets.length > 1 && sets.some(({ columns }) => !columns);
   const paths =
     analysis.end && (isNeeded || placesUnknown || hasLookalikes(sets))
       ? analysis.flow.pathsTo(analysis.end)
@@ -73,7 +73,7 @@ export function withFlow(
     const { test, result, isOpen, failsAfter } = step;
     const { member, set = -1 } = answers.get(result ?? -1) ?? {};
     const signature = sets[set]?.columns && member?.columns && signatureOf(member.columns);
-    if (member && (signature !== undefined || typesAll)) stepsOf[set]!.push(at);
+    if (member) stepsOf[set]!.push(at);
     const isTwin = signature !== undefined && failures.includes(signature) && successes.includes(signature);
     return {
       when: test?.holds ? test.condition : undefined,

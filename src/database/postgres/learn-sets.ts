@@ -7,7 +7,7 @@ import { cursorResults } from '../../analysis/pass/results.js';
 import { BUILT } from '../../analysis/pass/text.js';
 import { sourced, type Value } from '../../analysis/pass/value.js';
 import { mayAddNulls, probeOf } from '../../analysis/postgres/probe.js';
-import { partition } from '../../values/group-by.js';
+import { groupBy, partition } from '../../values/group-by.js';
 import { fixedCursorNames, isCursorColumn, type Procedure } from '../catalog.js';
 import type { Column } from '../column.js';
 import {
@@ -19,7 +19,7 @@ import {
 } from '../inference/alternatives.js';
 import { lineageAs } from '../inference/lineage.js';
 import { withFlow } from '../inference/stored-flow.js';
-import { type LearntColumn, type LearntSet, mergeAlternatives } from '../learnt.js';
+import { type LearntColumn, type LearntSet, mergeAlternatives, signatureOf } from '../learnt.js';
 import type { StudyOptions } from '../study.js';
 import type { Objects } from './objects.js';
 
@@ -45,6 +45,17 @@ const NOT_OPENED: LearntSet = { unknown: 'its body does not open this cursor its
 /** True for an OPEN in the routine itself. */
 function isOwn({ frame, cursor }: AnalyzedResult): boolean {
   return cursor !== undefined && !(frame.object ? frame : frame.caller!).caller;
+}
+
+/** Cursors may be returned in another order than they are opened in. An older map only lets those of equal columns trade places. */
+function inSendingOrder(answers: readonly Answered[], { typesAll }: StudyOptions): Answered[] {
+  const keyOf = ({ columns }: Answered): unknown => typesAll || (columns && signatureOf(columns));
+  const stepOf = ({ result }: Answered): number => result.steps[0]?.id ?? Number.MAX_SAFE_INTEGER;
+  const queues = groupBy(
+    answers.toSorted((a, b) => stepOf(a) - stepOf(b)),
+    keyOf,
+  );
+  return answers.map((one) => queues.get(keyOf(one))!.shift()!);
 }
 
 /** Learns the sets of one routine. */
@@ -187,7 +198,7 @@ export class SetLearner {
     const answers = await this.#answers(options.typesAll ? sent : [...new Set([...own, ...sent])]);
     const hasElse = /\belse|\belsif\b/i.test(analysis.frame.object!.definition!);
     const groups = groupAlternatives(
-      answers,
+      inSendingOrder(answers, options),
       analysis,
       options,
       options.typesAll ? 'all' : hasElse ? 'equal' : 'none',

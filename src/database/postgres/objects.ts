@@ -43,7 +43,8 @@ SELECT CASE WHEN o.oprname IS NULL THEN p.oid::int8 END AS id, n.nspname AS sche
     WITH ORDINALITY a (mode, name, n) WHERE a.mode IN ('o', 'b', 't') ORDER BY a.n) END AS outputs,
   (SELECT COALESCE(b.typrelid, t.typrelid)::int8 FROM pg_type t LEFT JOIN pg_type b ON b.oid = t.typbasetype WHERE t.oid = p.prorettype) AS "rowType"
 FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace JOIN pg_language l ON l.oid = p.prolang,
-  LATERAL (SELECT NULL::name UNION ALL SELECT oprname FROM pg_operator WHERE p.provolatile = 'v' AND oprcode = p.oid) AS o (oprname)
+  LATERAL (SELECT NULL::name UNION ALL SELECT oprname FROM pg_operator 
+    WHERE (p.provolatile = 'v' OR ${OWN} AND l.lanname IN ('sql', 'plpgsql')) AND oprcode = p.oid) AS o (oprname)
 WHERE ${OWN} OR n.nspname = 'pg_catalog' AND (p.provolatile = 'v' OR p.prokind = 'a' OR p.proretset)`;
 
 interface Named {

@@ -10,11 +10,15 @@ const KINDS = new Map<string, DatabaseObject['kind']>([
   ['P', 'procedure'],
   ['PC', 'procedure'],
   ['SN', 'synonym'],
+  ['TT', 'type'],
 ]);
 
 const OBJECTS = `
-SELECT object_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], RTRIM(type) AS [type]
+SELECT object_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], RTRIM(type) AS [type], DB_NAME() AS [database]
 FROM sys.objects WHERE is_ms_shipped = 0 AND type IN ('U', 'V', 'P', 'PC', 'SN', 'FN', 'IF', 'TF', 'FS', 'FT')`;
+
+const TABLE_TYPES = `
+SELECT type_table_object_id AS [id], SCHEMA_NAME(schema_id) AS [schema], name AS [name], 'TT' AS [type] FROM sys.table_types`;
 
 const columnsQuery = ({ columnName }: Dialect): string => `
 SELECT c.object_id AS [id], c.column_id AS [position], ${columnName} AS [name], TYPE_NAME(c.system_type_id) AS [type],
@@ -36,6 +40,7 @@ SELECT constraint_object_id AS [key], parent_object_id AS [id], parent_column_id
 FROM sys.foreign_key_columns ORDER BY constraint_object_id, constraint_column_id`;
 
 type Numbers<Name extends string> = Readonly<Record<Name, number>>;
+type ObjectRow = Numbers<'id'> & Readonly<Record<'schema' | 'name' | 'type' | 'database', string>>;
 type ColumnRow = Numbers<'id' | 'position' | 'maxLength' | 'precision' | 'scale'> & {
   readonly name: string;
   readonly type: string | null;
@@ -45,7 +50,7 @@ type ColumnRow = Numbers<'id' | 'position' | 'maxLength' | 'precision' | 'scale'
 
 /** Only the routines and views, with their text. */
 export async function readRoutines(query: Query): Promise<ReadLibrary> {
-  const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
+  const listed = await query<ObjectRow>(OBJECTS);
   const definitions = await readDefinitions(query);
   const empty = { columns: [], keys: [], foreignKeys: [] };
   const byId = new Map(
@@ -54,7 +59,7 @@ export async function readRoutines(query: Query): Promise<ReadLibrary> {
       { ...empty, kind: KINDS.get(type) ?? 'function', schema, name, definition: definitions.get(id) },
     ]),
   );
-  return { catalog: tsqlCatalog([...byId.values()]), byId };
+  return { catalog: tsqlCatalog([...byId.values()], listed[0]?.database), byId };
 }
 
 export interface ReadLibrary {
@@ -64,7 +69,7 @@ export interface ReadLibrary {
 
 /** Reads all that this login can see of one database's tables, views and routines. */
 export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadLibrary> {
-  const listed = await query<{ id: number; schema: string; name: string; type: string }>(OBJECTS);
+  const listed = await query<ObjectRow>(OBJECTS);
   const names = await dialect.originalNames(query, true);
   const definitions = await readDefinitions(query);
   const columns = groupBy(await query<ColumnRow>(columnsQuery(dialect)), ({ id }) => id);
@@ -81,7 +86,8 @@ export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadL
   const columnAt = (id: number, position: number): string =>
     columns.get(id)?.find((column) => column.position === position)?.name ?? '';
   const byId = new Map<number, DatabaseObject & { foreignKeys: ForeignKey[] }>();
-  for (const { id, schema, name, type } of listed) {
+  // A table comes before a type of its name.
+  for (const { id, schema, name, type } of [...listed, ...(await query<ObjectRow>(TABLE_TYPES))]) {
     byId.set(id, {
       schema,
       name: names.get(id) ?? name,
@@ -112,5 +118,5 @@ export async function readLibrary(query: Query, dialect: Dialect): Promise<ReadL
       references: parts.map(({ targetPosition }) => columnAt(target, targetPosition)),
     });
   }
-  return { catalog: tsqlCatalog([...byId.values()]), byId };
+  return { catalog: tsqlCatalog([...byId.values()], listed[0]?.database), byId };
 }
