@@ -257,6 +257,7 @@ for (const [version, head] of [
             );
             expect(warnings).toEqual([
               expect.stringMatching(/byData.*a call that cannot tell which of them came fails/),
+              ...(dialect === 'tsql' ? [expect.stringContaining('converted')] : []),
             ]);
           });
       },
