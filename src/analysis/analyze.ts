@@ -60,17 +60,20 @@ function argumentOf(
   { name, spelling, direction, initial, isText }: BodyParameter,
 ): Value {
   if (direction === 'out') return NULL;
-  const fixed = pass.options.fixed?.get(name)?.map((text): Text => [text]);
-  if (fixed?.length) return { ...sourced(`@${name}`), text: fixed.reduce(eitherText) };
   const written = initial && pass.valueOf(initial, scopeOf(pass, frame));
   const constant = written && convertedIn(pass, frame.body, written, frame.body.types.get(name)).term;
   const otherwise = isOperation(constant) || isParameter(constant) ? undefined : constant;
   // A condition goes into the lock file, with what it compares the parameter with.
   const isSecret = familyOf(frame.body.types.get(name) ?? '') === 'text' && soundsSecret(spelling);
+  const fixed = pass.options.fixed
+    ?.get(name)
+    ?.map((text): Text => (text === null ? eitherText(NULL.text, (written ?? NULL).text) : [text]));
   return {
     ...sourced(`@${name}`),
     term: isSecret ? undefined : { parameter: name, otherwise },
-    spliced: new Set(isText === false ? [] : [spelling]),
+    ...(fixed
+      ? { text: fixed.reduce(eitherText) }
+      : { spliced: new Set(isText === false ? [] : [spelling]) }),
   };
 }
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { PassOptions } from '../analysis/pass/context.js';
+import type { FixedTexts, PassOptions } from '../analysis/pass/context.js';
 import type { Procedure } from './catalog.js';
 import type { SetOptions } from './inference/alternatives.js';
 import type { DraftHints } from './inference/hints.js';
@@ -17,8 +17,7 @@ export interface Study {
 }
 
 export interface StudyOptions extends SetOptions {
-  /** The texts that every binding of a routine gives to a parameter, by its name in lower case. */
-  readonly fixed?: (procedure: Procedure) => ReadonlyMap<string, readonly string[]>;
+  readonly fixed?: (procedure: Procedure) => FixedTexts;
   /** The routine as a lock file has it. Its sets are kept where nothing that they depend on has changed. */
   readonly earlier?: (procedure: Procedure) => Procedure | undefined;
   /** Called as each routine is done. */
@@ -83,7 +82,9 @@ export function stillValid(
 }
 
 export function passOptions(procedure: Procedure, { typesAll, fixed }: StudyOptions): PassOptions {
-  return { typesAll, fixed: typesAll ? fixed?.(procedure) : undefined };
+  const texts = fixed?.(procedure);
+  // `values` types built SQL in a map of any version.
+  return { typesAll: typesAll === true || Boolean(texts?.size), fixed: texts };
 }
 
 /** The options, as far as they change what is learnt. */

@@ -95,12 +95,28 @@ const rowType = section({
   key: section(link).optional().describe('The query that fetches one row, for node and for federation'),
 });
 
+const choice = z.union([z.string(), z.int().transform(String)], { error: 'text or a whole number' });
+
 const parameter = section({
   name: name.optional().describe("The argument's name"),
   description: z.string().optional(),
   nullable: flag
     .optional()
     .describe('Makes a required argument optional, and sends NULL where it is left out'),
+  required: flag.optional().describe('Refuses a call that leaves the argument out'),
+  values: z
+    .union(
+      [
+        z.array(choice).min(1, 'at least one value'),
+        z.record(name, choice).refine((all) => Object.keys(all).length > 0, 'at least one value'),
+      ],
+      {
+        error: 'a list of values, or a section of name: value',
+      },
+    )
+    .optional()
+    .describe('Makes the argument an enum, and sends only these values'),
+  node: name.optional().describe("Makes the argument an ID, which takes this type's global id or its key"),
   direction: z.enum(['inout']).optional().describe('Makes an OUTPUT parameter an argument too'),
   claim: text.optional().describe('Fills the parameter from this claim of the token'),
   boolean: truths.optional(),
@@ -119,6 +135,7 @@ const common = {
   deprecated: z.union([z.boolean(), text]).optional().describe('true, or the reason'),
   parameters: z.record(z.string(), parameter).optional(),
   results: z.record(name, type).optional().describe('The result sets in order, as field: type'),
+  returnValue: section({ description: z.string() }).optional().describe('What the RETURN value means'),
   status: section({
     from: text.describe('returnValue, an OUTPUT parameter or a scalar result'),
     codes: z.record(z.string(), name),

@@ -1,5 +1,6 @@
 import type { Argument, TableRow } from '../database/call.js';
 import { adaptValue, checkValue } from '../values/check.js';
+import { keyIn } from '../values/global-id.js';
 import type { TableType } from '../values/sql-type.js';
 import { ValueError, within } from '../values/value-error.js';
 import { encodeForm } from './encode-form.js';
@@ -31,11 +32,19 @@ function bindRow(
   return row;
 }
 
+function keysIn(ids: unknown, node: string): unknown {
+  return Array.isArray(ids) ? ids.map((id, index) => within(index, () => keyIn(id, node))) : keyIn(ids, node);
+}
+
 /** Checks a value for a parameter, or throws a `ValueError`. A `loose` one did not pass GraphQL's types. */
 export function bindValue(binder: Binder, given: unknown, loose: boolean): Argument {
-  const { type, table, form, packed } = binder;
-  const check = loose ? adaptValue : checkValue;
-  const input = form || packed ? encodeForm(binder, given, loose) : given;
+  const { type, table, form, packed, isListed, node } = binder;
+  const check = loose || isListed ? adaptValue : checkValue;
+  const input =
+    form || packed ? encodeForm(binder, given, loose) : node && !loose ? keysIn(given, node) : given;
+  // A relation's column has passed no enum.
+  if (isListed && input !== null && !form!.enum!.labels.includes(`${input as string | number}`))
+    throw new ValueError('expected one of the listed values');
   // A composite's form has already given the rows.
   if (type.kind === 'table' && !table) return input as Argument;
   // As in GraphQL, one item stands for a list of one.

@@ -1,29 +1,52 @@
+import type { FixedTexts } from '../analysis/pass/context.js';
 import type { Procedure } from '../database/catalog.js';
-import type { GatewayMap, ParameterMap } from '../map/schema.js';
+import type { Binding, GatewayMap, ParameterMap } from '../map/schema.js';
+import { defaultsOf } from '../map/versions.js';
+import { valuesOf } from './argument-forms.js';
 import { isMiss, ProcedureIndex } from './matching.js';
-import { parametersNamed } from './parameters.js';
+import { parametersNamed, yieldsTo } from './parameters.js';
 
-/** Gives the texts that a routine's parameters can have where every binding of it has a `value` for them. */
-export function fixedTexts(
+function settingOf(
   map: GatewayMap,
-): (procedure: Procedure) => ReadonlyMap<string, readonly string[]> {
-  const shared = Object.entries(map.parameters);
+  { parameters = {} }: Binding,
+  procedure: Procedure,
+  index: number,
+): ParameterMap {
+  const [own, shared] = [parameters, map.parameters].map(
+    (all) => Object.entries(all).find(([key]) => parametersNamed(procedure, key).includes(index))?.[1],
+  );
+  return (own && shared && yieldsTo(own, shared) ? shared : (own ?? shared)) ?? {};
+}
+
+/** Gives the texts that a routine's parameters can have, where every binding of it has a `value` or `values` for them. */
+export function fixedTexts(map: GatewayMap): (procedure: Procedure) => FixedTexts {
   const all = [...Object.values(map.queries), ...Object.values(map.mutations)];
-  const hasValue = ([, { value }]: [string, ParameterMap]): boolean => typeof value === 'string';
-  if (!shared.some(hasValue) && !all.some(({ parameters = {} }) => Object.entries(parameters).some(hasValue)))
-    return () => new Map();
+  const { typesAll } = defaultsOf(map);
+  // A `value` alone changes nothing in an older map.
+  const counts = ({ value, values }: ParameterMap): boolean =>
+    values !== undefined || (typesAll && typeof value === 'string');
+  const hasAny = ({ parameters = {} }: Pick<Binding, 'parameters'>): boolean =>
+    Object.values(parameters).some(counts);
+  const candidates = hasAny(map) ? all : all.filter(hasAny);
+  if (candidates.length === 0) return () => new Map();
   return (procedure) => {
     const index = new ProcedureIndex([procedure], '');
-    const bindings = all.filter((binding) => !isMiss(index.find(binding.procedure)));
-    const fixed = procedure.parameters.flatMap(({ name }, at) => {
-      const values = bindings.map(
-        ({ parameters = {} }) =>
-          [...Object.entries(parameters), ...shared].find(([key]) =>
-            parametersNamed(procedure, key).includes(at),
-          )?.[1].value,
+    const binds = (binding: Binding): boolean => !isMiss(index.find(binding.procedure));
+    const bindings = candidates.some(binds) ? all.filter(binds) : [];
+    const fixed = procedure.parameters.flatMap(({ name, hasDefault }, at) => {
+      const settings = bindings.map((binding) => settingOf(map, binding, procedure, at));
+      if (
+        !settings.some(counts) ||
+        !settings.every(({ value, values }) => values ?? typeof value === 'string')
+      )
+        return [];
+      const texts = settings.flatMap((one) => (one.values ? valuesOf(one) : (one.value as string)));
+      const isOptional = settings.some(
+        ({ values, required, nullable }) => values && (nullable || (hasDefault !== false && !required)),
       );
-      const isFixed = values.length > 0 && values.every((value) => typeof value === 'string');
-      return isFixed ? [[name.toLowerCase() || `$${at + 1}`, [...new Set(values)]] as const] : [];
+      return [
+        [name.toLowerCase() || `$${at + 1}`, [...new Set(texts), ...(isOptional ? [null] : [])]] as const,
+      ];
     });
     return new Map(fixed);
   };

@@ -95,6 +95,7 @@ function planOperation(
     results,
     sets,
     refusesStrays,
+    aboutReturnValue: binding.returnValue?.description,
     status: planStatus(planner, path, binding, { procedure, outputs, results }),
     paging,
     errors: binding.errors ?? {},

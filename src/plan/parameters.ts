@@ -1,7 +1,9 @@
 import type { Parameter, Procedure } from '../database/catalog.js';
 import type { Path } from '../map/diagnostics.js';
 import { authOf, type Binding, type ParameterMap } from '../map/schema.js';
+import { upperFirst } from '../values/names.js';
 import { isScalarType } from '../values/sql-type.js';
+import { enumBinder, idBinder } from './argument-forms.js';
 import { binderOf, fixedValue, plainBinder } from './binders.js';
 import { fold } from './matching.js';
 import type { Input, Output } from './plan.js';
@@ -14,6 +16,13 @@ export interface PlannedParameters {
 }
 
 type Setting = [ParameterMap, Path];
+
+/** `init` writes `node` and `required` wherever they apply, which must not undo a claim that is added later. */
+export function yieldsTo(own: ParameterMap, shared: ParameterMap): boolean {
+  const keys = Object.keys(own);
+  const fills = shared.claim !== undefined || shared.value !== undefined;
+  return fills && keys.length > 0 && keys.every((key) => key === 'node' || key === 'required');
+}
 
 /** A binding's own entries, and those of the whole map for its other parameters. */
 function entriesOf(
@@ -31,8 +40,10 @@ function entriesOf(
   );
   for (const [key, setting] of Object.entries(planner.map.parameters)) {
     for (const index of parametersNamed(procedure, key)) {
-      const [, own, at] = entries.find((entry) => entry[0] === index && entry[2][0] !== 'parameters') ?? [];
+      const position = entries.findIndex((entry) => entry[0] === index && entry[2][0] !== 'parameters');
+      const [, own, at] = entries[position] ?? [];
       if (!own) entries.push([index, setting, ['parameters', key]]);
+      else if (yieldsTo(own, setting)) entries[position] = [index, setting, ['parameters', key]];
       else if (setting.claim && !own.claim && own.value === undefined && Object.keys(own).length > 0)
         planner.notes.push({
           path: at!,
@@ -62,7 +73,12 @@ function settingsOf(
   const settings = new Map<number, Setting>();
   for (const [index, setting, at] of entriesOf(planner, path, binding, procedure)) {
     const { direction, role } = procedure.parameters[index]!;
-    const sources = [setting.claim, setting.value, setting.direction ?? setting.nullable].filter(
+    const sources = [
+      setting.claim,
+      setting.value,
+      setting.direction ?? setting.nullable ?? setting.required ?? setting.values ?? setting.node,
+    ].filter((one) => one !== undefined);
+    const forms = [setting.values, setting.node, setting.as ?? setting.join ?? setting.boolean].filter(
       (one) => one !== undefined,
     );
     if (settings.has(index)) planner.error(at, 'this parameter is listed twice', 'merge the two entries');
@@ -76,6 +92,12 @@ function settingsOf(
       planner.error(
         at,
         'a parameter is filled by an argument, a claim or a value, found several',
+        'keep one',
+      );
+    else if (forms.length > 1)
+      planner.error(
+        at,
+        'values and node each give an argument its type, and go with no other key that does',
         'keep one',
       );
     else if (setting.direction && direction === 'in' && at[0] !== 'parameters')
@@ -102,7 +124,7 @@ function inputOf(
   types: RowTypes,
   parameter: Parameter,
   index: number,
-  name: string,
+  [binding, name]: [binding: string, argument: string],
   [setting, path]: [ParameterMap, Path],
 ): Input | undefined {
   const { type, direction, hasDefault, takesInput } = parameter;
@@ -119,17 +141,23 @@ function inputOf(
   }
   const isTaken = direction === 'in' || setting.direction || (takesInput && planner.defaults.inoutArguments);
   if (!isTaken && !setting.claim) return undefined;
-  const binder = binderOf(planner, types, type, setting, path);
+  const binder = setting.values
+    ? enumBinder(planner, type, setting, path, upperFirst(binding) + upperFirst(name))
+    : setting.node
+      ? idBinder(planner, type, setting.node, path)
+      : binderOf(planner, types, type, setting, path);
   if (setting.claim) return { ...binder, from: 'claim', index, claim: setting.claim, isMapWide };
   if (binder.table?.fields.length === 0) return { from: 'value', index, value: [] };
   const listed = !isScalarType(type);
+  const required = setting.required === true || (hasDefault === false && !setting.nullable && !listed);
   return {
     ...binder,
     from: 'argument',
     index,
     name,
     description: setting.description,
-    required: hasDefault === false && !setting.nullable && !listed,
+    required,
+    nullable: !required || setting.nullable === true,
     absent: hasDefault ? undefined : setting.nullable ? null : listed ? [] : undefined,
   };
 }
@@ -151,7 +179,7 @@ export function planParameters(
     const setting = settings.get(index) ?? [{}, path];
     const name = setting[0].name ?? generated[index]!;
     names.push([name, setting[1]]);
-    const input = inputOf(planner, types, parameter, index, name, setting);
+    const input = inputOf(planner, types, parameter, index, [String(path[1]), name], setting);
     if (input) inputs.push(input);
     const { type, direction } = parameter;
     const { boolean } = setting[0];

@@ -32,6 +32,7 @@ export interface Operation {
   readonly sets: readonly KnownSet[] | undefined;
   /** Its schema promises every set, and some are unknown: one that no field takes is an error. */
   readonly refusesStrays: boolean;
+  readonly aboutReturnValue: string | undefined;
   readonly status: Status | undefined;
   readonly paging: Paging | undefined;
   /** Codes by error number. */
@@ -82,6 +83,10 @@ export interface Binder {
   readonly form: Form | undefined;
   /** The map asks for the form, and the parameter gets it as JSON or as joined text. */
   readonly packed: 'json' | { readonly separator: string } | undefined;
+  /** The map lists the labels of the form's enum, and no other value may be sent. */
+  readonly isListed?: boolean;
+  /** The type whose global ids it takes, as well as their keys. */
+  readonly node?: string;
 }
 
 /** Where one parameter's value comes from. `index` is its position in the procedure. */
@@ -92,7 +97,9 @@ export interface ArgumentInput extends Binder {
   readonly index: number;
   readonly name: string;
   readonly description: string | undefined;
+  /** It may not be left out. */
   readonly required: boolean;
+  readonly nullable: boolean;
   /** What is sent where the argument is left out. */
   readonly absent: Argument;
 }

@@ -54,7 +54,7 @@ export function studyDefaults(
   file: MapFile | undefined,
 ): Pick<StudyOptions, 'typesAll' | 'separateAlternatives' | 'fixed'> {
   const { typesAll, separateAlternatives } = defaultsOf(file?.map ?? { version: NEWEST_VERSION });
-  return { typesAll, separateAlternatives, fixed: file && typesAll ? fixedTexts(file.map) : undefined };
+  return { typesAll, separateAlternatives, fixed: file && fixedTexts(file.map) };
 }
 
 /** A procedure as a map sees it where no study has been made. */

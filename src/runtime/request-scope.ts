@@ -199,7 +199,7 @@ export class RequestScope {
     }
     const sharedSize = sizeOfArguments(query, name, args, this.#argumentRoom());
     this.#countArguments(sharedSize);
-    const { values: shared, page } = bind(query, name, args, this.caller);
+    const { values: shared, page } = bind(query, name, args, this.caller, relation.keys);
     return (key) => {
       if (key.includes(null)) return null;
       this.#countArguments(sharedSize, CALL_BYTES);

@@ -164,11 +164,13 @@ export interface Effects {
   read: DatabaseObject | undefined;
 }
 
+/** The texts that the map lets a parameter have, by its name in lower case. Null stands for NULL, and for its default. */
+export type FixedTexts = ReadonlyMap<string, readonly (string | null)[]>;
+
 export interface PassOptions {
   /** Dynamic SQL is typed wherever its text can be worked out, and not only where it is constant. */
   readonly typesAll?: boolean;
-  /** The texts that the map gives to a parameter in every binding, by its name in lower case. */
-  readonly fixed?: ReadonlyMap<string, readonly string[]>;
+  readonly fixed?: FixedTexts;
   /** The routine is a PostgreSQL function whose values are cursors. */
   readonly sendsCursors?: boolean;
 }

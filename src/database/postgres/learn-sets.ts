@@ -99,7 +99,7 @@ export class SetLearner {
   /** An older map has only the plainest form of cursor typed. */
   async #answer(result: AnalyzedResult): Promise<Answered> {
     const { typesAll } = this.options;
-    if (!typesAll && result.cursor?.isPlain === false)
+    if (!this.analysis.options.typesAll && result.cursor?.isPlain === false)
       return {
         result,
         isOpaque: true,

@@ -1,6 +1,7 @@
 import {
   type DocumentNode,
   getNullableType,
+  GraphQLID,
   getVariableValues,
   GraphQLError,
   type GraphQLInputObjectType,
@@ -31,6 +32,7 @@ class Preparation {
     const type = wrapped && getNullableType(wrapped);
     if (typeof value !== 'object' || value === null || !type) return value;
     if (isListType(type) && !Array.isArray(value)) return this.prepare(value, type.ofType);
+    if (value instanceof ExactNumber && type === GraphQLID) return value.text;
     if (value instanceof ExactNumber)
       return isSpecifiedScalarType(type as never) ? Number(value.text) : value;
     const parts = value as Record<string | number, unknown>;

@@ -10,7 +10,7 @@ import {
 } from '../../plan/plan.js';
 import { cursorAt } from '../../runtime/calls/paging.js';
 import type { Payload } from '../../runtime/results/payload.js';
-import { shapeOf } from '../../values/sql-type.js';
+import { isScalarType, shapeOf } from '../../values/sql-type.js';
 import {
   Builder,
   type Fields,
@@ -37,6 +37,15 @@ function typeOf(result: Result): TypeUse {
     : itemOf(result);
 }
 
+/** With what an argument's type cannot say. */
+function descriptionOf({ description, node, required, nullable }: ArgumentInput): string | undefined {
+  const more = [
+    node && `The id or the key of the ${node}.`,
+    required && nullable && 'May be null, but must be given.',
+  ];
+  return more.some(Boolean) ? [description, ...more].filter(Boolean).join(' ') : description;
+}
+
 class SchemaMaker {
   readonly builder = new Builder();
 
@@ -56,22 +65,23 @@ class SchemaMaker {
     return { name: nested.inputName!, list: form.list, nullable };
   }
 
-  #inputType({ type, table, form, packed, required }: ArgumentInput): TypeUse {
-    if (form) return { ...this.#formInput(form, !required), ...(packed && { nullableItems: false }) };
-    if (type.kind !== 'table' || !table) return useOf(shapeOf(type), !required);
+  #inputType({ type, table, form, packed, node, nullable }: ArgumentInput): TypeUse {
+    if (node) return { name: 'ID', list: !isScalarType(type), nullable };
+    if (form) return { ...this.#formInput(form, nullable), ...(packed && { nullableItems: false }) };
+    if (type.kind !== 'table' || !table) return useOf(shapeOf(type), nullable);
     const columns = table.fields.map(
       ({ name, index, required: needed }) =>
         [name, { type: useOf(shapeOf(type.columns[index]!.type), !needed) }] as const,
     );
     if (table.typeName) this.builder.input(table.typeName, () => Object.fromEntries(columns));
     const item = table.typeName ? { name: table.typeName, nullable: false } : columns[0]![1].type;
-    return { name: item.name, list: true, nullable: !required, nullableItems: item.nullable };
+    return { name: item.name, list: true, nullable, nullableItems: item.nullable };
   }
 
   #arguments(inputs: readonly ArgumentInput[], { paging }: Operation): Inputs {
     const args: Record<string, InputSpec> = {};
     for (const input of inputs)
-      args[input.name] = { type: this.#inputType(input), description: input.description };
+      args[input.name] = { type: this.#inputType(input), description: descriptionOf(input) };
     if (!paging) return args;
     args.first = {
       type: { name: 'Int', nullable: true },
@@ -124,9 +134,12 @@ class SchemaMaker {
       this.builder.object(`${typeName}Output`, Object.fromEntries(each));
       fields.output = this.#plain({ name: `${typeName}Output` }, (payload) => payload);
     }
-    fields.returnValue = this.#plain({ name: 'Int' }, (payload) =>
-      payload.ofPage('returnValue', ({ call }) => call.returnValue, { from: 'returnValue' }),
-    );
+    fields.returnValue = {
+      ...this.#plain({ name: 'Int' }, (payload) =>
+        payload.ofPage('returnValue', ({ call }) => call.returnValue, { from: 'returnValue' }),
+      ),
+      description: operation.aboutReturnValue,
+    };
     if (status) {
       this.builder.enum(`${typeName}Status`, status.values);
       fields.status = this.#plain({ name: `${typeName}Status` }, (payload) =>

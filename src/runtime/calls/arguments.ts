@@ -1,7 +1,7 @@
 import type { GraphQLError } from 'graphql';
 import type { Argument } from '../../database/call.js';
 import { bindValue } from '../../plan/bind-value.js';
-import type { ArgumentInput, Binder, ClaimInput, Operation } from '../../plan/plan.js';
+import type { ArgumentInput, Binder, ClaimInput, Operation, RelationKey } from '../../plan/plan.js';
 import { comparisonKey } from '../../values/compare.js';
 import { stringifyJson } from '../../values/json.js';
 import { numberKey } from '../../values/numbers.js';
@@ -55,14 +55,22 @@ function claimed(operation: Operation, input: ClaimInput, { claims, use }: Calle
   );
 }
 
-/** Checks every value of a call. `field` is the name under which the client asked. */
-export function bind(operation: Operation, field: string, args: Arguments, caller: Caller): Bound {
+/** Checks every value of a call. `field` is the name under which the client asked, and a relation has `filled` some itself. */
+export function bind(
+  operation: Operation,
+  field: string,
+  args: Arguments,
+  caller: Caller,
+  filled: readonly RelationKey[] = [],
+): Bound {
   const values: Argument[] = operation.procedure.parameters.map(() => undefined);
   for (const input of operation.inputs) {
     if (input.from === 'value') values[input.index] = input.value;
     else if (input.from === 'claim') values[input.index] = claimed(operation, input, caller);
     else {
       const given = Object.hasOwn(args, input.name) ? args[input.name] : undefined;
+      if (given === undefined && input.required && !filled.some((key) => key.input === input))
+        throw badArgument(field, input, new ValueError('may be null, but may not be left out'));
       values[input.index] =
         given === undefined
           ? input.absent

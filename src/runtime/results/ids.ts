@@ -1,4 +1,5 @@
 import type { RowType } from '../../plan/plan.js';
+import { formatGlobalId, parseGlobalId } from '../../values/global-id.js';
 import { stringifyJson } from '../../values/json.js';
 import { plainNumber, trimEnd } from '../../values/numbers.js';
 import { isScalarType, type SqlType, type Value } from '../../values/sql-type.js';
@@ -16,8 +17,10 @@ function spell(type: SqlType, value: Value): string {
 
 /** Checks no access. */
 export function encodeId({ name, entity }: RowType, key: readonly Value[]): string {
-  const parts = key.map((value, at) => spell(entity!.keys[at]!.input.type, value));
-  return Buffer.from(JSON.stringify([name, ...parts])).toString('base64url');
+  return formatGlobalId(
+    name,
+    key.map((value, at) => spell(entity!.keys[at]!.input.type, value)),
+  );
 }
 
 /** An id shows its key, so only those who may read that get it. */
@@ -35,13 +38,9 @@ export function readId(
   types: ReadonlyMap<string, RowType>,
   id: string,
 ): { type: RowType; key: string[] } | undefined {
-  try {
-    const [name, ...key] = JSON.parse(Buffer.from(id, 'base64url').toString()) as string[];
-    const type = types.get(name!);
-    return type && key.length === type.entity!.keys.length && encodeId(type, key) === id
-      ? { type, key }
-      : undefined;
-  } catch {
-    return undefined;
-  }
+  const { type: name = '', key = [] } = parseGlobalId(id) ?? {};
+  const type = types.get(name);
+  return type && key.length === type.entity!.keys.length && encodeId(type, key) === id
+    ? { type, key }
+    : undefined;
 }
