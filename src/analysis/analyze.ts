@@ -11,7 +11,10 @@ import { assign, convertedIn } from './pass/names.js';
 import { Memory, Round } from './pass/round.js';
 import { deliver, settleCursors, unknownRows } from './pass/results.js';
 import { tempSlot } from './pass/temp-tables.js';
-import { isOperation, isParameter, type Term } from './terms.js';
+import { noteChange } from './pass/effects.js';
+import type { Use } from './pass/use.js';
+import { noteUse } from './pass/uses.js';
+import { type Constant, isOperation, isParameter, type Term } from './terms.js';
 import { eitherText, type Text } from './pass/text.js';
 import type { Body, BodyParameter, Expression } from './tree.js';
 import { NULL, sourced, type Value } from './pass/value.js';
@@ -43,6 +46,9 @@ export interface Analysis {
   readonly flow: Flow;
   /** Undefined where every call fails. */
   readonly end: Step | undefined;
+  readonly uses: readonly Use[];
+  /** The constant that each parameter has where it is left out. */
+  readonly defaults: ReadonlyMap<string, Constant | undefined>;
   /** What each parameter holds at the end. */
   readonly outputs: ReadonlyMap<string, Value>;
   /** What a function gives. */
@@ -54,15 +60,23 @@ export interface Analysis {
   termAt(rows: Rows, expression: Expression): Term | undefined;
 }
 
-function argumentOf(
-  pass: Round,
-  frame: Frame,
-  { name, spelling, direction, initial, isText }: BodyParameter,
-): Value {
+function defaultOf(pass: Round, frame: Frame, { name, initial }: BodyParameter): Value | undefined {
+  return (
+    initial &&
+    convertedIn(pass, frame.body, pass.valueOf(initial, scopeOf(pass, frame)), frame.body.types.get(name))
+  );
+}
+
+function constantIn(value: Value | undefined): Constant | undefined {
+  const term = value?.term;
+  return isOperation(term) || isParameter(term) ? undefined : term;
+}
+
+function argumentOf(pass: Round, frame: Frame, parameter: BodyParameter): Value {
+  const { name, spelling, direction, isText } = parameter;
   if (direction === 'out') return NULL;
-  const written = initial && pass.valueOf(initial, scopeOf(pass, frame));
-  const constant = written && convertedIn(pass, frame.body, written, frame.body.types.get(name)).term;
-  const otherwise = isOperation(constant) || isParameter(constant) ? undefined : constant;
+  const written = defaultOf(pass, frame, parameter);
+  const otherwise = constantIn(written);
   // A condition goes into the lock file, with what it compares the parameter with.
   const isSecret = familyOf(frame.body.types.get(name) ?? '') === 'text' && soundsSecret(spelling);
   const fixed = pass.options.fixed
@@ -70,6 +84,7 @@ function argumentOf(
     ?.map((text): Text => (text === null ? eitherText(NULL.text, (written ?? NULL).text) : [text]));
   return {
     ...sourced(`@${name}`),
+    mayBe: new Set([`@${name}`]),
     term: isSecret ? undefined : { parameter: name, otherwise },
     ...(fixed
       ? { text: fixed.reduce(eitherText) }
@@ -104,15 +119,13 @@ function givenUp(
 ): [Round, Frame] {
   const pass = new Round(catalog, body, {}, new Memory());
   const frame = newFrame(0, body, object, undefined);
-  const injectableParameter = effects.injectableParameter;
-  Object.assign(pass.effects, {
-    writes: true,
-    varies: true,
-    holdsState: true,
-    leavesState: true,
-    injectableParameter,
-  });
-  for (const { name } of body.parameters) assign(pass, frame, [name], sourced(`?.${name}`));
+  const { injectableParameters } = effects;
+  Object.assign(pass.effects, { varies: true, holdsState: true, leavesState: true, injectableParameters });
+  noteChange(pass, frame);
+  for (const { name } of body.parameters) {
+    assign(pass, frame, [name], sourced(`?.${name}`));
+    noteUse(pass, frame, { kind: 'read', parameter: name, isSure: false });
+  }
   pass.within({ isConditional: true }, () =>
     deliver(
       pass,
@@ -179,6 +192,8 @@ export function analyze(
     outputs: new Map(body.parameters.map((parameter) => [parameter.name, outputOf(pass, frame, parameter)])),
     returned: returnedBy(pass, frame),
     makers: pass.makers,
+    uses: pass.uses.slice(),
+    defaults: new Map(body.parameters.map((one) => [one.name, constantIn(defaultOf(pass, frame, one))])),
     tableAt: (rows, name) => rows.variables.get(tempSlot(pass, rows.frame, { parts: [name] })),
     termAt(rows, expression) {
       pass.path = { variables: rows.variables, step: flow.start };

@@ -42,7 +42,7 @@ export class Flow {
     return step;
   }
 
-  #reachable(mayPass: (step: Step) => boolean): Set<Step> {
+  reachable(mayPass: (step: Step) => boolean): Set<Step> {
     const passable = this.steps.filter(mayPass);
     const reached = new Set([this.start]);
     for (let size = 0; size < reached.size;) {
@@ -52,9 +52,17 @@ export class Flow {
     return reached;
   }
 
+  /** True where a call can pass one step, and then or there another. */
+  leads(from: Step, to: Step): boolean {
+    const before = new Set([to]);
+    for (const step of before)
+      for (const earlier of [...step.after, ...(step.failsAfter ?? [])]) before.add(earlier);
+    return before.has(from);
+  }
+
   /** For each step, one bit for each result statement that can have run before it. */
   resultsBefore(throughFailures: boolean, mayPass: (step: Step) => boolean = () => true): bigint[] {
-    const steps = this.#reachable(mayPass);
+    const steps = this.reachable(mayPass);
     const before = this.steps.map(() => 0n);
     const upTo = ({ id, result }: Step): bigint =>
       result === undefined ? before[id]! : before[id]! | (1n << BigInt(result));

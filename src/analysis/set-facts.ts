@@ -1,7 +1,8 @@
-import type { AnalyzedResult } from './analyze.js';
-import type { QueryFacts, Traced } from './pass/context.js';
-import type { Origin } from './pass/value.js';
-import { functionName, selectsOf } from './tree.js';
+import type { Analysis, AnalyzedResult } from './analyze.js';
+import type { Column, QueryFacts, Rows } from './pass/context.js';
+import type { Use } from './pass/use.js';
+import { type Origin, sourcesOf } from './pass/value.js';
+import { functionName, nodesIn, selectsOf } from './tree.js';
 
 export type { Origin };
 
@@ -25,6 +26,10 @@ export interface SetFacts {
   readonly required: Readonly<QueryFacts['required']>;
   /** By the column's name in lower case. */
   readonly origins: ReadonlyMap<string, Origin>;
+  /** The call may have changed a row since it was read. */
+  readonly isStale: boolean;
+  /** For each column that is no copy, by its name in lower case, a text that is equal where the value is. */
+  readonly formulas: ReadonlyMap<string, string>;
   /** The name of the one view that it reads. */
   readonly view: string | undefined;
   /** The type of the identity column whose new value it gives. */
@@ -38,6 +43,8 @@ export const NO_FACTS: SetFacts = {
   filters: [],
   required: [undefined],
   origins: new Map(),
+  isStale: false,
+  formulas: new Map(),
   view: undefined,
   identity: undefined,
 };
@@ -46,7 +53,37 @@ export function sameColumn(a: Origin, b: Origin): boolean {
   return a.use.table === b.use.table && a.column === b.column;
 }
 
-export function tracedFacts({ columns, facts }: Traced): SetFacts {
+/** The positions of the UPDATEs, DELETEs and MERGEs of a table that the pass met after it was read. */
+export function changesAfter(uses: readonly Use[], { table, since = 0 }: Origin['use']): number[] {
+  return uses.flatMap((use, at) =>
+    at >= since && use.kind === 'write' && use.table === table && use.verb !== 'insert' ? at : [],
+  );
+}
+
+function isStale({ uses, flow }: Analysis, { columns, step, uses: sent }: Rows): boolean {
+  const tables = new Set(columns.flatMap(({ value }) => value.copy?.use ?? []));
+  return [...tables].some((read) =>
+    changesAfter(uses, read).some((at) => at < sent || flow.leads(step, uses[at]!.step)),
+  );
+}
+
+/** Undefined where the value depends on the call. */
+function formulaOf({ value, expression }: Column): string | undefined {
+  const sources = [...sourcesOf(value)].sort();
+  if (!expression || sources.some((source) => /^[@?]/.test(source))) return undefined;
+  if ([...nodesIn(expression)].some(({ kind }) => kind === 'variable')) return undefined;
+  const spelt = JSON.stringify(expression, (key, own: unknown) =>
+    /^(?:from|to|spans)$/.test(key) ? undefined : key === 'parts' ? (own as string[]).at(-1) : own,
+  );
+  return `${spelt.toLowerCase()} ${sources.join()}`;
+}
+
+export function tracedFacts(analysis: Analysis, rows: Rows): SetFacts {
+  const { columns, facts } = rows;
+  const formulas = columns.flatMap((column) => {
+    const formula = column.name && !column.value.copy && formulaOf(column);
+    return formula ? [[column.name!.toLowerCase(), formula] as const] : [];
+  });
   const filters = facts.equated.flatMap(({ parameter, column: { value } }) =>
     value.copy ? [{ parameter, origin: value.copy }] : [],
   );
@@ -60,15 +97,17 @@ export function tracedFacts({ columns, facts }: Traced): SetFacts {
     filters,
     required: facts.required,
     origins: new Map(origins.toReversed()),
+    isStale: isStale(analysis, rows),
+    formulas: new Map(formulas),
     view: facts.view,
     identity: undefined,
   };
 }
 
-export function factsOf(result: AnalyzedResult): SetFacts {
+export function factsOf(analysis: Analysis, result: AnalyzedResult): SetFacts {
   const { source, repeats, identity } = result;
   if (source.kind === 'unknown') return NO_FACTS;
-  const facts = tracedFacts(result);
+  const facts = tracedFacts(analysis, result);
   const [item, ...others] = source.kind === 'query' ? selectsOf(source).flatMap(({ items }) => items) : [];
   const isIdentity =
     item?.value.kind === 'call' &&
@@ -93,6 +132,8 @@ export function commonFacts([first = NO_FACTS, ...others]: readonly SetFacts[]):
         ),
       ),
       required: [...a.required, ...b.required],
+      isStale: a.isStale || b.isStale,
+      formulas: new Map([...a.formulas].filter(([name, formula]) => b.formulas.get(name) === formula)),
       view: a.view === b.view ? a.view : undefined,
       identity: a.identity === b.identity ? a.identity : undefined,
     }),

@@ -41,6 +41,8 @@ export type Call = Tagged<
     /** What only orders or filters its rows. */
     tests: readonly Expression[];
     window?: 'whole' | 'partitioned';
+    /** The columns that it takes out of the JSON in its one argument. */
+    fields?: readonly JsonField[];
   }
 >;
 
@@ -59,6 +61,13 @@ export type Expression =
   | Tagged<'subquery', { query: Query }>
   /** `*` stands for all fields. */
   | Tagged<'field', { of: Expression; name: string }>;
+
+export interface JsonField {
+  readonly name: string;
+  readonly type: string;
+  /** Empty for the item itself, and undefined for a path that is more than one key. */
+  readonly key: string | undefined;
+}
 
 export interface Argument {
   /** The parameter's name in lower case, where it is passed by name. */
@@ -250,7 +259,7 @@ export type Statement = { readonly line: number } & (
   | Tagged<'yield', { value: Expression | undefined }>
   /** Any other statement that is understood. */
   | Tagged<'command', { writes: boolean; values: readonly Expression[]; session?: SessionChange }>
-  | Tagged<'raise', { values: readonly Expression[]; ends: boolean }>
+  | Tagged<'raise', { values: readonly Expression[]; ends: boolean; message?: Expression }>
   | Tagged<'if', { branches: readonly Branch[] }>
   /** Without a condition, it may end before any turn. */
   | Tagged<'loop', { condition: Expression | undefined; body: readonly Statement[]; label?: string }>
@@ -291,6 +300,8 @@ export interface Body {
   readonly resultTable?: Name;
   /** It is in plain SQL, and gives its outputs as its last row. */
   readonly isSql?: boolean;
+  /** It gives NULL for any NULL argument, without running. */
+  readonly isStrict?: boolean;
   /** What a name is that could be either. Without this, PostgreSQL refuses it. */
   readonly prefers?: 'variables' | 'columns';
 }

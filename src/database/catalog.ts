@@ -63,7 +63,11 @@ export interface Procedure extends ProcedureName {
   readonly holdsState?: boolean;
   /** Two equal calls may give different answers, as with NEWID(). */
   readonly varies?: boolean;
-  /** The digest of the bodies from which these three were inferred. Absent in a lock file before version 3. */
+  /** The line of a RAISERROR after which it can go on to write. */
+  readonly writesAfterError?: number;
+  /** It raises an error that holds the message of one that it has caught. */
+  readonly raisesCaughtMessage?: boolean;
+  /** The digest of the bodies from which these were inferred. Absent in a lock file before version 3. */
   readonly bodies?: string;
   /** An overload has the same parameter names in another order, so only positions tell the two apart. Never in a lock file. */
   readonly byPosition?: boolean;

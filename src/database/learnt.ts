@@ -42,6 +42,8 @@ export interface LearntSet {
   readonly isAlternative?: boolean;
   /** Some calls cannot tell it from another set with its columns. */
   readonly isAmbiguous?: boolean;
+  /** The values of a parameter, named in lower case, under which it never comes. */
+  readonly neverFor?: { readonly parameter: string; readonly values: readonly (string | number)[] };
   /** The steps of the routine's flow that send it. */
   readonly steps?: readonly number[];
   /** Where its columns are not known, what those of each name would be derived from. */

@@ -75,6 +75,7 @@ const learntSet = z.object({
   replacedInCatch: z.boolean().optional(),
   isAlternative: z.boolean().optional(),
   isAmbiguous: z.boolean().optional(),
+  neverFor: z.object({ parameter: z.string(), values: z.array(z.union([z.string(), z.int()])) }).optional(),
   steps: z.array(z.int()).optional(),
   keys,
   columns: z.array(learntColumn).optional(),
@@ -125,6 +126,8 @@ const lockSchema = z.object({
       leavesState: z.boolean().optional(),
       holdsState: z.boolean().optional(),
       varies: z.boolean().optional(),
+      writesAfterError: z.int().optional(),
+      raisesCaughtMessage: z.boolean().optional(),
       bodies: z.string().optional(),
       parameters: z.array(
         z.object({

@@ -81,7 +81,21 @@ function planOperation(
 
   const typeName = upperFirst(name);
   const { inputs, outputs } = planParameters(planner, path, binding, procedure, types);
-  const { results, sets, refusesStrays } = planResults(planner, path, typeName, binding, procedure, types);
+  const { results, sets, refusesStrays } = planResults(
+    planner,
+    path,
+    typeName,
+    binding,
+    procedure,
+    types,
+    inputs,
+  );
+  if (kind === 'mutation' && procedure.writesAfterError !== undefined)
+    planner.notes.push({
+      path,
+      message: `${procedure.name} can go on to write after the RAISERROR in line ${procedure.writesAfterError}, so a call may fail and still change data`,
+      hint: 'put RETURN after it, or use THROW',
+    });
   const paging = planPaging(planner, path, binding, inputs, { procedure, outputs, results });
   const operation: Operation = {
     name,

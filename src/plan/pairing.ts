@@ -25,12 +25,18 @@ function gives({ columns }: LearntSet, scalar: Scalar | undefined): boolean {
  * The position of the learnt set that each result stands for. A result with listed columns picks the first
  * set that has them, and the others take the sets in between, in order. Sets that report a failure come last.
  */
-export function pairResults(procedure: Procedure, wanted: readonly Wanted[]): (number | undefined)[] {
+export function pairResults(
+  procedure: Procedure,
+  wanted: readonly Wanted[],
+  canCome: (set: LearntSet) => boolean = () => true,
+): (number | undefined)[] {
   const sets = procedure.learnt ?? [];
   if (hasFixedSets(procedure)) return wanted.map((_, index) => (index < sets.length ? index : undefined));
   const pairs: (number | undefined)[] = wanted.map(() => undefined);
   const free = (failures: boolean): number[] =>
-    [...sets.keys()].filter((at) => !pairs.includes(at) && Boolean(sets[at]!.failure) === failures);
+    [...sets.keys()].filter(
+      (at) => !pairs.includes(at) && canCome(sets[at]!) && Boolean(sets[at]!.failure) === failures,
+    );
   const isPlain = (at: number | undefined): at is number => at !== undefined && !sets[at]!.failure;
   const before = (index: number): number => pairs.slice(0, index).findLast(isPlain) ?? -1;
 

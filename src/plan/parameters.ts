@@ -21,7 +21,11 @@ type Setting = [ParameterMap, Path];
 export function yieldsTo(own: ParameterMap, shared: ParameterMap): boolean {
   const keys = Object.keys(own);
   const fills = shared.claim !== undefined || shared.value !== undefined;
-  return fills && keys.length > 0 && keys.every((key) => key === 'node' || key === 'required');
+  return (
+    fills &&
+    (own.node ?? own.required) !== undefined &&
+    keys.every((key) => /^(?:node|required|nullable)$/.test(key))
+  );
 }
 
 /** A binding's own entries, and those of the whole map for its other parameters. */

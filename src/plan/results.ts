@@ -12,7 +12,7 @@ import { type Scalar, shapeOf } from '../values/sql-type.js';
 import { ambiguityOf } from './ambiguity.js';
 import { fold } from './matching.js';
 import { knownSets, pairResults, rowColumnsOf, type Wanted } from './pairing.js';
-import type { KnownSet, Result } from './plan.js';
+import type { Input, KnownSet, Result } from './plan.js';
 import type { Planner } from './planner.js';
 import type { Use } from './type-use.js';
 import type { RowTypes } from './row-types.js';
@@ -56,6 +56,8 @@ class ResultPlanner {
     private readonly types: RowTypes,
     private readonly path: Path,
     private readonly procedure: Procedure,
+    /** False for a set that the binding's fixed values rule out. */
+    private readonly canCome: (set: LearntSet) => boolean,
   ) {}
 
   #use(path: Path, index: number, set: LearntSet | undefined): Use {
@@ -129,7 +131,7 @@ class ResultPlanner {
   /** Version 2: every set that does not report a failure. */
   everySet(typeName: string): [Result[], Pairs] {
     const sets = setsOf(this.procedure);
-    const pairs = [...sets.keys()].filter((at) => !sets[at]!.failure);
+    const pairs = [...sets.keys()].filter((at) => !sets[at]!.failure && this.canCome(sets[at]!));
     const results = pairs.map((at, index): Result => {
       const set = sets[at]!;
       const number = index === 0 ? '' : String(index + 1);
@@ -157,7 +159,7 @@ class ResultPlanner {
       const { name } = readType(written);
       return isScalarName(name) ? { scalar: name } : { columns: types.listedColumns(name) };
     });
-    const pairs = pairResults(procedure, wanted);
+    const pairs = pairResults(procedure, wanted, this.canCome);
     const results = entries.map(([name, written], index): Result => {
       const { name: type, list: many, required } = readType(written);
       const base = { index, name, many };
@@ -215,8 +217,18 @@ export function planResults(
   binding: Binding,
   procedure: Procedure,
   types: RowTypes,
+  inputs: readonly Input[],
 ): PlannedResults {
-  const own = new ResultPlanner(planner, types, path, procedure);
+  const fixed = new Map(
+    inputs.flatMap((input) =>
+      input.from === 'value'
+        ? [[procedure.parameters[input.index]!.name.toLowerCase(), input.value] as const]
+        : [],
+    ),
+  );
+  const canCome = ({ neverFor }: LearntSet): boolean =>
+    !planner.defaults.typesAll || !neverFor?.values.some((value) => value === fixed.get(neverFor.parameter));
+  const own = new ResultPlanner(planner, types, path, procedure, canCome);
   const { everySet } = planner.defaults;
   if (!binding.results && procedure.returns === 'value') {
     const { scalar } = shapeOf(planner.typeOf(procedure.resultSets![0]![0]!.type));

@@ -62,7 +62,7 @@ it.each([
   ["DECLARE @q nvarchar(max) = 'SELECT ' + QUOTENAME(@s) + CAST(@p AS varchar) EXEC (@q)", undefined],
   ["DECLARE @q nvarchar(max) = 'SELECT ' + CASE @s WHEN 'a' THEN 'a' ELSE 'b' END EXEC (@q)", undefined],
 ])('finds the argument that is run by %s', (statements, expected) => {
-  expect(procedureOf(statements).effects.injectableParameter).toBe(expected);
+  expect([...procedureOf(statements).effects.injectableParameters][0]).toBe(expected);
 });
 
 it.each([
@@ -148,7 +148,7 @@ describe('on PostgreSQL', () => {
       `DECLARE q text; BEGIN ${statement}; END`,
       '(p int, s text, m mood) RETURNS void LANGUAGE plpgsql',
     );
-    expect(effects.injectableParameter).toBe(expected);
+    expect([...effects.injectableParameters][0]).toBe(expected);
   });
 
   it('reads a header in which an older server has left a newer keyword unquoted', async () => {
@@ -156,7 +156,7 @@ describe('on PostgreSQL', () => {
       'BEGIN EXECUTE "json"; END',
       '(json text, other json DEFAULT NULL::json)\n RETURNS json\n LANGUAGE plpgsql',
     );
-    expect(effects.injectableParameter).toBe('json');
+    expect([...effects.injectableParameters][0]).toBe('json');
   });
 
   it.each([

@@ -1,5 +1,4 @@
 import { expect, it } from 'vitest';
-import { nullTested } from '../../src/analysis/null-tests.ts';
 import { pagingOf } from '../../src/analysis/paging.ts';
 import { factsOf } from '../../src/analysis/set-facts.ts';
 import { tsqlCatalog } from '../../src/analysis/tsql/body.ts';
@@ -29,7 +28,21 @@ it.each([
   ['SELECT COUNT(*) OVER (), (SELECT MAX(c) FROM u) FROM t', false],
   ['SELECT id FROM t WHERE id = @p UNION ALL SELECT 1', false],
 ])('is certain of at most one row in %s: %s', (statements, expected) => {
-  expect(factsOf(procedureOf(statements).results[0]).isSingle).toBe(expected);
+  const { analysis, results } = procedureOf(statements);
+  expect(factsOf(analysis, results[0]).isSingle).toBe(expected);
+});
+
+it.each([
+  ['UPDATE t SET a = 1 SELECT * FROM t', false],
+  ['UPDATE t SET a = 1 OUTPUT inserted.*', false],
+  ['IF @p = 1 SELECT * FROM t ELSE DELETE t', false],
+  ['SELECT * FROM t UPDATE u SET c = 1', false],
+  ['UPDATE t SET a = 1 OUTPUT deleted.*', true],
+  ['SELECT * FROM t DELETE t', true],
+  ['SELECT * INTO #w FROM t UPDATE t SET a = 1 SELECT * FROM #w', true],
+])('tells whether the rows of %s are out of date: %s', (statements, expected) => {
+  const { analysis, results } = procedureOf(statements);
+  expect(factsOf(analysis, results[0]).isStale).toBe(expected);
 });
 
 const NUMBERED = 'WITH n AS (SELECT *, ROW_NUMBER() OVER (ORDER BY id) AS r FROM t) SELECT * FROM n WHERE';
@@ -58,14 +71,6 @@ it.each([
   const { analysis, results } = procedureOf(statements, '@a int, @b int, @n int OUTPUT');
   const found = pagingOf(analysis, results[0]);
   expect(found && Object.values(found)).toEqual(expected);
-});
-
-it('takes a test for NULL as leave to send it, unless that refuses the call', () => {
-  const { body } = procedureOf(
-    "IF @a IS NULL THROW 50001, 'x', 1; SELECT ISNULL(@b, 0), COALESCE(a, @c) FROM t WHERE @d IS NULL",
-    '@a int, @b int, @c int, @d int',
-  );
-  expect([...nullTested(body!)]).toEqual(['b', 'd']);
 });
 
 it.each([
@@ -107,6 +112,11 @@ it('tells a secret from what is only about one', () => {
     );
   expect(names.filter((name) => isSecret({ name, type: { kind: 'text', name: 'text' } }))).toEqual(
     names.slice(0, 6),
+  );
+  const codes =
+    'RecoveryCode TotpSeed PinHash CardNo Cvv Ssn NationalId PostCode RandomSeed CardType Pinned'.split(' ');
+  expect(codes.filter((name) => isSecret({ name, type: { kind: 'int', name: 'int' } }))).toEqual(
+    codes.slice(0, 7),
   );
   expect(isSecret({ name: 'UpdatePassword', type: { kind: 'boolean', name: 'bit' } })).toBe(false);
 });

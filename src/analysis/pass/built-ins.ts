@@ -158,7 +158,11 @@ const RULES = new Map<string, Rule>(
     'min max': first,
     json_query: trimmed,
     // A statement that is cut short is still that statement, with something else at its end.
-    'left substring substr stuff': (args) => ({ ...derived(args), text: concatenated([args[0]!.text, RAW]) }),
+    'left substring substr stuff': (args) => ({
+      ...derived(args),
+      mayBe: args[0]!.mayBe,
+      text: concatenated([args[0]!.text, RAW]),
+    }),
     concat_ws: ([separator = PLAIN, ...parts]) =>
       joinedText(
         parts.flatMap((part, at) => (at > 0 ? [separator, part] : [part])),
@@ -209,7 +213,7 @@ export function builtIn(name: string, args: readonly Value[]): Value {
     };
   if (Object.hasOwn(TEXT_FUNCTIONS, name) && args.length === 1) {
     const own = name.endsWith('trim') ? asText(args) : derived(args);
-    return { ...own, term: operation(name, [args[0]!.term]) };
+    return { ...own, mayBe: args[0]!.mayBe, term: operation(name, [args[0]!.term]) };
   }
   if (MAKE_JSON.has(name)) return joinAll(args.map(asJson));
   return RULES.get(name)?.(args) ?? derived(args);

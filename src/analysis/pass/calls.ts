@@ -55,6 +55,10 @@ function setParameters(pass: Pass, frame: Frame, pairs: ReadonlyMap<BodyParamete
   }
 }
 
+export function takeArguments(pass: Pass, frame: Frame, args: readonly Given[]): void {
+  setParameters(pass, frame, pairsOf(frame.body, args, false)!);
+}
+
 export function outputOf(pass: Pass, frame: Frame, parameter: BodyParameter): Value {
   const { isSql, parameters } = frame.body;
   const position = parameters.filter(({ direction }) => direction !== 'in').indexOf(parameter);

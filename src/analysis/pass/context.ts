@@ -3,6 +3,7 @@ import type { Flow, Step } from '../flow.js';
 import type { RowCount, Slot } from './row-count.js';
 import type { Term } from '../terms.js';
 import type { Body, ColumnDefinition, Cte, Expression, Output, Query, Statement, Write } from '../tree.js';
+import type { Use } from './use.js';
 import type { Value } from './value.js';
 import type { Variables } from './variables.js';
 
@@ -17,6 +18,8 @@ export interface Column {
   readonly isGap?: boolean;
   /** Only the server can confirm its name and place, as for a function or SELECT INTO. Its value is still followed. */
   readonly isUnconfirmed?: boolean;
+  /** What computes it, where it is no plain name. */
+  readonly expression?: Expression;
   /** It is the literal NULL, which has no type of its own. */
   readonly isNull?: boolean;
   /** It is a variable that PostgreSQL names like a column. */
@@ -58,6 +61,9 @@ export interface Rows extends Traced {
   readonly source: RowSource;
   readonly frame: Frame;
   readonly variables: Variables;
+  readonly step: Step;
+  /** How many uses the pass had noted by then. */
+  readonly uses: number;
   /** In the routine itself; for a nested call, that of the call. */
   readonly line: number;
 }
@@ -69,6 +75,7 @@ export interface Frame {
   readonly body: Body;
   readonly object: DatabaseObject | undefined;
   readonly caller: Frame | undefined;
+  readonly depth: number;
   readonly line: number | undefined;
   /** Takes the rows that would go to the client. */
   readonly sink: ((rows: Rows) => void) | undefined;
@@ -82,6 +89,8 @@ export interface Frame {
   returnsInLoop?: boolean;
   /** The types of the identity columns of the tables that it has inserted into. */
   readonly identities: Set<string>;
+  /** The name of the last of those columns. */
+  lastIdentity?: string;
   /** The temp tables that it has made, each with the one that it hides. */
   readonly hidden: Map<number, Value | undefined>;
   /** The paths that wait at a label, or at `return`. */
@@ -120,6 +129,8 @@ export interface Place {
   readonly guards: readonly Guard[];
   readonly isConditional: boolean;
   readonly inCatch: boolean;
+  /** The condition of the innermost branch. */
+  readonly test?: Expression;
   /** The outermost loop. */
   readonly loop: object | undefined;
   /** The CATCH blocks that a failure can lead to, innermost last. */
@@ -157,11 +168,12 @@ export interface Effects {
   holdsState: boolean;
   /** Something may stay even after a call that ends well. */
   leavesState: boolean;
-  /** The parameter whose text it runs as SQL or as a command. */
-  injectableParameter: string | undefined;
-  /** The first table that its own statements write to, and the first that they read. */
-  written: DatabaseObject | undefined;
-  read: DatabaseObject | undefined;
+  /** The parameters whose text it runs as SQL or as a command. */
+  injectableParameters: ReadonlySet<string>;
+  /** The line of a RAISERROR after which it can go on to write. */
+  writesAfterError?: number;
+  /** It raises an error that holds the message of one that it has caught. */
+  raisesCaughtMessage?: boolean;
 }
 
 /** The texts that the map lets a parameter have, by its name in lower case. Null stands for NULL, and for its default. */
@@ -202,6 +214,8 @@ export interface Scope {
   readonly level: number;
   /** It is on the outer side of a join. */
   readonly isOptional?: boolean;
+  /** The statement takes just one row, into variables. */
+  readonly takesOneRow?: boolean;
   /** The call whose cursors the statement returns as they come. */
   readonly relays?: object;
 }
@@ -215,6 +229,7 @@ export interface Pass {
   readonly effects: Effects;
   readonly results: ResultStatement[];
   readonly makers: Map<number, Maker>;
+  readonly uses: Use[];
   /** The temp tables that any statement has made, by slot. */
   readonly tempTables: Set<number>;
   /** Undefined where no call gets this far. */

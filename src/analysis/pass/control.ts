@@ -4,7 +4,8 @@ import type { Exit, Frame, Guard, Pass, Path } from './context.js';
 import type { Step } from '../flow.js';
 import { collapsing } from './frames.js';
 import type { Term } from '../terms.js';
-import { type Expression, nodesIn, type StatementOf } from '../tree.js';
+import { type Expression, nodesIn, type Statement, type StatementOf } from '../tree.js';
+import { noteUse, usesOf } from './uses.js';
 
 // Branches, loops, CATCH and jumps. Where no call gets to one, it is still walked, for the labels in it.
 
@@ -23,17 +24,38 @@ function tested(
     : path;
 }
 
+/** True where some statements raise an error, or return a code other than 0 and do no more. */
+function refuses({ caller, object }: Frame, body: readonly Statement[]): boolean {
+  const isCode = (one: Statement): boolean =>
+    one.kind === 'yield' &&
+    (one.value?.kind === 'operator' || (one.value?.kind === 'literal' && one.value.text !== '0'));
+  const returnsCode =
+    !caller && object?.kind === 'procedure' && body.some(isCode) && !body.some(({ kind }) => kind === 'rows');
+  return returnsCode || body.some(({ kind }) => kind === 'raise');
+}
+
 export function runIf(pass: Pass, frame: Frame, { branches }: StatementOf<'if'>): void {
   collapsing(pass, false, () => {
     const ends: [Path | undefined, Term | undefined][] = [];
     let before: Guard | undefined;
-    for (const { condition, body } of branches) {
-      const term = conditionOf(pass, frame, condition);
+    for (const [at, { condition, body }] of branches.entries()) {
+      let term: Term | undefined;
+      const tests = usesOf(pass, () => (term = conditionOf(pass, frame, condition)));
+      const otherwise = branches[at + 1]?.condition ? undefined : branches[at + 1]?.body;
+      const holds =
+        refuses(frame, body) || (otherwise && at === 0 && refuses(frame, otherwise) ? false : undefined);
+      const isSure = !pass.place.isConditional;
+      if (condition && holds !== undefined)
+        noteUse(pass, frame, { kind: 'refusal', condition: term, holds, tests, isSure });
       const rest = condition && tested(pass, pass.path, term, false);
       const guard = condition ? guardOf(frame, condition) : before && opposite(before);
       pass.path = tested(pass, pass.path, term, true);
       pass.within(
-        { isConditional: true, guards: guard ? [...pass.place.guards, guard] : pass.place.guards },
+        {
+          isConditional: true,
+          test: condition,
+          guards: guard ? [...pass.place.guards, guard] : pass.place.guards,
+        },
         () => pass.run(body, frame),
       );
       ends.push([pass.path, term]);
@@ -86,7 +108,7 @@ export function runTry(pass: Pass, frame: Frame, { body, handlers }: StatementOf
     place.handlers.at(-1)?.failsAfter.push(step);
     for (const handler of handlers) {
       pass.path = { variables: failure.variables, step };
-      pass.within({ isConditional: true, inCatch: true }, () => pass.run(handler, frame));
+      pass.within({ isConditional: true, inCatch: true, test: undefined }, () => pass.run(handler, frame));
       end = pass.merge(end, pass.path);
     }
     pass.path = end;

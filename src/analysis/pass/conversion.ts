@@ -124,7 +124,15 @@ export function converted(value: Value, type: string | undefined, context: Conve
   const hole = holeFor(family, type, body.dialect);
   if (!hole) return { ...own, term, isScalar: undefined, text: isCut(own.text, type, body) ? RAW : own.text };
   const text = typeof term === 'number' ? [String(term)] : hole;
-  return { ...PLAIN, copy: own.copy, sources: derived([own]).sources, term, text, isScalar: true };
+  return {
+    ...PLAIN,
+    copy: own.copy,
+    mayBe: own.mayBe,
+    sources: derived([own]).sources,
+    term,
+    text,
+    isScalar: true,
+  };
 }
 
 function isCut(text: Text, type: string, { dialect }: Body): boolean {

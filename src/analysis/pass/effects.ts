@@ -2,6 +2,8 @@ import type { DatabaseObject } from '../catalog.js';
 import type { Frame, Pass } from './context.js';
 import { familyOf } from './conversion.js';
 import { keywords, type SessionChange } from '../tree.js';
+import type { UseOf } from './use.js';
+import { noteUse } from './uses.js';
 import { PLAIN, union, type Value } from './value.js';
 
 // What a routine does besides giving rows. Any doubt counts as a yes.
@@ -26,8 +28,29 @@ function mayWrite({ object, body, caller }: Frame): boolean {
   return object.routine ? object.routine.isVolatile : object.kind === 'procedure';
 }
 
+/** For anything that changes more than the call's own variables and temp tables. */
+export function noteChange(
+  pass: Pass,
+  frame: Frame,
+  write: Omit<UseOf<'write'>, 'kind' | 'step' | 'depth'> = {},
+): void {
+  pass.effects.writes = true;
+  noteUse(pass, frame, { kind: 'write', ...write });
+}
+
 export function noteDoubt(pass: Pass, frame: Frame): void {
-  pass.effects.writes ||= mayWrite(frame);
+  if (mayWrite(frame)) noteChange(pass, frame);
+}
+
+function raisedSlot(pass: Pass, frame: Frame): number {
+  return pass.slotOf(frame, 'has raised');
+}
+
+/** Outside a TRY block, RAISERROR ends nothing. */
+export function noteRaised(pass: Pass, frame: Frame, line: number): void {
+  const { handlers, inCatch } = pass.place;
+  if (handlers.length === 0 && !inCatch)
+    pass.set(raisedSlot(pass, frame), { ...PLAIN, makers: new Set([frame.line ?? line]) });
 }
 
 /** A trigger may send sets here. */
@@ -37,10 +60,12 @@ export function openStep(pass: Pass): void {
 }
 
 /** For a change to the rows of a table. */
-export function noteWrite(pass: Pass, frame: Frame, table: DatabaseObject | undefined): void {
-  pass.effects.writes = true;
-  if (!frame.caller) pass.effects.written ??= table;
+export function noteWrite(pass: Pass, frame: Frame, write: Parameters<typeof noteChange>[2]): void {
+  noteChange(pass, frame, write);
   if (frame.body.dialect === 'postgres') return;
+  // A caller may test what its callee has raised, so only the routine that raised counts.
+  for (let own: Frame | undefined = frame; own; own = own.caller)
+    pass.effects.writesAfterError ??= [...(pass.get(raisedSlot(pass, own))?.makers ?? [])][0];
   pass.counts.writes++;
   pass.counts.beforeLastWrite = pass.results.length;
   openStep(pass);
@@ -61,7 +86,7 @@ export function noteUnknown(pass: Pass, frame: Frame): void {
 }
 
 export function noteRunAsSql({ effects }: Pass, { spliced }: Value): void {
-  effects.injectableParameter ??= [...spliced][0];
+  effects.injectableParameters = union(effects.injectableParameters, spliced);
 }
 
 /** A value that was quoted on its way into dynamic SQL, as that SQL has it: with the caller's own text again. */
@@ -83,7 +108,7 @@ export function noteBuiltIn(
   const isVolatile = overloads.some(({ routine }) => routine?.isVolatile);
   const isForeign = overloads.some(({ routine }) => routine?.isVolatile && !routine.isBuiltIn);
   pass.effects.varies ||= VARYING.has(name) || isForeign;
-  pass.effects.writes ||= WRITING.test(name);
+  if (WRITING.test(name)) noteChange(pass, frame);
   if (isForeign || TAKES_STATE.test(name)) noteSession(pass, frame, { what: name });
   if (isVolatile && !VARYING.has(name) && !HARMLESS.test(name)) noteDoubt(pass, frame);
 }

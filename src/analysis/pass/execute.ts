@@ -2,10 +2,10 @@ import { isConstantText, variableNamed } from './assignments.js';
 import { joinedText } from './built-ins.js';
 import { callBody, type Given, givenBy, outputOf } from './calls.js';
 import { columnOf, gap, newFacts, rowOf, scopeOf } from './columns.js';
-import type { Column, Frame, Pass, Rows } from './context.js';
+import type { Column, Frame, Pass, Rows, Scope } from './context.js';
 import { noteRunAsSql, noteUnknown } from './effects.js';
 import { collapsing, newFrame } from './frames.js';
-import { assign } from './names.js';
+import { assign, variableOf } from './names.js';
 import { deliver, rowsAt, unknownRows } from './results.js';
 import { taint } from './temp-tables.js';
 import {
@@ -19,7 +19,8 @@ import {
   variantsOf,
   withoutNull,
 } from './text.js';
-import { type Body, type Item, nodesIn, selectsOf, type StatementOf } from '../tree.js';
+import { noteRead } from './uses.js';
+import { type Argument, type Body, type Item, nodesIn, selectsOf, type StatementOf } from '../tree.js';
 import { derived, fieldOf, joinAll, NUMBER, sourced, UNTRACED, type Value } from './value.js';
 
 // Calls of procedures, and dynamic SQL.
@@ -27,11 +28,23 @@ import { derived, fieldOf, joinAll, NUMBER, sourced, UNTRACED, type Value } from
 type Running = StatementOf<'procedure' | 'execute'>;
 type Sink = Frame['sink'];
 
+/** A variable that is only passed on is not read yet. */
+function passedOn(args: readonly Argument[], scope: Scope): Given[] {
+  const { pass, frame } = scope;
+  return args.flatMap((argument) => {
+    const variable = variableNamed(argument.value, frame.body);
+    return variable === undefined
+      ? givenBy([argument], scope)
+      : { ...argument, given: argument.value, value: variableOf(pass, frame, variable) };
+  });
+}
+
 /** Something that cannot be read has run. It may have put what it was given into its outputs, and into any temp table. */
 function runUnread(pass: Pass, frame: Frame, args: readonly Given[]): void {
   const value = derived([sourced(UNTRACED), ...args.map((argument) => argument.value)]);
   noteUnknown(pass, frame);
-  for (const { given, isOutput } of args) {
+  for (const { given, isOutput, value: own } of args) {
+    if (!isOutput) noteRead(pass, frame, own);
     const variable =
       isOutput || frame.body.dialect === 'postgres' ? variableNamed(given, frame.body) : undefined;
     if (variable !== undefined)
@@ -132,7 +145,7 @@ function giveOutputs(pass: Pass, frame: Frame, callee: Frame, { into, line }: Ru
 
 export function runProcedure(pass: Pass, frame: Frame, statement: StatementOf<'procedure'>): void {
   const { name, line, status, runsAsSql = [] } = statement;
-  const args = givenBy(statement.args, scopeOf(pass, frame));
+  const args = passedOn(statement.args, scopeOf(pass, frame));
   const overloads = pass.catalog.routines(name.parts, frame.body);
   const bodies = overloads.map((object) => pass.catalog.bodyOf(object));
   const unread = `it calls ${name.parts.join('.')}, whose body cannot be read`;
@@ -206,7 +219,7 @@ export function runDynamic(pass: Pass, frame: Frame, statement: StatementOf<'exe
   const { line, isName } = statement;
   const scope = scopeOf(pass, frame);
   const value = textOf(pass, frame, statement);
-  const args = givenBy(statement.args, scope);
+  const args = passedOn(statement.args, scope);
   const declared = statement.declarations && pass.valueOf(statement.declarations, scope);
   const declarations = declared ? constantOf(declared.text) : '';
   const namesRunner = isName && variantsOf(value.text).some(({ sql }) => /sp_executesql/i.test(sql));

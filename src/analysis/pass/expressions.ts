@@ -15,7 +15,20 @@ import {
   type Query,
   type Unknown,
 } from '../tree.js';
-import { derived, fieldOf, join, NULL, NUMBER, PLAIN, sourced, UNTRACED, type Value } from './value.js';
+import { noteEquality, noteJson, noteNullTest, noteRead } from './uses.js';
+import {
+  CONSTANT,
+  derived,
+  fieldOf,
+  IDENTITY,
+  join,
+  NULL,
+  NUMBER,
+  PLAIN,
+  sourced,
+  UNTRACED,
+  type Value,
+} from './value.js';
 
 type Operator = Extract<Expression, { kind: 'operator' }>;
 
@@ -23,6 +36,7 @@ type Operator = Extract<Expression, { kind: 'operator' }>;
 const PREDICATES = new Set([
   ...TESTS,
   'is distinct from',
+  '= any',
   ...keywords('exists any like when test ~~ !~~ ~~* !~~* ~* !~ !~* @> <@ && ? ?| ?& @@'),
 ]);
 
@@ -35,9 +49,14 @@ function literalOf({ type, text }: Literal, { pass, frame }: Scope): Value {
     return unquoted;
   }
   if (type === 'null') return NULL;
-  if (type === 'string') return { ...textOf(text), term: text };
+  if (type === 'string') return { ...textOf(text), mayBe: new Set([CONSTANT]), term: text };
   const term = type === 'boolean' ? text === 'true' : /^-?\d{1,15}$/.test(text) ? Number(text) : undefined;
-  return { ...textOf(text), term, isScalar: true };
+  return {
+    ...textOf(text),
+    mayBe: new Set([CONSTANT + (typeof term === 'number' ? term : '')]),
+    term,
+    isScalar: true,
+  };
 }
 
 /** It derives from all that it names. */
@@ -85,6 +104,9 @@ function operatorOf({ operator, operands }: Operator, scope: Scope): Value {
   const own = frame.body.dialect === 'postgres' ? pass.catalog.routines([operator], frame.body) : [];
   const given = values.map((value) => ({ value }));
   const made = own.length > 0 ? callFunction(own, given, scope, operands[0]!) : [];
+  if (operator === 'is null') noteNullTest(pass, frame, values);
+  if (/^(?:=|<>|in|= any)$/.test(operator)) noteEquality(pass, frame, values);
+  if (/^(?:[-#]>>?|\[\]|@>|\?)$/.test(operator)) noteJson(pass, frame, values[0]);
   if (PREDICATES.has(operator) || (operator === '~' && values.length === 2)) {
     // `IN (SELECT 1 …)` may have no row.
     const isKnown = TESTS.has(operator) && !operands.some(({ kind }) => kind === 'subquery');
@@ -108,7 +130,9 @@ function operatorOf({ operator, operands }: Operator, scope: Scope): Value {
     : terms.includes(undefined)
       ? undefined
       : operation(operator, terms.length === 1 ? [0, only] : terms);
-  return { ...NUMBER, sources: derived(values).sources, term };
+  const mayBe =
+    isNegative && operands[0]!.kind === 'literal' ? new Set([`${CONSTANT}${-only}`]) : NUMBER.mayBe;
+  return { ...NUMBER, sources: derived(values).sources, mayBe, term };
 }
 
 function callOf(call: Call, scope: Scope): Value {
@@ -127,15 +151,27 @@ function callOf(call: Call, scope: Scope): Value {
   if (isTsql && parts.length > 1)
     // A method of a column, or a function in another database.
     return derived([resolve(parts.slice(0, -1), scope).value, sourced(UNTRACED), ...values]);
-  noteBuiltIn(pass, frame, functionName(call), overloads);
-  if (!isTsql && RUNS_SQL.test(functionName(call))) return rowsOfText(values, scope);
+  const name = functionName(call);
+  noteBuiltIn(pass, frame, name, overloads);
+  if (name === 'isnull' || name === 'coalesce') noteNullTest(pass, frame, values.slice(0, -1));
+  if (/^(?:open)?json(?!b?_typeof|b?_array_length)/.test(name))
+    noteJson(
+      pass,
+      frame,
+      values.at(/populate/.test(name) ? 1 : 0),
+      call.fields,
+      isTsql ? !scope.takesOneRow : name.endsWith('set'),
+    );
+  if (/^(?:scope_identity|@@identity)$/.test(name) && frame.lastIdentity)
+    return { ...NUMBER, mayBe: new Set([IDENTITY + frame.lastIdentity]) };
+  if (!isTsql && RUNS_SQL.test(name)) return rowsOfText(values, scope);
   // `ROW(t.*)` has each column of t.
-  const isSpread = functionName(call) === 'row' && args.some(({ value }) => value.kind === 'star');
+  const isSpread = name === 'row' && args.some(({ value }) => value.kind === 'star');
   const spreadValues = given.flatMap(({ value, given: own }) =>
     isSpread && own!.kind === 'star' ? spread(value).map((column) => column.value) : value,
   );
   const isShifted = isSpread && values.some(({ isRow, sources }) => isRow && sources.size > 0);
-  return isShifted ? derived(values) : builtIn(functionName(call), spreadValues);
+  return isShifted ? derived(values) : builtIn(name, spreadValues);
 }
 
 /** What a function of the server gives for a query in a text. It derives from all that the text names. */
@@ -188,7 +224,7 @@ export function valueOf(expression: Expression, scope: Scope): Value {
     case 'literal':
       return literalOf(expression, scope);
     case 'variable':
-      return variableOf(pass, frame, expression.name);
+      return noteRead(pass, frame, variableOf(pass, frame, expression.name));
     case 'column':
       return nameOf(expression.parts, expression, scope);
     case 'star':

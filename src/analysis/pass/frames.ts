@@ -15,6 +15,7 @@ export function newFrame(
     body,
     object,
     caller,
+    depth: caller ? caller.depth + 1 : 0,
     line: caller?.line ?? more.line,
     sink: more.sink ?? caller?.sink,
     built: more.built,

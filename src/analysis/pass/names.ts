@@ -2,12 +2,14 @@ import { columnOf, rowOf, sameName } from './columns.js';
 import type { Column, Frame, Pass, Scope } from './context.js';
 import { converted, familyOf } from './conversion.js';
 import type { Assignee, Body } from '../tree.js';
+import { argumentsIn, noteRead } from './uses.js';
 import {
   derived,
   fieldOf,
   join,
   joinAll,
   NULL,
+  PLAIN,
   sourced,
   type Value,
   withFields,
@@ -26,7 +28,8 @@ export function convertedIn(
 }
 
 function typeOf({ types, shadowed }: Body, variable: string): string | undefined {
-  return (shadowed?.has(variable) ? shadowed : types).get(variable);
+  // The variable of a CASE statement has none.
+  return (shadowed?.has(variable) ? shadowed : types).get(variable) || undefined;
 }
 
 export function variableOf(pass: Pass, frame: Frame, name: string): Value {
@@ -52,7 +55,9 @@ export function assign(
   const isWeak = mayKeep || frame.body.shadowed?.has(name);
   if (field === undefined) {
     const own = convertedIn(pass, frame.body, value, type);
-    return pass.set(slot, isWeak ? join(old, own) : own);
+    // The body means to set it, so what may be left of an argument no longer counts as one.
+    const kept = mayKeep && argumentsIn(old).length > 0 ? { ...old, mayBe: PLAIN.mayBe } : old;
+    return pass.set(slot, isWeak ? join(kept, own) : own);
   }
   const start = convertedIn(pass, frame.body, old.fields ? old : withFields([], true, old), type);
   const fields = new Map(start.fields).set(field, isWeak ? join(fieldOf(start, field), value) : value);
@@ -110,10 +115,12 @@ export function resolve(parts: readonly string[], scope: Scope): Column & { read
   const isOfTable = qualifier !== undefined && rowIsVisible(qualifier, scope);
   const [variable, ...fields] = (!isOfTable && variableIn(parts, frame.body)) || [];
   const held = variable === undefined ? undefined : fields.reduce(fieldOf, variableOf(pass, frame, variable));
-  if (held && (frame.body.prefers === 'variables' || matches.length === 0))
+  if (held && (frame.body.prefers === 'variables' || matches.length === 0)) {
+    noteRead(pass, frame, variableOf(pass, frame, variable!));
     return frame.body.prefers === 'columns' && doubts.length > 0
       ? columnOf(name, joinAll([held, ...doubts]))
       : { ...columnOf(name, held), isVariable: true };
+  }
   if (matches.length === 1 && isOwn) return matches[0]!;
   if (matches.length > 0) return columnOf(name, joinAll([...matches.map(({ value }) => value), ...doubts]));
   const row =

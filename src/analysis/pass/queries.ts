@@ -2,7 +2,7 @@ import { AGGREGATES } from './built-ins.js';
 import type { DatabaseObject } from '../catalog.js';
 import { columnOf, gap, isConfirmed, nullable, renamed, sameName, spread, united } from './columns.js';
 import type { Column, Scope } from './context.js';
-import { noteDoubt } from './effects.js';
+import { noteChange, noteDoubt } from './effects.js';
 import { traceSubquery, valueOfRows } from './expressions.js';
 import { noteCondition, starColumns, tablesOf } from './joins.js';
 import { resolve } from './names.js';
@@ -77,7 +77,8 @@ function columnsOfItem(item: Item, scope: Scope): readonly Column[] {
       return [{ ...column, name: alias ?? column.name, json: undefined }];
     return [columnOf(alias ?? value.parts.at(-1), own)];
   }
-  const column = columnOf(alias ?? (frame.body.dialect === 'postgres' ? impliedName(value) : undefined), own);
+  const name = alias ?? (frame.body.dialect === 'postgres' ? impliedName(value) : undefined);
+  const column = { ...columnOf(name, own), expression: value };
   if (value.kind === 'literal' && value.type === 'null') return [{ ...column, isNull: true }];
   const isCount =
     value.kind === 'call' &&
@@ -170,7 +171,7 @@ export function columnsOfQuery(query: Query, outer: Scope): readonly Column[] {
   const [first, ...others] = query.arms;
   const columnsOf = (arm: Select | Query, own: Scope, limit?: Expression): readonly Column[] =>
     arm.kind === 'query' ? pass.columnsOf(arm, own) : columnsOfSelect(arm, own, limit);
-  pass.effects.writes ||= query.locksRows === true;
+  if (query.locksRows) noteChange(pass, scope.frame);
   const inner = { ...scope, level: scope.level + 1 };
   const limit = scope.frame.body.dialect === 'postgres' && !query.offset ? query.limit : undefined;
   const columns =

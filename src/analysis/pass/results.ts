@@ -2,17 +2,18 @@ import type { Step } from '../flow.js';
 import { columnOf, gap, newFacts, renamed, rowOf, scopeOf, spread, valuesFor } from './columns.js';
 import type { Column, Frame, Maker, Pass, ResultStatement, Rows, RowSource, Traced } from './context.js';
 import { familyOf, typeNameOf } from './conversion.js';
-import { noteWrite } from './effects.js';
+import { noteChange, noteWrite } from './effects.js';
 import { assign, variableOf } from './names.js';
 import { createFrom, insert, isTempTable } from './temp-tables.js';
 import { constantOf } from './text.js';
 import type { Assignee, Expression, Target } from '../tree.js';
+import { noteUse } from './uses.js';
 import { derived, join, NO_VALUE, NULL, PLAIN, type Value } from './value.js';
 
 // Takes a statement's rows where they go: to the client, into variables or a table, or to a function's caller.
 
 export function rowsAt(pass: Pass, frame: Frame, line: number, source: RowSource, traced: Traced): Rows {
-  return { ...traced, source, frame, variables: pass.path!.variables, line: frame.line ?? line };
+  return { ...traced, source, frame, ...pass.path!, uses: pass.uses.length, line: frame.line ?? line };
 }
 
 export function unknownRows(
@@ -154,6 +155,9 @@ export function giveValue(pass: Pass, frame: Frame, line: number, value: Express
     : frame.body.parameters.flatMap(({ name, direction }) =>
         direction === 'in' ? [] : columnOf(name, variableOf(pass, frame, name)),
       );
+  const { test, inCatch } = pass.place;
+  if (value && !frame.caller && frame.object?.kind === 'procedure')
+    noteUse(pass, frame, { kind: 'return', value: columns[0]!.value, test, inCatch });
   if (columns.length > 0 && pass.path) giveBack(pass, frame, line, columns);
 }
 
@@ -208,9 +212,12 @@ export function deliver(pass: Pass, frame: Frame, target: Target, rows: Rows): v
     case 'table':
       if (isTempTable(pass, frame, target.name))
         return insert(pass, frame, target.name, target.columns, columns);
-      return noteWrite(pass, frame, pass.catalog.find(target.name.parts, frame.body.schemas));
+      return noteWrite(pass, frame, {
+        verb: 'insert',
+        table: pass.catalog.find(target.name.parts, frame.body.schemas),
+      });
     case 'new table':
-      pass.effects.writes ||= !target.isTemporary || frame.body.dialect === 'postgres';
+      if (!target.isTemporary || frame.body.dialect === 'postgres') noteChange(pass, frame);
       return target.isTemporary
         ? createFrom(pass, frame, target.name, { ...rows, columns: renamed(rows.columns, target.columns) })
         : undefined;

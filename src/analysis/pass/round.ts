@@ -21,6 +21,7 @@ import { runStatement } from './statements.js';
 import type { Term } from '../terms.js';
 import { type Body, type Expression, type Query, type Statement, TOO_DEEP, type Write } from '../tree.js';
 import { ANY_COLUMN, join, NULL, sourced, UNTRACED, type Value } from './value.js';
+import type { Use } from './use.js';
 import { Variables } from './variables.js';
 import { columnsOfWrite } from './writes.js';
 
@@ -45,6 +46,7 @@ export class Memory {
 export class Round implements Pass {
   readonly flow = new Flow();
   readonly results: ResultStatement[] = [];
+  readonly uses: Use[] = [];
   readonly tempTables = new Set<number>();
   readonly sentCursors = new Map<Step, number>();
   readonly held = new Set<number>();
@@ -55,9 +57,7 @@ export class Round implements Pass {
     varies: false,
     holdsState: false,
     leavesState: false,
-    injectableParameter: undefined,
-    written: undefined,
-    read: undefined,
+    injectableParameters: new Set(),
   };
   path: Path | undefined = { variables: new Variables(), step: this.flow.start };
   place: Place = {

@@ -2,7 +2,15 @@ import { variableNamed } from './assignments.js';
 import { gap, rowOf, scopeOf, united } from './columns.js';
 import type { Frame, Pass } from './context.js';
 import { runBlock, runIf, runJump, runLabel, runLoop, runTry } from './control.js';
-import { noteRunAsSql, noteSession, noteUnknown, openStep, withTextParameters } from './effects.js';
+import {
+  noteChange,
+  noteRaised,
+  noteRunAsSql,
+  noteSession,
+  noteUnknown,
+  openStep,
+  withTextParameters,
+} from './effects.js';
 import { runDynamic, runProcedure } from './execute.js';
 import { unknownValue } from './expressions.js';
 import { assign, variableOf } from './names.js';
@@ -14,11 +22,14 @@ import {
   functionName,
   nodesIn,
   type Query,
+  selectsOf,
   type Statement,
   type StatementOf,
   type Write,
 } from '../tree.js';
-import { derived, join, sourced } from './value.js';
+import { constantOf } from './text.js';
+import { noteUse } from './uses.js';
+import { derived, ERROR_MESSAGE, join, sourced } from './value.js';
 
 /** The call in `SELECT f()` or `SELECT * FROM f()`, where it can reach just one body. */
 function relayedCall({ catalog }: Pass, { body }: Frame, source: Query | Write): Call | undefined {
@@ -76,7 +87,11 @@ function runRows(pass: Pass, frame: Frame, { source, into, line }: StatementOf<'
   const listed = frame.sendsCursors && into.to === 'return' ? listedValues(source) : undefined;
   if (listed) return listed.forEach((value) => giveValue(pass, frame, line, value));
   const relays = frame.sendsCursors && into.to === 'return' ? relayedCall(pass, frame, source) : undefined;
-  const scope = { ...scopeOf(pass, frame), relays };
+  const takesOneRow =
+    into.to === 'variables' &&
+    source.kind === 'query' &&
+    selectsOf(source)[0]!.items.every(({ value }) => value.kind === 'column');
+  const scope = { ...scopeOf(pass, frame), relays, takesOneRow };
   const traced = { columns: pass.columnsOf(source, scope), facts: scope.facts };
   if (!pass.path || relays) return;
   if (source.kind === 'query') return deliver(pass, frame, into, rowsAt(pass, frame, line, source, traced));
@@ -159,6 +174,17 @@ function runUnknown(pass: Pass, frame: Frame, statement: StatementOf<'unknown'>)
   else openStep(pass);
 }
 
+function runRaise(pass: Pass, frame: Frame, { values, message, ends, line }: StatementOf<'raise'>): void {
+  const scope = scopeOf(pass, frame);
+  const text = message && pass.valueOf(message, scope).text;
+  const constant = text && constantOf(text);
+  if (constant) noteUse(pass, frame, { kind: 'raise', message: constant });
+  if (derived(values.map((value) => pass.valueOf(value, scope))).sources.has(ERROR_MESSAGE))
+    pass.effects.raisesCaughtMessage = true;
+  if (ends) pass.path = undefined;
+  else noteRaised(pass, frame, line);
+}
+
 export function runStatement(pass: Pass, frame: Frame, statement: Statement): void {
   if (statement.kind === 'if') return runIf(pass, frame, statement);
   if (statement.kind === 'loop') return runLoop(pass, frame, statement);
@@ -193,10 +219,9 @@ export function runStatement(pass: Pass, frame: Frame, statement: Statement): vo
       return runUnknown(pass, frame, statement);
     case 'command':
       for (const value of statement.values) pass.valueOf(value, scopeOf(pass, frame));
-      pass.effects.writes ||= statement.writes;
+      if (statement.writes) noteChange(pass, frame);
       return statement.session && noteSession(pass, frame, statement.session);
     case 'raise':
-      for (const value of statement.values) pass.valueOf(value, scopeOf(pass, frame));
-      if (statement.ends) pass.path = undefined;
+      return runRaise(pass, frame, statement);
   }
 }

@@ -1,4 +1,4 @@
-import { callFunction, givenBy } from './calls.js';
+import { callFunction, givenBy, takeArguments } from './calls.js';
 import type { DatabaseObject } from '../catalog.js';
 import {
   alignColumns,
@@ -19,7 +19,17 @@ import { unknownValue } from './expressions.js';
 import { newFrame } from './frames.js';
 import type { Slot } from './row-count.js';
 import { tempColumns } from './temp-tables.js';
-import { type Cte, functionName, type Name, nodesIn, type Query, type Table, type Write } from '../tree.js';
+import {
+  type Call,
+  type Cte,
+  functionName,
+  type Name,
+  nodesIn,
+  type Query,
+  type Table,
+  type Write,
+} from '../tree.js';
+import { noteUse } from './uses.js';
 import { ANY_COLUMN, derived, join, PLAIN, sourced, sourcesOf, UNTRACED, type Value } from './value.js';
 
 // The columns of one table, view, function or subquery of a FROM clause.
@@ -47,7 +57,7 @@ export function tableColumns(table: DatabaseObject, { pass, frame, facts }: Scop
       table,
       table.columns.map(({ name, type }) => converted(sourced(sourceOf(table, name)), type, context)),
     );
-  const use = { table };
+  const use = { table, since: pass.uses.length };
   const columns = table.columns.map(({ name, nullable: mayBeNull }, at) => ({
     ...columnOf(name, { ...plainValues.get(table)![at]!, copy: { use, column: name } }),
     notNull: !mayBeNull,
@@ -75,16 +85,18 @@ function innerColumns(source: Query | Write, outer: Scope, changes: Partial<Scop
   return uncounted(scope, [unconfirmed(columnOf(undefined, value))]);
 }
 
-function viewColumns(view: DatabaseObject, scope: Scope): readonly Column[] {
+function viewColumns(view: DatabaseObject, scope: Scope, call?: Call): readonly Column[] {
   const body = scope.pass.catalog.bodyOf(view);
   const [statement, ...others] = body?.statements ?? [];
-  const frame = body && newFrame(scope.pass.numberOf(view, scope.frame), body, view, scope.frame);
+  const frame = body && newFrame(scope.pass.numberOf(call ?? view, scope.frame), body, view, scope.frame);
+  if (frame && call) takeArguments(scope.pass, frame, givenBy(call.args, scope));
   const columns =
     statement?.kind === 'rows' && others.length === 0
       ? innerColumns(statement.source, scope, { frame, outer: undefined, ctes: [] })
       : uncounted(scope);
   const names = view.columns.map(({ name }) => name);
-  if (names.length === 0) return columns.map(unconfirmed);
+  // Babelfish lists no columns for a function.
+  if (names.length === 0) return call ? columns : columns.map(unconfirmed);
   // A view keeps the columns that its `*` had when it was made, so only equal names are trusted.
   return alignColumns(columns, names).map((column, at) => {
     const name = (isConfirmed(column) && column.name) || names[at]!;
@@ -97,6 +109,15 @@ function viewColumns(view: DatabaseObject, scope: Scope): readonly Column[] {
       value: isLost ? join(column.value, sourced(sourceOf(view, name))) : column.value,
     };
   });
+}
+
+/** An inline function of T-SQL is a view with parameters. No map has promised that its columns are never NULL. */
+function inlineColumns(call: Call, scope: Scope): readonly Column[] | undefined {
+  const { pass, frame } = scope;
+  const [object] = frame.body.dialect === 'tsql' ? pass.catalog.routines(call.parts, frame.body) : [];
+  const [only, ...others] = (object && pass.catalog.bodyOf(object)?.statements) ?? [];
+  const isInline = only?.kind === 'rows' && only.into.to === 'return' && others.length === 0;
+  return isInline ? viewColumns(object!, scope, call).map(nullable) : undefined;
 }
 
 function cteColumns(cte: Cte, scope: Scope): readonly Column[] {
@@ -150,10 +171,10 @@ export function namedColumns(name: Name, scope: Scope): readonly Column[] {
   const temporary = tempColumns(name, scope);
   if (temporary) return uncounted(scope, temporary);
   const object = pass.catalog.find(name.parts, frame.body.schemas);
+  if (object && frame.object?.kind !== 'view') noteUse(pass, frame, { kind: 'select', table: object });
   if (object?.kind === 'view') return viewColumns(object, scope);
   if (object && !scope.isOptional) facts.required.push(object);
   if (object?.kind !== 'table' || object.columns.length === 0) return uncounted(scope);
-  if (!frame.caller) pass.effects.read ??= object;
   return tableColumns(object, scope);
 }
 
@@ -181,7 +202,9 @@ function functionColumns(
     value.fields
   )
     return [unconfirmed(columnOf(name.startsWith('json') ? 'value' : alias, value))];
-  return [gap(derived([value, sourced(UNTRACED)]))];
+  // The items of an argument, or their fields.
+  const [whole] = call.kind === 'call' && (call.fields || name === 'unnest') ? givenBy(call.args, scope) : [];
+  return [gap({ ...derived([value, sourced(UNTRACED)]), mayBe: (whole?.value ?? PLAIN).mayBe })];
 }
 
 /** `scope` has the tables before it, which APPLY and LATERAL can name. */
@@ -189,6 +212,9 @@ export function columnsOfTable(table: Single, scope: Scope): readonly Column[] {
   if (table.kind === 'unknown') return uncounted(scope, [gap(unknownValue(table, scope))]);
   if (table.kind === 'derived')
     return renamed(innerColumns(table.query, scope, { outer: scope }), table.columns);
+  const inline =
+    table.kind === 'function' && table.call.kind === 'call' ? inlineColumns(table.call, scope) : undefined;
+  if (inline) return renamed(inline, table.columns);
   if (table.kind === 'function')
     return uncounted(scope, renamed(functionColumns(table, scope), table.columns).map(unconfirmed));
   const columns = renamed(namedColumns(table.name, scope), table.columns);

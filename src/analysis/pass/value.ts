@@ -5,6 +5,8 @@ import { eitherText, HOLES, RAW, sameText, type Text, widened } from './text.js'
 /** One use of a table in a query. Two columns with the same one come from the same row. */
 export interface TableUse {
   readonly table: DatabaseObject;
+  /** How many uses the pass had noted when it was read. */
+  readonly since?: number;
 }
 
 export interface Origin {
@@ -25,6 +27,11 @@ export interface Value {
   readonly fields?: ReadonlyMap<string, Value>;
   /** Its fields go by position, and lose their names when it becomes text. */
   readonly isRow?: boolean;
+  /**
+   * All that it may be, apart from NULL: `@parameter` or `@parameter.field` as the caller gave it, a `CONSTANT`, an
+   * `IDENTITY`, or something `OTHER`.
+   */
+  readonly mayBe: ReadonlySet<string>;
   readonly term?: Term;
   readonly text: Text;
   /** It is of a type other than text, so that `+` adds it. */
@@ -40,15 +47,27 @@ export const UNTRACED = '?';
 export const ANY_COLUMN = '?.*';
 /** Starts the name of a row's field where only the server knows that. */
 export const UNNAMED = '?column';
+export const OTHER = '?';
+/** A whole number follows it; alone, it stands for any other constant. */
+export const CONSTANT = '=';
+/** The name of the column follows it. */
+export const IDENTITY = 'new ';
 export const ERROR_NUMBER = 'error number';
 export const ERROR_MESSAGE = 'error message';
 
 const NONE: ReadonlySet<never> = new Set();
 const MAX_FIELD_DEPTH = 8;
+const MAX_ALTERNATIVES = 32;
 
 /** Derived from nothing, and otherwise unknown. */
-export const PLAIN: Value = { sources: NONE, spliced: NONE, makers: NONE, text: RAW };
-export const NULL: Value = { ...PLAIN, term: null, text: [HOLES.null] };
+export const PLAIN: Value = {
+  sources: NONE,
+  mayBe: new Set([OTHER]),
+  spliced: NONE,
+  makers: NONE,
+  text: RAW,
+};
+export const NULL: Value = { ...PLAIN, mayBe: NONE, term: null, text: [HOLES.null] };
 export const NUMBER: Value = { ...PLAIN, text: [HOLES.number], isScalar: true };
 /** A column of a table that has no rows yet. */
 export const NO_VALUE: Value = { ...PLAIN };
@@ -124,9 +143,11 @@ export function fieldOf(whole: Value, name: string): Value {
   const own = whole.fields?.get(key);
   if (own && (whole.sources.size === 0 || whole.isRow)) return own;
   const sources = [...whole.sources].map((source) => (source === UNTRACED ? `?.${key}` : source));
+  const [only = '', ...others] = whole.mayBe;
+  const mayBe = others.length === 0 && /^@[^.]+$/.test(only) ? new Set([`${only}.${key}`]) : PLAIN.mayBe;
   // In a document, a name may be a path.
   const rest = withSources(
-    { ...PLAIN, sources: new Set(sources), spliced: whole.spliced },
+    { ...PLAIN, mayBe, sources: new Set(sources), spliced: whole.spliced },
     unnamedIn(whole).sources,
   );
   return own ? join(own, rest) : rest;
@@ -159,6 +180,7 @@ export function join(a: Value, b: Value, options: JoinOptions = {}): Value {
   const joined: Value = {
     copy: a.copy?.use === b.copy?.use && a.copy?.column === b.copy?.column ? a.copy : undefined,
     sources: union(a.sources, b.sources),
+    mayBe: union(a.mayBe, a.mayBe.size < MAX_ALTERNATIVES ? b.mayBe : PLAIN.mayBe),
     fields: joinFields(a, b, options),
     isRow: b.isRow || a.isRow,
     term: sameTerm(a.term, b.term)

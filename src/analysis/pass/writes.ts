@@ -8,6 +8,8 @@ import { deliver, rowsAt } from './results.js';
 import { namedColumns } from './tables.js';
 import { insert, isTempTable, store, taint, tempSlot } from './temp-tables.js';
 import { type Name, nodesIn, type Write } from '../tree.js';
+import type { Use } from './use.js';
+import { noteUse, usesOf } from './uses.js';
 import { derived, type Value, withSources } from './value.js';
 
 type Written = readonly (readonly [column: string, value: Value])[];
@@ -30,14 +32,27 @@ function writtenRows(columns: readonly Column[], written: Written): Column[] {
   });
 }
 
-function noteTable({ verb, table }: Write, { pass, frame, ctes }: Scope): void {
+function noteStores(
+  { pass, frame }: Scope,
+  columns: readonly Column[],
+  written: Written,
+  isUpdate: boolean,
+): void {
+  for (const [name, value] of written) {
+    const column = columns.find((one) => sameName(one.name, name))?.value.copy;
+    if (column) noteUse(pass, frame, { kind: 'store', column, value, isUpdate });
+  }
+}
+
+function noteTable({ verb, table }: Write, { pass, frame, ctes }: Scope, tests: readonly Use[]): void {
   const isTemporary = table !== undefined && isTempTable(pass, frame, table);
   const isLocal = isTemporary && frame.body.dialect === 'tsql' && !table.parts.at(-1)!.startsWith('##');
   const isCte = table?.parts.length === 1 && ctes.some(({ cte }) => sameName(cte.name, table.parts[0]!));
   const object =
     table && !isTemporary && !isCte ? pass.catalog.find(table.parts, frame.body.schemas) : undefined;
-  if (!isLocal) noteWrite(pass, frame, object);
+  if (!isLocal) noteWrite(pass, frame, { verb, table: object, tests });
   const identity = verb === 'insert' ? object?.columns.find(({ isIdentity }) => isIdentity) : undefined;
+  if (identity) frame.lastIdentity = identity.name;
   if (identity) frame.identities.add(identity.type.replace(/\(.*/, '').replace(/^(?:tiny|small)int$/, 'int'));
 }
 
@@ -97,14 +112,17 @@ export function columnsOfWrite(write: Write, outer: Scope): readonly Column[] {
   const inserted = runInserts(write, before, { ...start, tables: others }, temporary);
   const excluded = {
     alias: 'excluded',
-    columns: writtenRows(before, inserted),
+    columns: writtenRows(before, inserted).map((column) => {
+      const [, value] = inserted.find(([name]) => sameName(column.name, name)) ?? [];
+      return value ? { ...column, value: { ...column.value, mayBe: value.mayBe } } : column;
+    }),
     merged: before.map(({ name = '' }) => name),
   };
   const scope = {
     ...start,
     tables: [...own, ...others, ...(frame.body.dialect === 'postgres' ? [excluded] : [])],
   };
-  for (const test of write.tests) pass.valueOf(test, scope);
+  const tests = usesOf(pass, () => write.tests.forEach((test) => pass.valueOf(test, scope)));
   const updated = write.assignments.flatMap(({ to, value }) => {
     const given = pass.valueOf(value, scope);
     if (typeof to === 'string') return [[to, given] as const];
@@ -116,13 +134,20 @@ export function columnsOfWrite(write: Write, outer: Scope): readonly Column[] {
   else
     for (const name of tempTablesBehind(write, scope))
       taint(pass, tempSlot(pass, frame, name), derived([...inserted, ...updated].map(([, value]) => value)));
-  noteTable(write, start);
+  if (!temporary) {
+    noteStores(start, before, inserted, false);
+    noteStores(start, before, updated, true);
+  }
+  noteTable(write, start, tests);
 
   // In a MERGE, either row may be missing.
   const isCertain = verb !== 'merge' && !temporary && before.every(({ value }) => value.copy);
   const rows = (columns: readonly Column[]): readonly Column[] =>
     isCertain ? columns : columns.map(unconfirmed);
-  const after = write.outputs.length > 0 ? rows(writtenRows(rowsOfTable(), [...inserted, ...updated])) : [];
+  const after =
+    write.outputs.length > 0
+      ? rows(writtenRows(verb === 'delete' ? before : rowsOfTable(), [...inserted, ...updated]))
+      : [];
   const hidden = { merged: before.map(({ name = '' }) => name) };
   const tables =
     frame.body.dialect === 'tsql'

@@ -192,6 +192,9 @@ class BodyReader {
     const fields = {
       name: stringsOf(header.funcname).at(-1)!,
       parameters,
+      isStrict: options.some(
+        ({ defname, arg }) => defname === 'strict' && arg && 'Boolean' in arg && arg.Boolean.boolval,
+      ),
       searchPath: path?.map((schema) => (schema ? quoted(schema) : "''")).join(', '),
     };
     const source = option('as') ?? '';

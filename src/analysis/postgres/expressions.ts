@@ -70,6 +70,7 @@ function binaryOf(reader: Reader, node: Pg.A_Expr): Expression {
   }
   const operands = [...itemsOf(lexpr), ...itemsOf(rexpr)].map((one) => reader.expression(one));
   if (kind === 'AEXPR_OP') return operatorOf(operator, operands, span);
+  if (kind === 'AEXPR_OP_ANY' && operator === '=') return operatorOf('= any', operands, span);
   if (kind === 'AEXPR_NULLIF') return callOf('nullif', operands, span);
   const test =
     kind === 'AEXPR_IN'
@@ -116,9 +117,14 @@ function subqueryOf(reader: Reader, node: Pg.Node | undefined): Expression {
       : NULL;
 }
 
-function sublinkOf(reader: Reader, { subLinkType: type, subselect, testexpr }: Pg.SubLink): Expression {
+function sublinkOf(
+  reader: Reader,
+  { subLinkType: type, subselect, testexpr, operName }: Pg.SubLink,
+): Expression {
   const rows = subqueryOf(reader, subselect);
   if (type === 'EXPR_SUBLINK') return rows;
+  if (type === 'ANY_SUBLINK' && (stringsOf(operName).at(-1) ?? '=') === '=')
+    return operatorOf('= any', [reader.expression(testexpr), rows]);
   return type === 'ARRAY_SUBLINK'
     ? callOf('array', [rows])
     : operatorOf('exists', [rows, ...expressionsUnder(reader, testexpr)]);

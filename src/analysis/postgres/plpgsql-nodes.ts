@@ -45,7 +45,7 @@ export interface PlStatement {
   readonly upper?: Sql;
   readonly step?: Sql;
   /** Of ASSERT. That of RAISE is a text. */
-  readonly message?: Sql;
+  readonly message?: Sql | string;
   readonly query?: Sql;
   readonly dynquery?: Sql;
   readonly argquery?: Sql;

@@ -370,11 +370,22 @@ export class PlpgsqlConverter {
           ...(own.options ?? []).map((option) => untagged(option).expr),
         ].map((sql) => this.#expression(sql));
         return [
-          own.elog_level === ERROR_LEVEL ? { kind: 'raise', values, ends: true, ...at } : evaluating(values),
+          own.elog_level === ERROR_LEVEL
+            ? {
+                kind: 'raise',
+                values,
+                message:
+                  typeof own.message === 'string'
+                    ? { ...NULL, type: 'string', text: own.message }
+                    : undefined,
+                ends: true,
+                ...at,
+              }
+            : evaluating(values),
         ];
       }
       case 'assert':
-        return [evaluating([own.cond, own.message].map((sql) => this.#expression(sql)))];
+        return [evaluating([own.cond, own.message as Sql | undefined].map((sql) => this.#expression(sql)))];
       case 'close':
       case 'commit':
       case 'rollback':

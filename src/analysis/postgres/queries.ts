@@ -1,7 +1,27 @@
 import type * as Pg from 'libpg-query';
-import type { Assignment, Cte, Expression, Item, Join, Query, Select, Table, Write } from '../tree.js';
+import {
+  type Assignment,
+  type Cte,
+  type Expression,
+  functionName,
+  type Item,
+  type Join,
+  type Query,
+  type Select,
+  type Table,
+  type Write,
+} from '../tree.js';
 import { callOf, expressionsUnder, operatorOf } from './expressions.js';
-import { itemsOf, nearest, partsOf, type Reader, spanOf, stringsOf, unknownOf } from './reader.js';
+import {
+  itemsOf,
+  nearest,
+  partsOf,
+  type Reader,
+  spanOf,
+  stringsOf,
+  typeTextOf,
+  unknownOf,
+} from './reader.js';
 
 const SIDES: Partial<Record<Pg.JoinType, Join['side']>> = {
   JOIN_LEFT: 'left',
@@ -25,8 +45,18 @@ function functionTable(reader: Reader, { functions = [], alias, coldeflist }: Pg
   const calls = functions.map((one) => reader.expression(itemsOf(one)[0]));
   const call = calls.length === 1 ? calls[0]! : operatorOf('other', calls);
   const named = aliasOf(alias, call.kind === 'call' ? call.parts.at(-1)! : '');
-  const defined = coldeflist?.flatMap((column) => ('ColumnDef' in column ? column.ColumnDef.colname! : []));
-  return { kind: 'function', call, ...named, columns: defined ?? named.columns, ...spanOf() };
+  const fields = coldeflist?.flatMap((node) =>
+    'ColumnDef' in node
+      ? {
+          name: node.ColumnDef.colname!,
+          key: node.ColumnDef.colname,
+          type: typeTextOf(node.ColumnDef.typeName),
+        }
+      : [],
+  );
+  const readsJson = call.kind === 'call' && /^jsonb?_to_record(?:set)?$/.test(functionName(call));
+  const columns = fields?.map(({ name }) => name) ?? named.columns;
+  return { kind: 'function', call: readsJson ? { ...call, fields } : call, ...named, columns, ...spanOf() };
 }
 
 function joinsOf(reader: Reader, root: Pg.JoinExpr, depth: number): Table {

@@ -76,7 +76,9 @@ function bodyOf(
 ): TsqlBody {
   const reader = readerOf(source);
   const types = new Map(header.parameters.map(({ name, type }) => [name.toLowerCase(), source.cut(type)]));
-  const parser = new StatementParser(reader, types, (parts) => isOwn(parts, schemas));
+  const parameters = header.parameters.map((parameter) => parameterOf(reader, parameter));
+  const inputs = new Set(parameters.flatMap(({ name, direction }) => (direction === 'in' ? name : [])));
+  const parser = new StatementParser(reader, types, inputs, (parts) => isOwn(parts, schemas));
   const isInline =
     header.returns !== undefined &&
     source.key(header.returns.from) === 'TABLE' &&
@@ -86,7 +88,7 @@ function bodyOf(
     dialect: 'tsql',
     name: header.name ?? '',
     schemas,
-    parameters: header.parameters.map((parameter) => parameterOf(reader, parameter)),
+    parameters,
     types,
     statements: frozen(
       isInline ? parser.inline(header.body) : [...table, ...parser.list(split(source, header.body))],

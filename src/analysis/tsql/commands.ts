@@ -30,11 +30,17 @@ export function readCommand(reader: Reader, at: Located): Statement {
   const { from, to } = at;
   const [verb, next] = [source.key(from), source.key(from + 1)];
   if (verb === 'PRINT') return command(at, false, undefined, [reader.expression({ from: from + 1, to })]);
-  if (verb === 'THROW')
-    return { kind: 'raise', values: expressionsIn(reader, { from: from + 1, to }), ends: true, ...at };
+  if (verb === 'THROW') {
+    const values = expressionsIn(reader, { from: from + 1, to });
+    return { kind: 'raise', values, message: values[1], ends: true, ...at };
+  }
   if (verb === 'RAISERROR') {
     const values = next === '(' ? expressionsIn(reader, source.inside(from + 1)) : [];
-    return { kind: 'raise', values, ends: false, ...at };
+    const [message, severity] = values;
+    // Up to this, it is a message and no error.
+    if (severity?.kind === 'literal' && Number(severity.text) <= 10)
+      return command(at, false, undefined, values);
+    return { kind: 'raise', values, message, ends: false, ...at };
   }
   if (verb === 'SET' && next === 'CONTEXT_INFO') return command(at, false, { what: 'context' });
   if (verb === 'OPEN' || verb === 'CLOSE')

@@ -1,7 +1,9 @@
-import { type Join, keywords, type Span, type Table } from '../tree.js';
+import { type Join, type JsonField, keywords, type Span, type Table } from '../tree.js';
 import { callOf } from './calls.js';
 import { readValues } from './items.js';
 import { expressionsIn, known, namesIn, orUnknown, type Reader, startsQuery, Unreadable } from './reader.js';
+
+import type { Source } from './source.js';
 
 const JOINS = keywords('INNER LEFT RIGHT FULL CROSS OUTER JOIN ,');
 const NO_ALIAS = keywords('INNER LEFT RIGHT FULL CROSS OUTER JOIN ON WITH FOR PIVOT UNPIVOT TABLESAMPLE');
@@ -16,6 +18,21 @@ const HINTS =
   keywords(`NOLOCK READUNCOMMITTED UPDLOCK REPEATABLEREAD SERIALIZABLE READCOMMITTED TABLOCK TABLOCKX PAGLOCK
   ROWLOCK NOWAIT READPAST XLOCK SNAPSHOT NOEXPAND HOLDLOCK INDEX`);
 export const REMOTE = keywords('OPENQUERY OPENROWSET OPENDATASOURCE');
+
+/** The list of OPENJSON's WITH. */
+function jsonFieldsIn(source: Source, open: number): JsonField[] {
+  return source.split(source.inside(open)).map(({ from, to }) => {
+    const { text: name = '' } = source.tokens[from] ?? {};
+    const end = source.find(
+      { from: from + 1, to },
+      (key, at) => key === 'AS' || key === 'COLLATE' || source.kind(at) === 'string',
+    );
+    const path = source.tokens.slice(end, to).find(({ kind }) => kind === 'string')?.text;
+    const [whole, plain, quoted] = /^(?:lax |strict )?\$(?:\.(\w+)|\."([^"\\]+)")?$/i.exec(path ?? '') ?? [];
+    const type = source.key(to - 1) === 'JSON' ? 'json' : source.cut({ from: from + 1, to: end });
+    return { name, type, key: path === undefined ? name : whole && (plain ?? quoted ?? '') };
+  });
+}
 
 class FromParser {
   at: number;
@@ -149,7 +166,18 @@ class FromParser {
         : isMethod
           ? reader.expression(span)
           : callOf({ ...name, to: span.to }, expressionsIn(reader, source.inside(open)));
-    return { kind: 'function', call, alias, columns, ...span };
+    const hasFields =
+      listed !== undefined &&
+      source.key(from) === 'OPENJSON' &&
+      call.kind === 'call' &&
+      call.args.length === 1;
+    return {
+      kind: 'function',
+      call: hasFields ? { ...call, fields: jsonFieldsIn(source, listed) } : call,
+      alias,
+      columns,
+      ...span,
+    };
   }
 
   /** Its bounds are constants or variables. */

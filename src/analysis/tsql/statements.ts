@@ -1,4 +1,13 @@
-import { type Query, selectsOf, type Span, type Statement, type Target, TOO_DEEP } from '../tree.js';
+import {
+  type Expression,
+  nodesIn,
+  type Query,
+  selectsOf,
+  type Span,
+  type Statement,
+  type Target,
+  TOO_DEEP,
+} from '../tree.js';
 import { command, type Located, readCommand } from './commands.js';
 import { readColumns, readDefinition } from './definitions.js';
 import { DML_VERBS, execIn, readTarget } from './dml.js';
@@ -20,6 +29,7 @@ export class StatementParser {
   constructor(
     private readonly reader: Reader,
     readonly types: Map<string, string>,
+    private readonly inputs: ReadonlySet<string>,
     private readonly isOwn: (parts: readonly string[]) => boolean,
   ) {}
 
@@ -48,11 +58,25 @@ export class StatementParser {
     return { kind: 'if', branches, ...this.#locate(piece.branches[0]!.condition!) };
   }
 
+  /** The arguments that a statement uses in a clause that the tree leaves out, such as WAITFOR's delay. */
+  #otherReads(statements: readonly Statement[], at: Located): Statement[] {
+    const { source } = this.reader;
+    const lost = new Map<string, Expression>();
+    for (let from = at.from; from < at.to; from++) {
+      const name = source.variable(from);
+      if (name !== undefined && this.inputs.has(name) && source.key(from + 1) !== '=')
+        lost.set(name, { kind: 'variable', name, from, to: from + 1 });
+    }
+    if (lost.size > 0)
+      for (const node of nodesIn(statements)) if (node.kind === 'variable') lost.delete(node.name);
+    return lost.size > 0 ? [command(at, false, undefined, [...lost.values()])] : [];
+  }
+
   #simple(piece: Simple): Statement[] {
     const { source } = this.reader;
     const at = this.#locate(piece);
     const read = orUnknown(source, piece, () => this.#read(piece, at));
-    if (Array.isArray(read)) return read;
+    if (Array.isArray(read)) return [...this.#otherReads(read, at), ...read];
     const hasOutput = DML_VERBS.has(piece.verb) && source.find(piece, (key) => key === 'OUTPUT') < piece.to;
     return [{ ...read, sendsRows: piece.verb === 'SELECT' || piece.verb === UNREAD || hasOutput, ...at }];
   }

@@ -72,7 +72,8 @@ export function withFlow(
   const flow = steps.map((step, at): FlowStep => {
     const { test, result, isOpen, failsAfter } = step;
     const { member, set = -1 } = answers.get(result ?? -1) ?? {};
-    const signature = sets[set]?.columns && member?.columns && signatureOf(member.columns);
+    const signature =
+      (sets[set]?.columns ?? sets[set]?.branches) && member?.columns && signatureOf(member.columns);
     if (member) stepsOf[set]!.push(at);
     const isTwin = signature !== undefined && failures.includes(signature) && successes.includes(signature);
     return {

@@ -17,6 +17,7 @@ import {
   learntSetOf,
   withoutFalseVariants,
 } from '../inference/alternatives.js';
+import { learntSetsOf } from '../inference/learnt-sets.js';
 import { lineageAs } from '../inference/lineage.js';
 import { withFlow } from '../inference/stored-flow.js';
 import { type LearntColumn, type LearntSet, mergeAlternatives, signatureOf } from '../learnt.js';
@@ -205,12 +206,7 @@ export class SetLearner {
     );
     if (groups.length === 0) return { learnt: [NOT_OPENED], groups: [] };
     return {
-      ...withFlow(
-        analysis,
-        groups,
-        groups.map((group) => learntSetOf(group, options)),
-        options,
-      ),
+      ...learntSetsOf(analysis, groups, options),
       groups,
     };
   }
@@ -229,7 +225,12 @@ export class SetLearner {
       const [set, group] = this.#fixedSet(plain.length > 0 ? plain : caught);
       const keys =
         set === NOT_OPENED ? this.#anyKeys(this.analysis.outputs.get(name.toLowerCase())) : set.keys;
-      sets.push({ ...set, keys });
+      // Even an untyped set must be told from a failure with the columns of one of its statements.
+      const branches =
+        !set.columns && caught.length > 0
+          ? [...new Set(plain.flatMap(({ columns }) => (columns ? signatureOf(columns) : [])))]
+          : set.branches;
+      sets.push({ ...set, branches, keys });
       groups.push({ ...group, members: plain });
       failures.push(...caught.map((member) => ({ members: [member], columns: member.columns })));
       const opens = members.map(({ result }) => flow.add({ result: result.number }, step));

@@ -1,7 +1,9 @@
 import type { Analysis } from '../../analysis/analyze.js';
 import { descriptionIn } from '../../analysis/comments.js';
+import { type Mode, stepsUnder } from '../../analysis/modes.js';
 import { pagingOf } from '../../analysis/paging.js';
-import { NO_FACTS, type SetFacts, tracedFacts } from '../../analysis/set-facts.js';
+import type { Rows } from '../../analysis/pass/context.js';
+import { changesAfter, NO_FACTS, type SetFacts, tracedFacts } from '../../analysis/set-facts.js';
 import {
   fixedCursorNames,
   hasOwnRows,
@@ -10,7 +12,7 @@ import {
   withAllCursors,
 } from '../catalog.js';
 import { withOutputLineage } from '../inference/lineage.js';
-import { type DraftHints, hintsOf, NO_HINTS } from '../inference/hints.js';
+import { type DraftHints, hintsOf, NO_HINTS, withModes } from '../inference/hints.js';
 import { inTurns, passOptions, spellOptions, stillValid, type Study, type StudyOptions } from '../study.js';
 import type { LiveEntry } from './catalog.js';
 import { type Learning, type Probe, SetLearner } from './learn-sets.js';
@@ -24,12 +26,10 @@ export interface StudySource {
 const LEADING_COMMENTS = /^((?:\s+|--.*|\/\*[^]*?\*\/)*)(?:begin\b((?:\s+|--.*|\/\*[^]*?\*\/)*))?/i;
 
 /** Only a function that gives the rows of just one query has their facts. */
-function ownFacts({ frame }: Analysis, returnsSet: boolean): SetFacts {
-  const [rows, ...others] = frame.returnedRows;
-  const facts =
-    rows && others.length === 0 && rows.source.kind === 'query' && !frame.returnsInLoop
-      ? tracedFacts(rows)
-      : NO_FACTS;
+function ownFacts(analysis: Analysis, rows: Rows | undefined, returnsSet: boolean): SetFacts {
+  const { returned, uses } = analysis;
+  const isStale = returned.some(({ value }) => value.copy && changesAfter(uses, value.copy.use).length > 0);
+  const facts = rows?.source.kind === 'query' ? tracedFacts(analysis, rows) : { ...NO_FACTS, isStale };
   return returnsSet ? facts : { ...facts, isSingle: true, isCut: !facts.isSingle || facts.isCut };
 }
 
@@ -37,6 +37,7 @@ function hintsFor(
   { procedure, body = '', returnsSet, bodies }: LiveEntry,
   analysis: Analysis | undefined,
   { groups, learnt }: Learning,
+  mode: Mode | undefined,
 ): DraftHints {
   const [, before = '', inside = ''] = LEADING_COMMENTS.exec(body.slice(0, 20_000))!;
   const description = descriptionIn(before, before + inside, procedure.name);
@@ -47,19 +48,18 @@ function hintsFor(
       tables: bodies.tables,
       sets: hasOwnRows(procedure) && !returnsSet ? [{ ...NO_FACTS, isSingle: true, isCut: true }] : [],
     };
-  const hints = {
-    ...hintsOf(analysis, groups),
-    description,
-    tables: bodies.tables,
-    subject: analysis.effects.written,
-  };
+  const hints = { ...hintsOf(analysis, groups, mode), description, tables: bodies.tables };
   // A column's cursors add up, so one row of each is no single row.
   if (procedure.cursorColumns) return { ...hints, sets: learnt!.map(() => NO_FACTS), paging: undefined };
   if (!hasOwnRows(procedure)) return hints;
-  const [rows, ...others] = analysis.frame.returnedRows;
-  const paging =
-    rows && others.length === 0 && !analysis.frame.returnsInLoop ? pagingOf(analysis, rows) : undefined;
-  return { ...hints, sets: [ownFacts(analysis, returnsSet), ...hints.sets], paging };
+  const steps = stepsUnder(analysis, mode);
+  const [first, ...others] = analysis.frame.returnedRows.filter((one) => !one || steps.has(one.step));
+  const rows = others.length === 0 && !analysis.frame.returnsInLoop ? first : undefined;
+  return {
+    ...hints,
+    sets: [ownFacts(analysis, rows, returnsSet), ...hints.sets],
+    paging: rows && pagingOf(analysis, rows),
+  };
 }
 
 /** The sets of a routine in another language. */
@@ -98,12 +98,20 @@ async function studyOne(entry: LiveEntry, probe: Probe, options: StudyOptions): 
         )
       : unread(procedure);
   const { learnt, flow } = learning;
-  const studied = { ...procedure, learntFrom, learnt, flow };
+  const studied = {
+    ...procedure,
+    raisesCaughtMessage: analysis?.effects.raisesCaughtMessage,
+    learntFrom,
+    learnt,
+    flow,
+  };
   return {
     procedure: analysis ? withOutputLineage(studied, analysis) : studied,
     readsOnly,
     wasProbed: !kept && learnt!.length > 0,
-    hints: options.withHints ? hintsFor(entry, analysis, learning) : undefined,
+    hints: options.withHints
+      ? withModes(analysis, (mode) => hintsFor(entry, analysis, learning, mode))
+      : undefined,
   };
 }
 

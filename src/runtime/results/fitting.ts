@@ -81,7 +81,8 @@ export function fitted(result: Result, set: ResultSet, learnt: LearntSet | undef
   if (result.form !== 'rows') return set;
   const isKnownDocument = learnt?.format === 'json';
   if (!isKnownDocument && hasDeclaredColumns(result, set.columns)) return set;
-  const wider = learnt?.branches && !isKnownDocument ? withMissingColumns(learnt, set) : undefined;
+  const wider =
+    learnt?.columns && learnt.branches && !isKnownDocument ? withMissingColumns(learnt, set) : undefined;
   if (wider && hasDeclaredColumns(result, wider.columns)) return wider;
   return isKnownDocument || isDocument(set)
     ? rowsOfDocument(result.type, set, learnt?.columns?.[0]?.json?.root)

@@ -5,7 +5,7 @@ import { nodesIn } from '../../../analysis/tree.js';
 import type { TsqlBody } from '../../../analysis/tsql/body.js';
 import { descriptionOf, parameterComments } from '../../../analysis/tsql/descriptions.js';
 import type { Alternatives } from '../../inference/alternatives.js';
-import { type DraftHints, hintsOf, NO_HINTS } from '../../inference/hints.js';
+import { type DraftHints, hintsOf, NO_HINTS, withModes } from '../../inference/hints.js';
 
 export class Hints {
   readonly #tables: readonly DatabaseObject[];
@@ -36,15 +36,15 @@ export class Hints {
     if (!object || !analysis) return { ...NO_HINTS, tables: this.#tables };
     const body = analysis.body as TsqlBody;
     const [rows] = analysis.frame.returnedRows;
-    return {
-      ...hintsOf(analysis, groups),
+    return withModes(object.kind === 'procedure' ? analysis : undefined, (mode) => ({
+      ...hintsOf(analysis, groups, mode),
       ...(object.kind === 'function' && {
-        sets: [rows ? tracedFacts(rows) : NO_FACTS],
+        sets: [rows ? tracedFacts(analysis, rows) : NO_FACTS],
         isHelper: this.#isCalled(object),
       }),
       description: descriptionOf(body, object.name),
       parameterComments: parameterComments(body),
       tables: this.#tables,
-    };
+    }));
   }
 }

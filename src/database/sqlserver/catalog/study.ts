@@ -15,7 +15,7 @@ import {
 } from '../../inference/alternatives.js';
 import { behaviourOf } from '../../inference/behaviour.js';
 import { withOutputLineage } from '../../inference/lineage.js';
-import { withFlow } from '../../inference/stored-flow.js';
+import { learntSetsOf } from '../../inference/learnt-sets.js';
 import { type LearntSet, setOf } from '../../learnt.js';
 import {
   Dependencies,
@@ -123,12 +123,7 @@ class RoutineAnalyzer {
     if (groups.length > MAX_RESULTS)
       return { learnt: [{ unknown: `it sends more than ${MAX_RESULTS} results` }] };
     return {
-      ...withFlow(
-        analysis,
-        groups,
-        groups.map((group) => learntSetOf(group, options)),
-        options,
-      ),
+      ...learntSetsOf(analysis, groups, options),
       groups,
     };
   }

@@ -1,0 +1,62 @@
+import type { JsonField } from '../tree.js';
+import type { Frame, Pass } from './context.js';
+import type { Happening, Use } from './use.js';
+import type { Value } from './value.js';
+
+export function noteUse(pass: Pass, frame: Frame, happening: Happening): void {
+  if (pass.path) pass.uses.push({ ...happening, step: pass.path.step, depth: frame.depth });
+}
+
+/** The uses that some work notes. */
+export function usesOf(pass: Pass, work: () => void): Use[] {
+  const { length } = pass.uses;
+  work();
+  return pass.uses.slice(length);
+}
+
+/** The arguments, and the fields of arguments, that a value may be. */
+export function argumentsIn({ mayBe }: Value): { parameter: string; field?: string }[] {
+  const found = [];
+  for (const one of mayBe) {
+    if (!one.startsWith('@')) continue;
+    const dot = one.indexOf('.');
+    found.push(
+      dot < 0 ? { parameter: one.slice(1) } : { parameter: one.slice(1, dot), field: one.slice(dot + 1) },
+    );
+  }
+  return found;
+}
+
+export function noteRead(pass: Pass, frame: Frame, value: Value): Value {
+  for (const { parameter } of argumentsIn(value))
+    noteUse(pass, frame, { kind: 'read', parameter, isSure: value.mayBe.size === 1 });
+  return value;
+}
+
+export function noteNullTest(pass: Pass, frame: Frame, values: readonly Value[]): void {
+  for (const { parameter, field } of values.flatMap(argumentsIn))
+    if (field === undefined) noteUse(pass, frame, { kind: 'null test', parameter });
+}
+
+/** For `a = b`, and for `a IN (b, c)`. */
+export function noteEquality(pass: Pass, frame: Frame, [first, ...others]: readonly Value[]): void {
+  for (const other of others)
+    for (const [{ copy }, value] of [
+      [first!, other],
+      [other, first!],
+    ] as const)
+      if (copy)
+        for (const argument of argumentsIn(value))
+          noteUse(pass, frame, { kind: 'comparison', ...argument, column: copy });
+}
+
+export function noteJson(
+  pass: Pass,
+  frame: Frame,
+  value: Value | undefined,
+  fields?: readonly JsonField[],
+  isList?: boolean,
+): void {
+  for (const { parameter, field } of value ? argumentsIn(value) : [])
+    if (field === undefined) noteUse(pass, frame, { kind: 'json', parameter, fields, isList });
+}
