@@ -2,22 +2,27 @@ import type { Draft } from '../draft/draft.js';
 import type { Decision } from '../draft/model.js';
 import { count } from './project.js';
 
-const WIDTH = 100;
-const LINES = 3;
+const WIDTH = 110;
+const LINES = 2;
 
+/** The most dangerous come first. */
 const TITLES: Readonly<Record<Decision['kind'], string>> = {
   withheld: 'Commented out as dangerous',
+  'writes after error': 'Write even after a RAISERROR',
+  'overwrites secret': 'Overwrite a hidden column',
+  pairs: 'Give settings, which may hold secrets',
+  'server message': "Show clients the server's own errors",
   hidden: 'Hidden as secrets',
-  ambiguous: 'Some calls will fail, until the procedure is changed',
+  ambiguous: 'Cannot always tell their sets apart',
   untyped: 'Untyped, until given a sample',
   suggested: 'Suggested in comments',
   helper: 'Helper functions, commented out',
 };
 
-function inOneLine(texts: readonly string[]): string {
-  let line = texts[0]!;
+function inOneLine(title: string, texts: readonly string[]): string {
+  let line = `  ${title} (${texts.length}): ${texts[0]}`;
   let shown = 1;
-  while (shown < texts.length && line.length + texts[shown]!.length < WIDTH - 20)
+  while (shown < texts.length && line.length + texts[shown]!.length < WIDTH - 15)
     line += `, ${texts[shown++]}`;
   return shown < texts.length ? `${line} and ${texts.length - shown} more` : line;
 }
@@ -44,9 +49,16 @@ export function reportOf({ types, added, decisions }: Draft): string[] {
     ),
   ];
   const lines = Object.entries(TITLES).flatMap(([kind, title]) => {
-    const texts = decisions.filter((one) => one.kind === kind).map(({ text }) => text);
-    if (kind === 'withheld' || kind === 'ambiguous' || texts.length === 0) return listed(title, texts);
-    return [`  ${title} (${texts.length}):`, `    ${inOneLine(texts)}`];
+    const own = decisions.filter((one) => one.kind === kind);
+    if (kind === 'withheld' || own.length === 0)
+      return listed(
+        title,
+        own.map(({ text, note }) => `${text}: ${note}`),
+      );
+    return inOneLine(
+      title,
+      own.map(({ text }) => text),
+    );
   });
   return [
     `  ${counts.join(', ')}.`,

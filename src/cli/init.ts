@@ -8,9 +8,11 @@ import {
 import type { Database } from '../database/database.js';
 import { openDatabase } from '../database/open.js';
 import type { Study } from '../database/study.js';
-import { bindingNames } from '../draft/binding-names.js';
-import { type Candidate, type Draft, draftMap } from '../draft/draft.js';
+import { bindingNames, shortener } from '../draft/binding-names.js';
+import { type Draft, draftMap } from '../draft/draft.js';
 import { withoutFaults } from '../draft/faults.js';
+import type { Candidate } from '../draft/model.js';
+import { modeOf, splitModes } from '../draft/modes.js';
 import { type Diagnostic, MapError } from '../map/diagnostics.js';
 import { addEntries } from '../map/entries.js';
 import { withEnumPins } from '../map/enum-pins.js';
@@ -92,14 +94,16 @@ async function survey(
   const names = bindingNames(
     added.map(({ procedure }) => procedure),
     drafts ? [...existing, 'node', 'nodes'] : existing,
+    drafts ? shortener(all, added[0]!.hints?.tables ?? []) : undefined,
   );
   const overloads = groupBy(all, fullName);
+  const fresh = added.map((study, at) => ({
+    name: names[at]!,
+    spelt: spell(study.procedure, overloads.get(fullName(study.procedure))!.length > 1),
+    study,
+  }));
   return {
-    fresh: added.map((study, at) => ({
-      name: names[at]!,
-      spelt: spell(study.procedure, overloads.get(fullName(study.procedure))!.length > 1),
-      study,
-    })),
+    fresh: splitModes(fresh, existing),
     old: live.flatMap((one, at) => (isBound(one.procedure) ? [[one, studies[at]!] as const] : [])),
     unbindable,
   };
@@ -146,7 +150,14 @@ function draftInto(
       const [, study] =
         twins.find(([{ procedure }]) => identityOf(procedure) === identityOf(operation.procedure)) ?? [];
       return study
-        ? [{ name: operation.name, spelt: spell(study.procedure, twins.length > 1), study, bound: operation }]
+        ? [
+            {
+              name: operation.name,
+              spelt: spell(study.procedure, twins.length > 1),
+              ...modeOf(study, operation),
+              bound: operation,
+            },
+          ]
         : [];
     },
   );
@@ -178,8 +189,12 @@ function draftInto(
     const others = fresh.map((one) => (leaking.has(one.name) ? { ...one, withheld } : one));
     return draftInto(config, text, file, kept, { ...found, fresh: others });
   }
-  const { updated, drafted, errors } =
-    first.errors.length > 0 ? attempt(withoutFaults(draft.additions, first.errors)) : first;
+  let [{ additions }, { updated, drafted, errors }] = [draft, first];
+  // A key that is commented out takes the arguments for its ids with it.
+  for (let round = 0; round < 2 && errors.length > 0; round++) {
+    additions = withoutFaults(additions, errors);
+    ({ updated, drafted, errors } = attempt(additions));
+  }
   if (errors.length > 0)
     throw new Error(
       `Nothing was written, since the draft would not serve. --exclude leaves a procedure out.\n${new MapError(errors.map(drafted.locate)).message}`,

@@ -1,12 +1,17 @@
+import { sameColumn } from '../analysis/set-facts.js';
 import type { Parameter } from '../database/catalog.js';
 import type { Entry } from '../map/entries.js';
 import { fold } from '../plan/matching.js';
 import { parameterNames } from '../plan/planner.js';
 import { camelCase, claimName } from '../values/names.js';
-import { isScalarType, isWritable, shapeOf } from '../values/sql-type.js';
-import type { DraftSet, Routine } from './model.js';
+import { isWritable, shapeOf } from '../values/sql-type.js';
+import { parametersOf, type Surroundings } from './arguments.js';
+import { describe } from './descriptions.js';
+import { type DraftSet, type Routine, usageOfParameter } from './model.js';
 import { plural } from './nouns.js';
 import { lookupOf } from './queries.js';
+import { returnEntries } from './status.js';
+import { warningsOf } from './warnings.js';
 
 const PAYLOAD_FIELDS = [
   'returnValue',
@@ -29,7 +34,8 @@ function resultName({ scalar, many, type, learnt }: DraftSet, isAlone: boolean):
   return many ? plural(type.name) : camelCase(type.name);
 }
 
-function resultsOf({ sets, procedure }: Routine): Entry[] {
+function resultsOf({ sets, procedure, mode }: Routine): Entry[] {
+  if (mode && sets.length === 0) return [{ key: 'results', value: {} }];
   const unknown = sets.filter(({ type, scalar }) => !type && !scalar);
   // Without results, a later sample or a changed body can still type them.
   if (unknown.length === sets.length || procedure.returns === 'value') return [];
@@ -102,24 +108,6 @@ function pagingOf({ procedure, hints, sets: [first], isQuery }: Routine): Entry[
   ];
 }
 
-/** `shared` are filled for the whole map, or may come to be. An entry of the binding's own would undo that. */
-function parametersOf({ procedure, hints }: Routine, shared: ReadonlySet<string>, isPaged: boolean): Entry[] {
-  const entries = procedure.parameters.flatMap(({ name, role, direction, hasDefault, type }): Entry[] => {
-    const own = name.toLowerCase();
-    if (role || !name || (isPaged && (own === hints.paging?.start || own === hints.paging?.size))) return [];
-    const nullable =
-      (direction === 'in' && hasDefault === false && isScalarType(type) && hints.nullTested.has(own)) ||
-      undefined;
-    const description = hints.parameterComments.get(own);
-    if (shared.has(fold(name)))
-      return nullable
-        ? [{ key: name, value: { nullable }, isOff: true, note: 'would win over a claim for the whole map' }]
-        : [];
-    return nullable || description ? [{ key: name, value: { nullable, description } }] : [];
-  });
-  return entries.length > 0 ? [{ key: 'parameters', entries }] : [];
-}
-
 /** A query of the same rows that takes a list in the place of this one's key, and all else alike. */
 function batchOf({ sets: [first], procedure }: Routine): Entry[] {
   const lookup = first?.type && lookupOf(first);
@@ -145,11 +133,12 @@ function batchOf({ sets: [first], procedure }: Routine): Entry[] {
             : [];
       return item && rest.length === 0 && shapeOf(item).scalar === shapeOf(key.parameter.type).scalar;
     });
-    const stem = fold(column.key).replace(/id$/, '');
-    const isAboutKey = list && [list.name, routine.name].some((name) => fold(name).includes(stem));
+    const isAboutKey =
+      list && usageOfParameter(routine, list)?.filters.some((one) => sameColumn(one, key.origin));
     if (
       isAboutKey &&
       routine.isQuery &&
+      !routine.mode &&
       othersOf(routine.procedure.parameters, list) === othersOf(procedure.parameters, key.parameter)
     )
       return [
@@ -164,26 +153,50 @@ function batchOf({ sets: [first], procedure }: Routine): Entry[] {
   return [];
 }
 
-export function bindingEntry(routine: Routine, shared: ReadonlySet<string>): Entry {
-  const { name: key, spelt, withheld, procedure, hints, sets } = routine;
-  if (withheld) return { key, value: spelt, isOff: true, note: withheld };
-  const description = procedure.description ? undefined : hints.description;
+/** A text that is spliced into SQL is safe once the map lists what it may be. */
+function withheldEntry({ name: key, spelt, withheld: note, hints }: Routine): Entry {
+  const entries = hints.injectableParameters.map((name) => ({
+    key: name,
+    value: { values: [] },
+    note: 'list each text that is safe, and run "procql pull"',
+  }));
+  if (entries.length === 0) return { key, value: spelt, isOff: true, note };
+  return {
+    key,
+    isOff: true,
+    note,
+    entries: [
+      { key: 'procedure', value: spelt },
+      { key: 'parameters', entries },
+    ],
+  };
+}
+
+export function bindingEntry(routine: Routine, surroundings: Surroundings): Entry {
+  const { name: key, spelt, withheld, sets } = routine;
+  if (withheld) return withheldEntry(routine);
+  const description = describe(routine);
   const paging = pagingOf(routine);
   const results = resultsOf(routine);
   const entries = [
     ...(description ? [{ key: 'description', value: description }] : []),
     ...parametersOf(
       routine,
-      shared,
+      surroundings,
       paging.some(({ isOff }) => !isOff),
     ),
     ...results,
+    ...returnEntries(routine),
     ...paging,
     ...(paging.length > 0 ? [] : batchOf(routine)),
   ];
   const unknown =
     results.length === 0 ? sets.find(({ learnt }) => !learnt.columns)?.learnt.unknown : undefined;
-  const note = unknown && `untyped at ${unknown}`;
+  const notes = [
+    ...warningsOf(routine).map(({ note }) => `warning: ${note}`),
+    ...(unknown ? [`untyped at ${unknown}`] : []),
+  ];
+  const note = notes.join('; ');
   return entries.length > 0
     ? { key, note, entries: [{ key: 'procedure', value: spelt }, ...entries] }
     : { key, note, value: spelt };

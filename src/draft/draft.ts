@@ -1,34 +1,25 @@
 import { NO_HINTS } from '../database/inference/hints.js';
-import type { LearntColumn } from '../database/learnt.js';
-import type { Study } from '../database/study.js';
 import type { Entry } from '../map/entries.js';
 import type { GatewayMap } from '../map/schema.js';
-import { ambiguityOf, hidesFailure } from '../plan/ambiguity.js';
+import { hidesFailure } from '../plan/ambiguity.js';
 import { fold } from '../plan/matching.js';
-import type { Operation, Plan } from '../plan/plan.js';
+import type { Plan } from '../plan/plan.js';
 import { RESERVED } from '../plan/planner.js';
 import { groupBy } from '../values/group-by.js';
-import { camelCase, generatedNames, upperFirst } from '../values/names.js';
-import { compositeOf } from '../values/sql-type.js';
+import { upperFirst } from '../values/names.js';
+import type { Surroundings } from './arguments.js';
 import { bindingEntry } from './bindings.js';
-import type { Decision, DraftType, Routine } from './model.js';
+import { markUnchecked } from './callers.js';
+import { listOf } from './descriptions.js';
+import type { Candidate, Decision, DraftType, Routine } from './model.js';
+import { nodesByTable } from './nodes.js';
 import { typeOfTable } from './nouns.js';
 import { draftRelations } from './relations.js';
-import { soundsSecret } from '../values/secrets.js';
-import { isSecret } from './secrets.js';
+import { exposedSecret, secretsOf } from './secrets.js';
 import { draftSets } from './sets.js';
 import { sharedParameters } from './shared-parameters.js';
 import { draftTypes } from './types.js';
-
-/** A studied procedure, with the name of its binding and the way that the map spells it. */
-export interface Candidate {
-  readonly name: string;
-  readonly spelt: string;
-  readonly study: Study;
-  readonly bound?: Operation;
-  /** Why its binding is commented out, where an earlier draft has shown that. */
-  readonly withheld?: string;
-}
+import { warningsOf } from './warnings.js';
 
 /** New entries for the section at a path of the map. */
 export interface Addition {
@@ -44,29 +35,20 @@ export interface Draft {
   readonly decisions: readonly Decision[];
 }
 
-function dangerOf({ hints, procedure, sets }: Routine): string | undefined {
-  if (hints.injectableParameter) return `it runs its argument ${hints.injectableParameter} as SQL`;
+const HELPER = 'a function that other routines call';
+
+function dangerOf(routine: Routine): string | undefined {
+  const {
+    hints: { injectableParameters: names },
+    procedure,
+  } = routine;
+  if (names.length > 0) return `it runs its argument${names.length > 1 ? 's' : ''} ${listOf(names)} as SQL`;
   if (hidesFailure(procedure)) return 'its CATCH block sends an error that nothing tells from success';
-  const output = procedure.parameters.find(
-    (parameter) => parameter.direction !== 'in' && isSecret(parameter),
-  );
-  // Only a column of a type can be hidden, and a type needs one other.
-  const bare = sets.find(
-    ({ scalar, columns, learnt }) =>
-      (scalar ? learnt.columns! : columns).length > 0 && (scalar ? learnt.columns! : columns).every(isSecret),
-  );
-  const isNamedSo = sets.some(
-    ({ scalar, learnt }) => scalar && isSecret({ ...learnt.columns![0]!, name: procedure.name }),
-  );
-  const documents = sets.filter(({ scalar, learnt }) => scalar && learnt.format);
-  const held = documents
-    .flatMap(({ facts }) => [...facts.origins.values()])
-    .find(({ column }) => soundsSecret(column));
-  const secret = output ?? (held && { name: held.column }) ?? bare?.learnt.columns![0];
-  return secret || isNamedSo ? `it gives ${secret?.name || 'a value'}, which looks like a secret` : undefined;
+  const secret = exposedSecret(routine);
+  return secret && `it gives ${secret}, which looks like a secret`;
 }
 
-function routineOf({ name, spelt, study, bound, withheld }: Candidate, utc: boolean): Routine {
+function routineOf({ name, spelt, study, mode, bound, withheld }: Candidate, utc: boolean): Routine {
   const hints = study.hints ?? NO_HINTS;
   const isQuery = bound ? bound.kind === 'query' : study.readsOnly;
   const routine: Routine = {
@@ -75,6 +57,7 @@ function routineOf({ name, spelt, study, bound, withheld }: Candidate, utc: bool
     procedure: bound?.procedure ?? study.procedure,
     hints,
     isQuery,
+    mode,
     bound,
     sets: [],
     withheld: undefined,
@@ -84,65 +67,19 @@ function routineOf({ name, spelt, study, bound, withheld }: Candidate, utc: bool
   return routine;
 }
 
-const HELPER = 'a function that other routines call';
-
-/** The secrets among some columns, and among the objects that they hold, by the name of each one's type. */
-function findSecrets(type: string, columns: readonly LearntColumn[], found: Map<string, Set<string>>): void {
-  const generated = generatedNames(columns.map(({ name }) => name));
-  columns.forEach((column, at) => {
-    const composite = compositeOf(column.type);
-    if (column.json) findSecrets(type + upperFirst(generated[at]!), column.json.columns, found);
-    else if (composite) findSecrets(upperFirst(camelCase(composite.label)), composite.fields, found);
-    else if (isSecret(column))
-      found.set(
-        type,
-        (found.get(type) ?? new Set()).add(
-          camelCase(column.name) === generated[at] ? column.name : generated[at]!,
-        ),
-      );
-  });
-}
-
-function secretsOf(
-  types: readonly DraftType[],
-  routines: readonly Routine[],
-  plan: Plan | undefined,
-): Map<string, Set<string>> {
-  const found = new Map<string, Set<string>>();
-  for (const { name, uses } of types) {
-    // Any one procedure may be the one that gives a secret under this name.
-    for (const { columns } of uses)
-      findSecrets(
-        name,
-        columns.map((column) => ({
-          ...column,
-          name: uses[0]!.columns.find(({ key }) => fold(key) === fold(column.key))?.name ?? column.name,
-        })),
-        found,
-      );
-  }
-  for (const { procedure } of routines)
-    findSecrets(
-      '',
-      procedure.parameters.filter(({ direction }) => direction !== 'in'),
-      found,
-    );
-  for (const { name } of plan?.types ?? []) found.delete(name);
-  return found;
-}
-
 /** In the order of schema, subject and name, with a heading before each subject. */
-function grouped(routines: readonly Routine[], shared: ReadonlySet<string>, hasSchemas: boolean): Entry[] {
+function grouped(routines: readonly Routine[], surroundings: Surroundings, hasSchemas: boolean): Entry[] {
   const headingOf = ({ procedure, hints, sets, isQuery }: Routine): string => {
     const read = sets.find(({ table }) => table)?.table ?? sets[0]?.facts.filters[0]?.origin.use.table;
-    const table = isQuery ? (read ?? hints.subject) : (hints.subject ?? read);
-    return `${hasSchemas ? `${procedure.schema} / ` : ''}${(table && typeOfTable(table.name)) || '~'}`;
+    const subject = hints.usage?.subject;
+    const table = isQuery ? (read ?? subject) : (subject ?? read);
+    return `${hasSchemas ? `${procedure.schema} / ` : ''}${(table && typeOfTable(table.name, hints.tables)) || '~'}`;
   };
   return [...groupBy(routines, headingOf)]
     .sort(([a], [b]) => (a.toLowerCase() < b.toLowerCase() ? -1 : 1))
     .flatMap(([heading, members]) =>
       members.map((routine, at) => ({
-        ...bindingEntry(routine, shared),
+        ...bindingEntry(routine, surroundings),
         heading: at === 0 ? heading.replace('~', 'Other') : undefined,
       })),
     );
@@ -154,6 +91,61 @@ function suggestionsIn(entries: readonly Entry[], path: string): string[] {
   );
 }
 
+function typeNamesTaken(
+  routines: readonly Routine[],
+  map: GatewayMap | undefined,
+  plan: Plan | undefined,
+): Set<string> {
+  const generated = routines.flatMap(({ name, hints }) =>
+    ['Payload', 'Output', 'Edge', 'Row', ...(hints.usage?.returnValue ? ['Status'] : [])].map(
+      (suffix) => upperFirst(name) + suffix,
+    ),
+  );
+  return new Set([
+    ...RESERVED,
+    'Node',
+    'PageInfo',
+    ...generated,
+    ...Object.keys(map?.types ?? {}),
+    ...(plan?.typeNames ?? []),
+  ]);
+}
+
+function typeEntries(
+  types: readonly DraftType[],
+  secrets: ReadonlyMap<string, ReadonlySet<string>>,
+): Entry[] {
+  const byName = new Map(types.map((type) => [type.name, type]));
+  const names = new Set([
+    ...types.flatMap(({ name, existing }) => (existing ? [] : [name])),
+    ...secrets.keys(),
+  ]);
+  return [...names].sort().flatMap((key): Entry[] => {
+    const { key: own, relations = [] } = byName.get(key) ?? {};
+    const columns = [...(secrets.get(key) ?? [])].map((column) => ({
+      key: column,
+      value: { hidden: true },
+      note: 'looks like a secret',
+    }));
+    const entries = [
+      { key: 'columns', entries: columns },
+      ...(own ? [own] : []),
+      { key: 'relations', entries: relations },
+    ].filter((entry) => entry.entries?.length !== 0);
+    return entries.length > 0 ? [{ key, entries }] : [];
+  });
+}
+
+function decisionsOf(routine: Routine): Decision[] {
+  const { name: text, withheld, procedure, sets } = routine;
+  if (withheld) return [{ kind: withheld === HELPER ? 'helper' : 'withheld', text, note: withheld }];
+  return [
+    ...warningsOf(routine),
+    ...(procedure.raisesCaughtMessage ? [{ kind: 'server message', text } as const] : []),
+    ...(sets.some(({ learnt }) => !learnt.columns) ? [{ kind: 'untyped', text } as const] : []),
+  ];
+}
+
 /** `map` and `plan` are those of the map that is added to, if there is one. */
 export function draftMap(
   candidates: readonly Candidate[],
@@ -163,86 +155,46 @@ export function draftMap(
   const routines = candidates.map((candidate) => routineOf(candidate, map?.database.utc ?? false));
   const fresh = routines.filter(({ bound }) => !bound);
   const added = fresh.filter(({ withheld }) => !withheld);
-  const generated = routines.flatMap(({ name }) =>
-    ['Payload', 'Output', 'Edge', 'Row'].map((suffix) => upperFirst(name) + suffix),
-  );
-  const taken = new Set([
-    ...RESERVED,
-    'Node',
-    'PageInfo',
-    ...generated,
-    ...Object.keys(map?.types ?? {}),
-    ...(plan?.typeNames ?? []),
-  ]);
+  const taken = typeNamesTaken(routines, map, plan);
   const isListed = (name: string): boolean =>
     Object.values(map?.types[name]?.columns ?? {}).some(({ type }) => type);
+  markUnchecked(routines);
   const types = draftTypes(routines, isListed, taken);
   draftRelations(routines, types);
-
-  const suggested = sharedParameters(routines.filter(({ withheld }) => !withheld));
-  const shared = new Set(
-    [...suggested.map(({ key }) => key), ...Object.keys(map?.parameters ?? {})].map(fold),
-  );
-  const secrets = secretsOf(
-    types.filter(({ existing }) => !existing),
-    added,
-    plan,
-  );
-  const byName = new Map(types.map((type) => [type.name, type]));
-  const newTypes = [
-    ...new Set([...types.flatMap(({ name, existing }) => (existing ? [] : [name])), ...secrets.keys()]),
-  ]
-    .sort()
-    .flatMap((key): Entry[] => {
-      const { key: own, relations = [] } = byName.get(key) ?? {};
-      const columns = [...(secrets.get(key) ?? [])].map((column) => ({
-        key: column,
-        value: { hidden: true },
-        note: 'looks like a secret',
-      }));
-      const entries = [
-        { key: 'columns', entries: columns },
-        ...(own ? [own] : []),
-        { key: 'relations', entries: relations },
-      ].filter((entry) => entry.entries?.length !== 0);
-      return entries.length > 0 ? [{ key, entries }] : [];
-    });
-  const hasSchemas = new Set(routines.map(({ procedure }) => procedure.schema)).size > 1;
-  const [queries, mutations] = [true, false].map((reads) =>
-    grouped(
-      fresh.filter(({ isQuery }) => isQuery === reads),
-      shared,
-      hasSchemas,
-    ),
-  ) as [Entry[], Entry[]];
   // Turning it on later would rename the columns named id of the types that had a key before.
   const isNodeNew =
     !map?.node &&
     !plan?.types.some(({ entity }) => entity) &&
     types.some(({ key }) => key && !key.isOff) &&
     !routines.some(({ name }) => /^nodes?$/.test(name));
+
+  const suggested = sharedParameters(routines.filter(({ withheld }) => !withheld));
+  const surroundings: Surroundings = {
+    shared: new Set([...suggested.map(({ key }) => key), ...Object.keys(map?.parameters ?? {})].map(fold)),
+    nodes: nodesByTable(isNodeNew || map?.node ? types : []),
+    taken,
+    inputTypes: [],
+  };
+  const hasSchemas = new Set(routines.map(({ procedure }) => procedure.schema)).size > 1;
+  const [queries, mutations] = [true, false].map((reads) =>
+    grouped(
+      fresh.filter(({ isQuery }) => isQuery === reads),
+      surroundings,
+      hasSchemas,
+    ),
+  ) as [Entry[], Entry[]];
+  const secrets = secretsOf(
+    types.filter(({ existing }) => !existing),
+    added,
+    plan,
+  );
+  const newTypes = [...typeEntries(types, secrets), ...surroundings.inputTypes];
   const parameters = map ? [] : suggested;
 
   const decisions: Decision[] = [
-    ...fresh.flatMap(({ name, withheld }): Decision[] =>
-      withheld
-        ? [
-            {
-              kind: withheld === HELPER ? 'helper' : 'withheld',
-              text: withheld === HELPER ? name : `${name}: ${withheld}`,
-            },
-          ]
-        : [],
-    ),
+    ...fresh.flatMap(decisionsOf),
     ...[...secrets].flatMap(([type, columns]) =>
       [...columns].map((column): Decision => ({ kind: 'hidden', text: `${type}.${column}` })),
-    ),
-    ...added.flatMap(({ name, procedure }): Decision[] => {
-      const problem = ambiguityOf(procedure);
-      return problem ? [{ kind: 'ambiguous', text: `${name}: ${problem.message}` }] : [];
-    }),
-    ...added.flatMap(({ name, sets }): Decision[] =>
-      sets.some(({ learnt }) => !learnt.columns) ? [{ kind: 'untyped', text: name }] : [],
     ),
     ...[
       ...suggestionsIn(parameters, 'parameters.'),
@@ -253,21 +205,29 @@ export function draftMap(
       ...suggestionsIn(newTypes, ''),
     ].map((text): Decision => ({ kind: 'suggested', text })),
   ];
+  const showsMessages = !map && added.some(({ procedure }) => procedure.raisesCaughtMessage);
+  const heading = 'With an auth section, one line fills a parameter from the token in every binding.';
   const additions: Addition[] = [
+    {
+      path: ['database'],
+      entries: showsMessages
+        ? [
+            {
+              key: 'errors',
+              value: 'listed',
+              isOff: true,
+              note: "keeps the server's own messages, which a CATCH block raises again, from clients",
+            },
+          ]
+        : [],
+    },
     {
       path: [],
       entries: isNodeNew ? [{ key: 'node', value: true, note: 'a global id for each type with a key' }] : [],
     },
     {
       path: ['parameters'],
-      entries: parameters.map((entry, at) =>
-        at > 0
-          ? entry
-          : {
-              ...entry,
-              heading: 'With an auth section, one line fills a parameter from the token in every binding.',
-            },
-      ),
+      entries: parameters.map((entry, at) => (at > 0 ? entry : { ...entry, heading })),
     },
     { path: ['types'], entries: newTypes },
     ...types.flatMap(({ name, existing, key, relations }) =>

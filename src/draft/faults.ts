@@ -4,7 +4,7 @@ import type { Addition } from './draft.js';
 
 // Without these, a binding or type still serves. A hidden column is never among them.
 const OPTIONAL =
-  /^(?:types\.\w+\.(?:key|relations\.\w+)|queries\.\w+\.paging|(?:queries|mutations)\.\w+\.parameters\..+)$/;
+  /^(?:types\.\w+\.(?:key|relations\.\w+)|queries\.\w+\.paging|(?:queries|mutations)\.\w+\.(?:status|parameters\..+))$/;
 
 function commentOut(entries: readonly Entry[], base: Path, errors: readonly Diagnostic[]): Entry[] {
   return entries.map((entry) => {

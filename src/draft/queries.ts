@@ -1,32 +1,49 @@
 import type { Parameter } from '../database/catalog.js';
 import type { Origin } from '../analysis/set-facts.js';
-import type { DraftSet } from './model.js';
+import { callersOf } from './callers.js';
+import { type DraftSet, isFixed } from './model.js';
 import { primaryKeyOf, referencesAmong } from './references.js';
 
 /** A query that needs nothing but values for some columns of one table. */
 export interface Lookup {
   readonly set: DraftSet;
   readonly keys: readonly { readonly parameter: Parameter; readonly origin: Origin }[];
+  /** It also needs these, which say who calls and which no claim fills yet. */
+  readonly callers: readonly Parameter[];
 }
 
 export function lookupOf(set: DraftSet): Lookup | undefined {
   const { routine, facts } = set;
   const { procedure, hints, bound } = routine;
-  if (!routine.isQuery || routine.withheld || routine.sets[0] !== set || set.columns.length === 0)
+  if (
+    !routine.isQuery ||
+    routine.withheld ||
+    set.skipsCheck ||
+    routine.sets[0] !== set ||
+    set.columns.length === 0
+  )
     return undefined;
   const keys: Lookup['keys'][number][] = [];
+  const checked = callersOf(routine);
+  const callers: Parameter[] = [];
   for (const [index, parameter] of procedure.parameters.entries()) {
     const name = parameter.name.toLowerCase();
     const input = bound?.inputs.find((one) => one.index === index);
-    if (parameter.role || parameter.direction !== 'in' || (bound && input?.from !== 'argument')) continue;
+    if (
+      parameter.role ||
+      parameter.direction !== 'in' ||
+      (bound ? input?.from !== 'argument' : isFixed(routine, parameter))
+    )
+      continue;
     const origin = facts.filters.find((filter) => filter.parameter === name)?.origin;
     const isPaging = name === hints.paging?.start || name === hints.paging?.size;
     const isOptional = input?.from === 'argument' ? !input.required : parameter.hasDefault || isPaging;
-    if (origin) keys.push({ parameter, origin });
+    if (checked.includes(parameter) && (origin || !isOptional)) callers.push(parameter);
+    else if (origin) keys.push({ parameter, origin });
     else if (!isOptional) return undefined;
   }
   return keys.length > 0 && keys.every(({ origin }) => origin.use === keys[0]!.origin.use)
-    ? { set, keys }
+    ? { set, keys, callers }
     : undefined;
 }
 

@@ -24,7 +24,7 @@ export class References {
   readonly #byKeyName: ReadonlyMap<string, readonly DatabaseObject[]>;
   readonly #known = new Map<DatabaseObject, readonly ForeignKey[]>();
 
-  constructor(tables: readonly DatabaseObject[]) {
+  constructor(private readonly tables: readonly DatabaseObject[]) {
     // A key that is itself a reference says nothing of whose it is.
     const owners = tables.filter((table) => {
       const [column, ...others] = primaryKeyOf(table) ?? [];
@@ -41,7 +41,7 @@ export class References {
     const all = this.#byKeyName.get(fold(name)) ?? [];
     const words = wordsOf(name);
     const named = all.filter(
-      (table) => typeOfTable(table.name).toLowerCase() === words.slice(0, -1).join(''),
+      (table) => typeOfTable(table.name, this.tables).toLowerCase() === words.slice(0, -1).join(''),
     );
     const owners = named.length > 0 ? named : all.length === 1 && !GENERIC.test(words.join(' ')) ? all : [];
     const [owner, ...others] =

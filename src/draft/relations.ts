@@ -6,25 +6,20 @@ import { groupBy } from '../values/group-by.js';
 import { camelCase, generatedNames } from '../values/names.js';
 import { shapeOf } from '../values/sql-type.js';
 import type { DraftColumn, DraftType, Routine } from './model.js';
-import {
-  fieldOfQuery,
-  fieldOfReference,
-  plural,
-  singular,
-  subjectOf,
-  typeOfTable,
-  withoutPrefixOf,
-} from './nouns.js';
-import { givesAll, givesOne, hasKeyColumns, isKeyQuery, type Lookup, lookupOf } from './queries.js';
+import { fieldOfReference, fieldsOfQuery, plural, singular, typeOfTable, withoutPrefixOf } from './nouns.js';
+import { columnIn } from './nodes.js';
+import { givesAll, givesOne, hasKeyColumns, type Lookup, lookupOf } from './queries.js';
 import { primaryKeyOf, type References, referencesAmong } from './references.js';
 import { isSecret } from './secrets.js';
-import { columnIn } from './types.js';
 
 const UNSURE = 'not every procedure of this type shows where it takes the column from';
 
-/** The plainest query first: no other condition or set, the most columns, the shortest name. */
-function byMerit({ set: a }: Lookup, { set: b }: Lookup): number {
+/** The plainest query first: that of a type with ids, no other condition or set, the most columns, the shortest name. */
+function byMerit({ set: a, callers }: Lookup, { set: b, callers: others }: Lookup): number {
   return (
+    callers.length - others.length ||
+    Number(b.type!.keyQuery === b) - Number(a.type!.keyQuery === a) ||
+    Number(b.type!.keyQuery !== undefined) - Number(a.type!.keyQuery !== undefined) ||
     Number(b.facts.isPlain) - Number(a.facts.isPlain) ||
     a.routine.sets.length - b.routine.sets.length ||
     b.columns.length - a.columns.length ||
@@ -42,7 +37,7 @@ function clearestUse({ uses }: DraftType): DraftType['uses'][number] {
 /** Undefined unless the type shows each column, and the query can take it. `columns` are in the order of its keys. */
 function linkOf(
   type: DraftType,
-  { set, keys }: Lookup,
+  { set, keys, callers }: Lookup,
   columns: readonly (DraftColumn | undefined)[],
 ): Omit<Entry, 'key'> | undefined {
   const isShown = (column: DraftColumn): boolean =>
@@ -63,10 +58,17 @@ function linkOf(
     query: set.routine.name,
     with: Object.fromEntries(keys.map(({ parameter }, at) => [parameter.name, columns[at]!.key])),
   };
+  if (callers.length > 0)
+    return {
+      value,
+      isOff: true,
+      note: `once a claim fills ${callers.map(({ name }) => name).join(' and ')}`,
+    };
   return others.length > 0 ? { value, isOff: true, note: UNSURE } : { value };
 }
 
 class Linker {
+  readonly #tables: readonly DatabaseObject[];
   readonly #references: References;
   /** The queries for one row, by its table. */
   readonly #ones: ReadonlyMap<DatabaseObject, readonly Lookup[]>;
@@ -74,7 +76,8 @@ class Linker {
   readonly #fields = new Map<DraftType, Set<string>>();
 
   constructor(routines: readonly Routine[]) {
-    this.#references = referencesAmong(routines[0]?.hints.tables ?? []);
+    this.#tables = routines[0]?.hints.tables ?? [];
+    this.#references = referencesAmong(this.#tables);
     this.#lookups = routines
       .flatMap(({ sets: [first] }) => (first?.type && lookupOf(first)) || [])
       .sort(byMerit);
@@ -100,10 +103,7 @@ class Linker {
   }
 
   key(type: DraftType): void {
-    const lookup = type.uses
-      .filter(isKeyQuery)
-      .map((set) => lookupOf(set)!)
-      .sort(byMerit)[0];
+    const lookup = type.keyQuery && lookupOf(type.keyQuery);
     // With an id, a column named id would change its name.
     if (!lookup || type.existing?.entity || type.existing?.columns.some(({ name }) => name === 'id')) return;
     const columns = lookup.keys.map(({ origin }) =>
@@ -150,7 +150,7 @@ class Linker {
         if (held.some((column) => column?.key !== column?.name)) continue;
         const mark = held.map((column) => fold(column?.key ?? '')).join();
         if (linked.has(mark) && !isItself) continue;
-        const noun = typeOfTable(reference.table.name);
+        const noun = typeOfTable(reference.table.name, this.#tables);
         const name =
           held.length === 1 && held[0] && !/^id$/i.test(held[0].key)
             ? fieldOfReference(held[0].key, noun)
@@ -169,10 +169,10 @@ class Linker {
   /** `orders`, on the one type that is a customer. */
   toChildren(types: readonly DraftType[]): void {
     const isPlainName = (type: DraftType): boolean =>
-      type.name === typeOfTable(clearestUse(type).table!.name);
+      type.name === typeOfTable(clearestUse(type).table!.name, this.#tables);
     const whole = types.filter((type) => clearestUse(type).primaryKey);
     const owners = groupBy(
-      [...whole.filter(isPlainName), ...whole.filter(({ uses }) => uses.some(isKeyQuery))],
+      [...whole.filter(({ keyQuery }) => keyQuery), ...whole.filter(isPlainName)],
       (type) => clearestUse(type).table,
     );
     for (const lookup of this.#lookups) {
@@ -198,12 +198,14 @@ class Linker {
             fold(name).startsWith(fold(owner.name)) ||
             reference.references.some((other) => fold(other) === fold(name)),
         );
-      const noun = camelCase(typeOfTable(withoutPrefixOf(reference.table.name, use.table.name)));
-      const own = [fieldOfQuery(set.routine.name, owner.name), subjectOf(set.routine.name)];
+      const noun = camelCase(
+        typeOfTable(withoutPrefixOf(reference.table.name, use.table.name), this.#tables),
+      );
+      const own = fieldsOfQuery(set.routine.name, owner.name, set.type!.name, set.many);
       const isTablesName = (name: string): boolean => singular(name) === noun;
       const names = isAll
         ? [set.many ? plural(noun) : noun, ...own]
-        : own.filter((name) => !isTablesName(name) || set.table !== use.table).concat(set.routine.name);
+        : own.filter((name) => !isTablesName(name) || set.table !== use.table);
       this.#add(owner, names, linkOf(owner, lookup, held));
     }
   }

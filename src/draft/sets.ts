@@ -81,7 +81,7 @@ export function draftSets(routine: Routine, utc: boolean): DraftSet[] {
   const { procedure, hints } = routine;
   const all = setsOf(procedure);
   return all.flatMap((learnt, at): DraftSet[] => {
-    if (learnt.failure) return [];
+    if (learnt.failure || learnt.neverFor?.values.some((value) => value === routine.mode?.value)) return [];
     const facts =
       procedure.returns === 'value'
         ? { ...NO_FACTS, isSingle: true }

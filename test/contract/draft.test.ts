@@ -113,7 +113,9 @@ onEngines(fixture, (on) => {
       ['band getBand', 'hall getHall'],
       [],
     ]);
-    expect(text).toMatch(/# runIt: \S+ # it runs its argument sort as SQL/i);
+    expect(text).toMatch(
+      /# runIt: # it runs its argument sort as SQL\n.*\n.*\n +# +sort: \{ values: \[\] \}/i,
+    );
     expect(text.includes('AsXml # it gives ApiKey')).toBe(on.dialect === 'tsql');
     expect(text).toMatch(/# tenant_?id: \{ claim: tenantId \} # 3 procedures/i);
     expect(text).toMatch(/ paging: \{ offset: skip, limit: take \}\n/i);

@@ -70,6 +70,9 @@ const postgres = [
     'if_found(k int)',
     `PERFORM 1 FROM client WHERE id = k; IF found THEN ${send(CLIENTS)} END IF; ${send(VENDORS)}`,
   ),
+  `CREATE FUNCTION shaped(k int, OUT c refcursor, OUT n int) LANGUAGE plpgsql AS $$ BEGIN
+    IF 1 / k = 1 THEN OPEN c FOR SELECT 'Saved' AS said; ELSE OPEN c FOR SELECT 2 AS other; END IF;
+    EXCEPTION WHEN others THEN OPEN c FOR SELECT SQLERRM AS said; END $$;`,
   cursors(
     'listed()',
     `DECLARE d refcursor; BEGIN OPEN d FOR ${VENDORS}; OPEN c FOR ${CLIENTS}; RETURN QUERY VALUES (c), (d); END;`,
@@ -96,7 +99,7 @@ const bindings = `queries:
 `;
 const TSQL_ONLY = '  replaced: replaced\n  documents: documents\n  converted: converted\n  built: built\n';
 const POSTGRES_ONLY =
-  '  ifFound: if_found\n  listed: { procedure: listed, results: { recordset: [Client], recordset2: [Client] } }\n  named: named\n';
+  '  ifFound: if_found\n  listed: { procedure: listed, results: { recordset: [Client], recordset2: [Client] } }\n  named: named\n  shaped: shaped\n';
 const BOTH = '{ recordset { name } recordset2 { name } }';
 const namesIn = (payload) => Object.values(payload).map((rows: any) => rows.map(({ name }) => name).join());
 
@@ -203,6 +206,16 @@ for (const [version, head] of [
             ]);
           });
 
+          if (version === 3)
+            it("tells an untyped cursor from an EXCEPTION block's with the same columns", async () => {
+              expect((await on.data('{ shaped(k: 1) { recordset } }')).shaped.recordset).toEqual([
+                { said: 'Saved' },
+              ]);
+              expect((await on.ask('{ shaped(k: 0) { recordset } }')).codes).toEqual([
+                'INTERNAL_SERVER_ERROR',
+              ]);
+            });
+
           it(`follows cursors that are returned by name, in version ${version}`, async () => {
             expect(await names('named')).toEqual(['Ada', 'Acme']);
           });
@@ -250,7 +263,10 @@ for (const [version, head] of [
             const here = project({ 'procql.yaml': HEAD_3, 'setup.sql': script }, { DATABASE_URL: on.url });
             const { output } = await here.run(['init']);
             expect(output).toMatch(/unclear: its CATCH block sends an error that nothing tells from success/);
-            expect(output).toMatch(/byData: result sets 1 and 2 have the same columns/);
+            expect(output).toMatch(/tell their sets apart.*byData/);
+            expect(here.read('procql.yaml')).toMatch(
+              /byData: # warning: result sets 1 and 2 have the same columns/,
+            );
             expect(here.read('procql.yaml')).toMatch(/^ {2}# unclear:/m);
             const warnings = (await here.run(['check', '--all'])).output.match(
               /^warning: .*same columns.*/gm,

@@ -1,0 +1,113 @@
+import type { DatabaseObject } from '../analysis/catalog.js';
+import type { Parameter } from '../database/catalog.js';
+import type { Entry } from '../map/entries.js';
+import { fold } from '../plan/matching.js';
+import { camelCase, upperFirst } from '../values/names.js';
+import { isScalarType, shapeOf } from '../values/sql-type.js';
+import { jsonInput } from './json-inputs.js';
+import { isFixed, type Routine, usageOfParameter } from './model.js';
+import { areAlike } from './modes.js';
+import { nodeOf } from './nodes.js';
+
+/** What the bindings of one draft share. */
+export interface Surroundings {
+  /** The folded names of the parameters that are filled for the whole map, or may come to be. */
+  readonly shared: ReadonlySet<string>;
+  readonly nodes: ReadonlyMap<DatabaseObject, string>;
+  /** The names of types. */
+  readonly taken: Set<string>;
+  /** Takes the entries of the types that arguments need. */
+  readonly inputTypes: Entry[];
+}
+
+type Presence = Partial<Record<'nullable' | 'required', true>> & { direction?: 'inout' };
+
+const flag = (holds: boolean | undefined): true | undefined => holds || undefined;
+
+/** Whether a parameter is an argument, may be null, and may be left out. */
+export function presenceOf(routine: Routine, parameter: Parameter): Presence {
+  const { direction, hasDefault, takesInput, type } = parameter;
+  const usage = usageOfParameter(routine, parameter);
+  const { isInput, isNullTested, takesNull, wipes } = usage ?? {};
+  if (!isScalarType(type)) {
+    const isOptional = type.kind === 'list' || type.name.endsWith('[]') ? isNullTested && !wipes : false;
+    if (isOptional) return { nullable: flag(!hasDefault) };
+    // Left out, a list is empty, which may delete all that it does not hold.
+    const isNeeded = !routine.isQuery && usage?.isUsed !== false && (!hasDefault || wipes);
+    return { required: flag(isNeeded), nullable: flag(isNeeded && isNullTested && type.kind === 'list') };
+  }
+  const isOutput = direction === 'inout' && !takesInput;
+  if (isOutput && !isInput) return {};
+  if (takesInput && usage && !isInput) return { nullable: flag(!hasDefault) };
+  const mayBeNull =
+    direction === 'in' ? takesNull : takesNull && (isNullTested || usage!.filters.length === 0);
+  const required = flag(!routine.isQuery && wipes && (hasDefault || mayBeNull));
+  return {
+    direction: isOutput ? 'inout' : undefined,
+    nullable: flag(mayBeNull && (required ?? !hasDefault)),
+    required,
+  };
+}
+
+function takesKeys({ type }: Parameter): boolean {
+  const items = type.kind === 'table' ? type.columns.map((column) => column.type) : [type];
+  const [item] = items;
+  return (
+    items.length === 1 &&
+    /^(?:Int|BigInt|Decimal|UUID|String)$/.test(shapeOf(item!).scalar) &&
+    !('labels' in item! && item.labels)
+  );
+}
+
+function inputName({ name: binding, hints }: Routine, parameter: string): string {
+  const documents = [...hints.usage!.parameters.values()].filter(({ json }) => json);
+  return upperFirst(binding) + (documents.length > 1 ? upperFirst(camelCase(parameter)) : 'Item');
+}
+
+function settingsOf(
+  routine: Routine,
+  parameter: Parameter,
+  { shared, nodes, taken, inputTypes }: Surroundings,
+): object {
+  const { hints, mode } = routine;
+  const { name, direction, takesInput, type, hasDefault } = parameter;
+  const own = name.toLowerCase();
+  if (isFixed(routine, parameter))
+    return { value: own === mode!.parameter ? mode!.value : type.kind === 'table' ? [] : null };
+  const presence = presenceOf(routine, parameter);
+  const description = hints.parameterComments.get(own);
+  if (direction !== 'in' && !takesInput && !presence.direction) return { description };
+  const node = takesKeys(parameter) ? nodeOf(routine, parameter, nodes) : undefined;
+  // Only an entry with `node` or `required` leaves a claim for the whole map in force.
+  if (shared.has(fold(name)) && !presence.direction)
+    return {
+      node,
+      ...presence,
+      required: flag(presence.required ?? (presence.nullable && !node && !hasDefault)),
+    };
+  const isChoice =
+    hints.modes[0]?.mode.parameter === own &&
+    areAlike(routine) &&
+    !hints.modes.some((one) => one.mode.isOther);
+  if (isChoice && type.kind === 'text')
+    return { values: hints.modes.map((one) => one.mode.value), ...presence, description };
+  const { json } = usageOfParameter(routine, parameter) ?? {};
+  const input =
+    json && (type.kind === 'text' || type.kind === 'json')
+      ? jsonInput(json, inputName(routine, name), taken)
+      : undefined;
+  if (input?.type) inputTypes.push(input.type);
+  return { ...(input ? { as: input.as } : { node }), ...presence, description };
+}
+
+export function parametersOf(routine: Routine, surroundings: Surroundings, isPaged: boolean): Entry[] {
+  const { procedure, hints } = routine;
+  const entries = procedure.parameters.flatMap((parameter): Entry[] => {
+    const { name, role } = parameter;
+    const own = name.toLowerCase();
+    if (role || !name || (isPaged && (own === hints.paging?.start || own === hints.paging?.size))) return [];
+    const value = settingsOf(routine, parameter, surroundings);
+    return Object.values(value).some((one) => one !== undefined) ? [{ key: name, value }] : [];
+  });
+  return entries.length > 0 ? [{ key: 'parameters', entries }] : [];
+}
