@@ -1,7 +1,7 @@
 import type { AnalyzedResult } from './analyze.js';
 import type { Column } from './pass/context.js';
 import { renamedRow } from './pass/conversion.js';
-import { ERROR_MESSAGE, ERROR_NUMBER, sourcesOf, UNTRACED, type Value } from './pass/value.js';
+import { ERROR_MESSAGE, ERROR_NUMBER, pathOf, sourcesOf, UNTRACED, type Value } from './pass/value.js';
 
 /** Where a value comes from. Identity needs a copy, and secrecy only a derivation. */
 export interface Lineage {
@@ -39,7 +39,7 @@ export function lineageOf(given: Value, fields?: readonly string[]): Lineage {
   const value = given.isRow && fields ? renamedRow(given, fields) : given;
   const isFlat = value.isRow && !fields;
   const { copy } = value;
-  const from = copy && `${copy.use.table.schema}.${copy.use.table.name}.${copy.column}`;
+  const from = copy && pathOf(copy);
   const derivedFrom = columnsAmong(isFlat ? sourcesOf(value) : value.sources);
   const keys = isFlat ? [] : [...keysOf(value)];
   return {

@@ -1,14 +1,14 @@
 import type { UseOf } from './pass/use.js';
 import { CONSTANT, IDENTITY } from './pass/value.js';
-import { type Body, type Expression, selectsOf } from './tree.js';
+import { type Body, type Expression, functionName, selectsOf } from './tree.js';
 
 /** Why a procedure returns a code, as far as the test before its RETURN says. */
 export type Reason =
   | { readonly kind: 'exists' | 'not found'; readonly table: string }
-  | { readonly kind: 'missing'; readonly parameter: string }
+  | { readonly kind: 'missing' | 'empty'; readonly parameter: string }
   | { readonly kind: 'no rows' | 'error' };
 
-/** What a T-SQL procedure's RETURN can be. */
+/** What a RETURN value, or a result of one value, can be. */
 export interface ReturnValue {
   /** The column whose new identity it can be. */
   readonly identity: string | undefined;
@@ -34,12 +34,22 @@ function reasonOf(test: Expression | undefined, isNegated = false): Reason | und
     left.parts.join().toLowerCase();
   if (counter === '@@rowcount' && operator === '=') return { kind: 'no rows' };
   if (counter === '@@error' && operator !== '=') return { kind: 'error' };
+  const [counted] = left?.kind === 'subquery' ? selectsOf(left.query)[0]!.items : [];
+  const isNone =
+    counted?.value.kind === 'call' &&
+    functionName(counted.value) === 'count' &&
+    right?.kind === 'literal' &&
+    /^(?:= 0|< 1)$/.test(`${operator} ${right.text}`);
+  if (isNone) return reasonOf({ ...test, operator: 'exists' }, !isNegated);
   const [only, ...others] =
     operator === 'exists' && left?.kind === 'subquery'
       ? selectsOf(left.query).flatMap(({ joins }) => joins)
       : [];
   if (only?.table.kind !== 'table' || others.length > 0) return undefined;
-  return { kind: isNegated ? 'not found' : 'exists', table: only.table.name.parts.at(-1)! };
+  const table = only.table.name.parts.at(-1)!;
+  if (/^[@#]/.test(table))
+    return isNegated ? { kind: 'empty', parameter: table.slice(1).toLowerCase() } : undefined;
+  return { kind: isNegated ? 'not found' : 'exists', table };
 }
 
 export function returnValueOf(
@@ -58,7 +68,8 @@ export function returnValueOf(
       else {
         const found =
           value.mayBe.size > 1 ? undefined : inCatch && !test ? ({ kind: 'error' } as const) : reasonOf(test);
-        const isLocal = found?.kind === 'missing' && !parameters.some(({ name }) => name === found.parameter);
+        const isLocal =
+          found && 'parameter' in found && !parameters.some(({ name }) => name === found.parameter);
         const isAgreed = !codes.has(code) || JSON.stringify(codes.get(code)) === JSON.stringify(found);
         codes.set(code, isAgreed && !isLocal ? found : undefined);
       }

@@ -1,19 +1,18 @@
-import type { DatabaseObject } from '../analysis/catalog.js';
 import type { Parameter } from '../database/catalog.js';
 import type { Entry } from '../map/entries.js';
 import { fold } from '../plan/matching.js';
 import { camelCase, upperFirst } from '../values/names.js';
-import { isScalarType, shapeOf } from '../values/sql-type.js';
+import { isScalarType } from '../values/sql-type.js';
 import { jsonInput } from './json-inputs.js';
 import { isFixed, type Routine, usageOfParameter } from './model.js';
 import { areAlike } from './modes.js';
-import { nodeOf } from './nodes.js';
+import { nodeOf, type Nodes } from './nodes.js';
 
 /** What the bindings of one draft share. */
 export interface Surroundings {
   /** The folded names of the parameters that are filled for the whole map, or may come to be. */
   readonly shared: ReadonlySet<string>;
-  readonly nodes: ReadonlyMap<DatabaseObject, string>;
+  readonly nodes: Nodes;
   /** The names of types. */
   readonly taken: Set<string>;
   /** Takes the entries of the types that arguments need. */
@@ -28,35 +27,28 @@ const flag = (holds: boolean | undefined): true | undefined => holds || undefine
 export function presenceOf(routine: Routine, parameter: Parameter): Presence {
   const { direction, hasDefault, takesInput, type } = parameter;
   const usage = usageOfParameter(routine, parameter);
-  const { isInput, isNullTested, takesNull, wipes } = usage ?? {};
+  const { isInput, isNullTested, isNeeded, takesNull, wipes } = usage ?? {};
   if (!isScalarType(type)) {
     const isOptional = type.kind === 'list' || type.name.endsWith('[]') ? isNullTested && !wipes : false;
     if (isOptional) return { nullable: flag(!hasDefault) };
     // Left out, a list is empty, which may delete all that it does not hold.
-    const isNeeded = !routine.isQuery && usage?.isUsed !== false && (!hasDefault || wipes);
-    return { required: flag(isNeeded), nullable: flag(isNeeded && isNullTested && type.kind === 'list') };
+    const mustBeGiven = !routine.isQuery && usage?.isUsed !== false && (!hasDefault || wipes);
+    return {
+      required: flag(mustBeGiven),
+      nullable: flag(mustBeGiven && isNullTested && type.kind === 'list'),
+    };
   }
   const isOutput = direction === 'inout' && !takesInput;
   if (isOutput && !isInput) return {};
   if (takesInput && usage && !isInput) return { nullable: flag(!hasDefault) };
   const mayBeNull =
     direction === 'in' ? takesNull : takesNull && (isNullTested || usage!.filters.length === 0);
-  const required = flag(!routine.isQuery && wipes && (hasDefault || mayBeNull));
+  const required = flag(!routine.isQuery && (wipes || isNeeded) && (hasDefault || mayBeNull));
   return {
     direction: isOutput ? 'inout' : undefined,
     nullable: flag(mayBeNull && (required ?? !hasDefault)),
     required,
   };
-}
-
-function takesKeys({ type }: Parameter): boolean {
-  const items = type.kind === 'table' ? type.columns.map((column) => column.type) : [type];
-  const [item] = items;
-  return (
-    items.length === 1 &&
-    /^(?:Int|BigInt|Decimal|UUID|String)$/.test(shapeOf(item!).scalar) &&
-    !('labels' in item! && item.labels)
-  );
 }
 
 function inputName({ name: binding, hints }: Routine, parameter: string): string {
@@ -75,9 +67,10 @@ function settingsOf(
   if (isFixed(routine, parameter))
     return { value: own === mode!.parameter ? mode!.value : type.kind === 'table' ? [] : null };
   const presence = presenceOf(routine, parameter);
-  const description = hints.parameterComments.get(own);
+  const isIdle = direction === 'in' && usageOfParameter(routine, parameter)?.isUsed === false;
+  const description = hints.parameterComments.get(own) ?? (isIdle ? 'It has no effect.' : undefined);
   if (direction !== 'in' && !takesInput && !presence.direction) return { description };
-  const node = takesKeys(parameter) ? nodeOf(routine, parameter, nodes) : undefined;
+  const node = nodeOf(routine, parameter, nodes);
   // Only an entry with `node` or `required` leaves a claim for the whole map in force.
   if (shared.has(fold(name)) && !presence.direction)
     return {

@@ -13,8 +13,8 @@ const MAX_MESSAGE = 120;
 const VERBS = {
   insert: 'Inserts into',
   merge: 'Merges into',
-  update: 'Updates',
   delete: 'Deletes from',
+  update: 'Updates',
 } as const;
 
 export function listOf(texts: readonly string[], most = Infinity, joiner = 'and'): string {
@@ -90,6 +90,7 @@ export function describe(routine: Routine): string | undefined {
   return [
     ...(tables.length > 0 ? tables : [`Calls ${fullName(procedure)}.`]),
     ...losses,
+    ...sentence('Gives the new', usage?.result?.identity ?? ''),
     ...sentence('Can fail with', listOf(errors, MAX_ERRORS, 'or')),
     ...aboutDefaults(routine),
   ].join(' ');

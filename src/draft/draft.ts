@@ -97,9 +97,13 @@ function typeNamesTaken(
   plan: Plan | undefined,
 ): Set<string> {
   const generated = routines.flatMap(({ name, hints }) =>
-    ['Payload', 'Output', 'Edge', 'Row', ...(hints.usage?.returnValue ? ['Status'] : [])].map(
-      (suffix) => upperFirst(name) + suffix,
-    ),
+    [
+      'Payload',
+      'Output',
+      'Edge',
+      'Row',
+      ...((hints.usage?.returnValue ?? hints.usage?.result) ? ['Status'] : []),
+    ].map((suffix) => upperFirst(name) + suffix),
   );
   return new Set([
     ...RESERVED,

@@ -1,4 +1,4 @@
-import type { ParameterUsage } from '../analysis/usage.js';
+import type { ParameterUsage } from '../analysis/parameter-usage.js';
 import type { Entry } from '../map/entries.js';
 import { claimName } from '../values/names.js';
 import type { Scalar } from '../values/sql-type.js';

@@ -1,5 +1,5 @@
 import type { Mode } from '../analysis/modes.js';
-import type { ParameterUsage } from '../analysis/usage.js';
+import type { ParameterUsage } from '../analysis/parameter-usage.js';
 import type { Parameter, Procedure } from '../database/catalog.js';
 import type { Study } from '../database/study.js';
 import type { DraftHints } from '../database/inference/hints.js';

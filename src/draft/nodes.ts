@@ -3,6 +3,8 @@ import type { Origin } from '../analysis/set-facts.js';
 import type { Parameter } from '../database/catalog.js';
 import { fold } from '../plan/matching.js';
 import { groupBy } from '../values/group-by.js';
+import { wordsOf } from '../values/names.js';
+import { type Scalar, shapeOf } from '../values/sql-type.js';
 import { type DraftSet, type DraftType, type Routine, usageOfParameter } from './model.js';
 import { isKeyQuery, lookupOf } from './queries.js';
 import { primaryKeyOf, referencesAmong } from './references.js';
@@ -51,24 +53,43 @@ export function keyQueries(sets: readonly DraftSet[]): DraftSet[] {
   );
 }
 
-/** The names of the types whose id holds a key of one column, by their table. */
-export function nodesByTable(types: readonly DraftType[]): Map<DatabaseObject, string> {
+/** The types whose id holds a key of one column, by their table. */
+export type Nodes = ReadonlyMap<DatabaseObject, { readonly name: string; readonly scalar: Scalar }>;
+
+export function nodesByTable(types: readonly DraftType[]): Nodes {
   return new Map(
-    types.flatMap(({ name, existing, key, keyQuery }) =>
-      keyQuery?.primaryKey?.length === 1 && (existing?.entity ?? (key && !key.isOff))
-        ? [[keyQuery.table!, name] as const]
-        : [],
-    ),
+    types.flatMap(({ name, existing, key, keyQuery }) => {
+      const [column, ...others] = keyQuery?.primaryKey ?? [];
+      const isNode = column && others.length === 0 && (existing?.entity ?? (key && !key.isOff));
+      return isNode ? [[keyQuery!.table!, { name, scalar: shapeOf(column.type).scalar }] as const] : [];
+    }),
   );
 }
 
+/** The scalar of a parameter that takes one key, or a list of them. */
+function keyScalarOf({ type }: Parameter): Scalar | undefined {
+  const [item, ...others] = type.kind === 'table' ? type.columns.map((column) => column.type) : [type];
+  const scalar =
+    item && others.length === 0 && !('labels' in item && item.labels) ? shapeOf(item).scalar : undefined;
+  return scalar && /^(?:Int|BigInt|Decimal|UUID|String)$/.test(scalar) ? scalar : undefined;
+}
+
+/** `sponsorUserIds` says User, and so does `revokedBy`. A plain key still passes, so this can refuse no right call. */
+function namedNode(name: string, scalar: Scalar, nodes: Nodes): string | undefined {
+  const words = ` ${wordsOf(name)
+    .join(' ')
+    .replace(/ids$/, 'id')
+    .replace(/ed by$/, ' user id')}`;
+  const named = [...nodes.values()].filter(
+    (node) => node.scalar === scalar && words.endsWith(` ${wordsOf(node.name).join(' ')} id`),
+  );
+  return named.sort((a, b) => b.name.length - a.name.length)[0]?.name;
+}
+
 /** The one type whose key a parameter is compared with, or is stored as a reference to. */
-export function nodeOf(
-  routine: Routine,
-  parameter: Parameter,
-  nodes: ReadonlyMap<DatabaseObject, string>,
-): string | undefined {
+export function nodeOf(routine: Routine, parameter: Parameter, nodes: Nodes): string | undefined {
   const { filters = [], checks = [], stores = [] } = usageOfParameter(routine, parameter) ?? {};
+  const scalar = keyScalarOf(parameter);
   const isKey = (table: DatabaseObject, columns: readonly string[]): boolean =>
     primaryKeyOf(table)?.join() === columns.join();
   const targetOf = ({ use: { table }, column }: Origin): DatabaseObject | undefined =>
@@ -77,15 +98,24 @@ export function nodeOf(
       .find((one) => one.columns.join() === column && isKey(one.table, one.references))?.table;
   const ownerOf = (origin: Origin): DatabaseObject | undefined =>
     isKey(origin.use.table, [origin.column]) ? origin.use.table : undefined;
-  // The key of a new row is no id yet.
+  const { update = [], merge = [] } = routine.hints.usage?.tables ?? {};
+  // The key of a new row is no id yet, unless the call may update that row instead.
+  const isNewKey = stores.some(
+    (one) => ownerOf(one) && !targetOf(one) && ![...update, ...merge].includes(one.use.table),
+  );
+  if (!scalar || isNewKey) return undefined;
   const tables = new Set([
     ...[...filters, ...checks].map((one) => ownerOf(one) ?? targetOf(one)),
     ...stores.map(targetOf),
   ]);
   const known = [...tables].filter((table) => table !== undefined);
+  if (known.length === 0) return namedNode(parameter.name, scalar, nodes);
   // A table that extends another has that one's keys.
   const rootOf = (table: DatabaseObject): DatabaseObject =>
     targetOf({ use: { table }, column: primaryKeyOf(table)![0]! }) ?? table;
-  const [only, ...others] = known.length === 1 && nodes.has(known[0]!) ? known : new Set(known.map(rootOf));
-  return only && others.length === 0 ? nodes.get(only) : undefined;
+  const roots = known.length === 1 && nodes.has(known[0]!) ? known : [...new Set(known.map(rootOf))];
+  const names = roots.map((table) => nodes.get(table)?.name);
+  return names.length === 1
+    ? names[0]
+    : names.find((name) => name === namedNode(parameter.name, scalar, nodes));
 }

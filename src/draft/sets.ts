@@ -3,6 +3,7 @@ import type { LearntColumn, LearntSet } from '../database/learnt.js';
 import { rowColumnsOf } from '../plan/pairing.js';
 import { setsOf } from '../plan/results.js';
 import type { DatabaseObject } from '../analysis/catalog.js';
+import { pathOf } from '../analysis/pass/value.js';
 import { NO_FACTS, type Origin, type SetFacts } from '../analysis/set-facts.js';
 import { groupBy } from '../values/group-by.js';
 import { camelCase, generatedNames } from '../values/names.js';
@@ -15,10 +16,6 @@ const IDENTITIES = new Map<string | undefined, Scalar>([
   ['bigint', 'BigInt'],
 ]);
 const tablesByName = new WeakMap<object, ReadonlyMap<string, Origin['use']>>();
-
-export function pathOf({ use: { table }, column }: Origin): string {
-  return `${table.schema}.${table.name}.${column}`;
-}
 
 /** The reader also knows which use of a table a column is from. Where only the server named the table, there is one. */
 function originOf(

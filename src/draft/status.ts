@@ -1,4 +1,4 @@
-import type { Reason } from '../analysis/return-value.js';
+import type { Reason, ReturnValue } from '../analysis/return-value.js';
 import type { Entry } from '../map/entries.js';
 import { claimName, wordsOf } from '../values/names.js';
 import type { Routine } from './model.js';
@@ -15,36 +15,53 @@ function nameOf(code: number, reason: Reason | undefined, { hints, procedure }: 
   const name = wordsOf(`${subject ?? ''} ${reason?.kind ?? ''}`)
     .join('_')
     .toUpperCase();
-  return /^[A-Z]/.test(name) ? name : code === 0 ? 'OK' : `CODE_${code < 0 ? 'MINUS_' : ''}${Math.abs(code)}`;
+  return /^[A-Z]/.test(name) ? name : `CODE_${code < 0 ? 'MINUS_' : ''}${Math.abs(code)}`;
 }
 
-/** What a procedure's RETURN means: a new id, or one of several codes. */
-export function returnEntries(routine: Routine): Entry[] {
-  const {
-    identity,
-    codes = new Map<number, Reason | undefined>(),
-    isOpen,
-  } = routine.hints.usage?.returnValue ?? {};
+function statusOf(routine: Routine, from: string, { identity, codes, isOpen }: ReturnValue): Entry[] {
   const others = [...codes.keys()].filter((code) => code !== 0).sort((a, b) => Math.abs(a) - Math.abs(b));
-  const description =
-    identity && `The new ${identity}${others.length > 0 ? ', unless status names a code' : ''}.`;
-  const described = description ? [{ key: 'returnValue', value: { description } }] : [];
-  if (others.length === 0) return described;
-  // Success needs no reason, but where no code is a failure, 0 is one answer among others.
-  const zero = routine.isQuery && others.every((code) => code > 0) ? codes.get(0) : undefined;
+  if (others.length === 0) return [];
+  // RETURN is 0 where a procedure just ends. Anywhere else, 0 is one answer among others.
+  const isSuccess = from === 'returnValue' && (!routine.isQuery || others.some((code) => code < 0));
   const taken = new Set<string>();
+  const all = from === 'returnValue' || codes.has(0) ? [0, ...others] : others;
   const names = new Map(
-    [0, ...others].map((code) => [
+    all.map((code) => [
       code,
-      claimName(nameOf(code, code === 0 ? zero : codes.get(code), routine), taken),
+      claimName(code === 0 && isSuccess ? 'OK' : nameOf(code, codes.get(code), routine), taken),
     ]),
   );
   const failures = others.flatMap((code) => (code < 0 ? names.get(code)! : []));
   const value = {
-    from: 'returnValue',
+    from,
     codes: Object.fromEntries(names),
     otherwise: identity && !isOpen ? 'OK' : undefined,
     failures: failures.length > 0 && !routine.isQuery ? failures : undefined,
   };
-  return [...described, { key: 'status', value }];
+  return [{ key: 'status', value }];
+}
+
+/** What a routine's RETURN, or a mutation's one value, means: a new id, or one of several codes. */
+export function returnEntries(routine: Routine): Entry[] {
+  const {
+    hints,
+    sets: [only, ...others],
+    isQuery,
+  } = routine;
+  const { returnValue, result } = hints.usage ?? {};
+  const ofReturn = returnValue ? statusOf(routine, 'returnValue', returnValue) : [];
+  const identity = returnValue?.identity;
+  const description =
+    identity && `The new ${identity}${ofReturn.length > 0 ? ', unless status names a code' : ''}.`;
+  const isCode =
+    result &&
+    !isQuery &&
+    only?.scalar === 'Int' &&
+    !only.many &&
+    others.length === 0 &&
+    (result.identity ?? (!result.isOpen && result.codes.size > 1));
+  return [
+    ...(description ? [{ key: 'returnValue', value: { description } }] : []),
+    ...(ofReturn.length === 0 && isCode ? statusOf(routine, 'value', result) : ofReturn),
+  ];
 }

@@ -63,7 +63,11 @@ function byEntity(sets: readonly DraftSet[]): DraftSet[][] {
     a.primaryKey?.some(({ key, from }) => (columnIn(b, key)?.from ?? from) !== from) ?? false;
   const groups: DraftSet[][] = [];
   for (const set of sets.toSorted((a, b) => Number(!a.primaryKey) - Number(!b.primaryKey))) {
-    const group = groups.find(([first]) => !set.primaryKey || !differs(first!, set) || !differs(set, first!));
+    const group = groups.find(([first]) =>
+      set.primaryKey
+        ? !differs(first!, set) || !differs(set, first!)
+        : set.columns.length > 1 || set.table === first!.table,
+    );
     if (group) group.push(set);
     else groups.push([set]);
   }

@@ -32,6 +32,7 @@ const tsql = [
     `get_sailor @actor_id int, @sailor int AS IF @actor_id <> @sailor THROW 50001, 'not yours', 1; SELECT * FROM zed_sailors WHERE user_id = @sailor`,
     `greet @actor_id int AS SELECT nick FROM zed_sailors WHERE user_id = @actor_id`,
     'get_any_sailor @sailor int AS SELECT * FROM zed_sailors WHERE user_id = @sailor',
+    'sink_boat @boat_id int AS IF NOT EXISTS (SELECT 1 FROM zed_crews) SELECT -1 ELSE BEGIN UPDATE zed_boats SET title = @boat_id WHERE 1 = 0 SELECT 1 END',
     'list_options AS SELECT * FROM zed_options',
     `option_crud @action varchar(9), @name varchar(20) = NULL, @val varchar(20) = NULL AS
       IF @action = 'COUNT' SELECT COUNT(*) AS total FROM zed_options
@@ -78,6 +79,10 @@ const postgres = [
   sql(
     'get_any_sailor(sailor int) RETURNS SETOF zed_sailors',
     'SELECT * FROM zed_sailors WHERE user_id = sailor',
+  ),
+  plpgsql(
+    'sink_boat(boat_id int) RETURNS int',
+    'IF NOT EXISTS (SELECT 1 FROM zed_crews) THEN RETURN -1; END IF; UPDATE zed_boats SET title = $1 WHERE 1 = 0; RETURN 1;',
   ),
   sql('list_options() RETURNS SETOF zed_options', 'SELECT * FROM zed_options'),
   plpgsql(
@@ -184,6 +189,13 @@ onEngines({ tsql, postgres, only: ['postgres', 'tsql'] }, (on) => {
     expect(draft.text.match(/\w+(?=: \{ claim)/g)).toEqual(['actor_id']);
     expect(draft.text).not.toMatch(/query: getAnySailor/);
     expect(draft.text).toMatch(/# user: \{ query: getSailor, .* # once a claim fills actor_id/);
+  });
+
+  it("names the codes of a mutation's one value, and takes an id where only the parameter's name says so", () => {
+    expect(draft.map.mutations.sinkBoat).toMatchObject({
+      parameters: { boat_id: { node: 'Boat' } },
+      status: { from: 'value', codes: { '-1': 'CREW_NOT_FOUND', 1: 'CODE_1' }, failures: ['CREW_NOT_FOUND'] },
+    });
   });
 
   it('describes every field by what it does', () => {

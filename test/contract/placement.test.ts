@@ -33,6 +33,7 @@ const tsql = [
   `CREATE PROCEDURE converted @on bit = -1, @mode varchar(9) = 'v' AS
     IF @on = 'true' AND UPPER(@mode) = 'C' ${CLIENTS} IF ISNULL(@on, 0) + 0 <> 1 OR UPPER(@mode) = 'V' ${VENDORS}`,
   `CREATE PROCEDURE built @k int AS DECLARE @q varchar(99) = 'IF ' + CAST(@k AS varchar) + ' = 1 ${CLIENTS}' EXEC (@q) ${VENDORS}`,
+  `CREATE PROCEDURE papers @k int AS IF @k > 0 WHILE @k > 0 BEGIN SET @k -= 1 SELECT name FROM client FOR JSON PATH END ELSE SELECT id FROM vendor FOR JSON PATH`,
   `CREATE PROCEDURE fresh AS SELECT CAST(NEWID() AS varchar(36)) AS id`,
 ].join('\nGO\n');
 
@@ -97,7 +98,8 @@ const bindings = `queries:
   sorted: { procedure: sorted, parameters: { by: { value: name DESC } } }
   fresh: fresh
 `;
-const TSQL_ONLY = '  replaced: replaced\n  documents: documents\n  converted: converted\n  built: built\n';
+const TSQL_ONLY =
+  '  replaced: replaced\n  documents: documents\n  converted: converted\n  built: built\n  papers: { procedure: papers, results: { value: JSON } }\n';
 const POSTGRES_ONLY =
   '  ifFound: if_found\n  listed: { procedure: listed, results: { recordset: [Client], recordset2: [Client] } }\n  named: named\n  shaped: shaped\n';
 const BOTH = '{ recordset { name } recordset2 { name } }';
@@ -242,6 +244,11 @@ for (const [version, head] of [
               ['Ada', 'Acme'],
               ['', 'Acme'],
             ]);
+          });
+
+          it(`refuses a second document for a field that holds one, in version ${version}`, async () => {
+            const answers = await Promise.all([1, 2].map((k) => on.ask(`{ papers(k: ${k}) { value } }`)));
+            expect(answers.map(({ codes }) => codes)).toEqual([[], ['RESULT_MISMATCH']]);
           });
 
           it(`adds up the documents of a loop, in version ${version}`, async () => {

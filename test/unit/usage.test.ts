@@ -16,6 +16,8 @@ it.each([
   ["IF @p IS NULL AND @k IS NULL THROW 50001, 'x', 1", true],
   ["EXEC sp_executesql N'UPDATE t SET b = @x', N'@x int', @p", true],
   ['SELECT 1', true],
+  ['INSERT t (a, b) VALUES (1, @p) UPDATE u SET c = 1 WHERE uid = @p', true],
+  ['UPDATE u SET c = 1 WHERE uid = @p INSERT t (a, b) VALUES (1, @p)', false],
   ['INSERT t (id, a, b) VALUES (@k, @p, @p)', false],
   ['UPDATE t SET b = @p WHERE id = @p', false],
   ["IF @p IS NULL THROW 50001, 'x', 1; UPDATE t SET b = @p", false],
@@ -33,6 +35,8 @@ it.each([
   ['UPDATE t SET b = @p', true],
   ['UPDATE t SET a = ISNULL(@p, 0)', true],
   ['UPDATE t SET b = b + @p', true],
+  ['UPDATE t SET b = COALESCE(@p, YEAR(GETDATE()))', true],
+  ['UPDATE t SET b = CASE WHEN @p IS NULL THEN 0 ELSE b + @p END', true],
   ['IF @p = 0 SET @p = NULL UPDATE t SET b = @p', true],
   ['MERGE t USING (SELECT @p AS v) s ON id = @k WHEN MATCHED THEN UPDATE SET b = s.v;', true],
   ['DELETE t WHERE @p IS NULL OR id = @p', true],
@@ -107,6 +111,23 @@ it.each([
   ],
 ])('finds the RAISERROR that runs on into a write in %j', (statements, line) => {
   expect(procedureOf(statements).effects.writesAfterError).toBe(line);
+});
+
+it('needs an argument whose default of NULL goes into a column that takes none', () => {
+  const isNeeded = (statements) => useOf(statements, '@p int = NULL').isNeeded;
+  expect(
+    ['INSERT t (a) VALUES (@p)', 'IF @k = 1 INSERT t (a) VALUES (@p)', 'INSERT t (b) VALUES (@p)'].map(
+      isNeeded,
+    ),
+  ).toEqual([true, false, false]);
+});
+
+it('finds the column that a list is compared with behind a UNION', () => {
+  const { filters } = useOf(
+    'SELECT * FROM (SELECT id FROM t UNION ALL SELECT id FROM t) x WHERE id IN (SELECT * FROM @p)',
+    '@p ids READONLY',
+  );
+  expect(filters[0]).toMatchObject({ column: 'id', use: { table: { name: 't' } } });
 });
 
 it('follows the codes of a RETURN through a variable', () => {

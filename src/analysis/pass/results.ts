@@ -64,7 +64,13 @@ function sendsAt({ results }: Pass, result: number, step: Step): void {
   results[result]!.steps.push(step);
 }
 
+function noteReturn(pass: Pass, frame: Frame, value: Value, isResult: boolean): void {
+  const { test, inCatch } = pass.place;
+  noteUse(pass, frame, { kind: 'return', value, isResult, test, inCatch });
+}
+
 function sendRows(pass: Pass, rows: Rows): void {
+  if (rows.columns.length === 1) noteReturn(pass, rows.frame, rows.columns[0]!.value, true);
   send(pass, [record(pass, rows)], (result, step) => sendsAt(pass, result, step));
 }
 
@@ -155,9 +161,7 @@ export function giveValue(pass: Pass, frame: Frame, line: number, value: Express
     : frame.body.parameters.flatMap(({ name, direction }) =>
         direction === 'in' ? [] : columnOf(name, variableOf(pass, frame, name)),
       );
-  const { test, inCatch } = pass.place;
-  if (value && !frame.caller && frame.object?.kind === 'procedure')
-    noteUse(pass, frame, { kind: 'return', value: columns[0]!.value, test, inCatch });
+  if (value && !frame.caller) noteReturn(pass, frame, columns[0]!.value, frame.object?.kind !== 'procedure');
   if (columns.length > 0 && pass.path) giveBack(pass, frame, line, columns);
 }
 

@@ -30,7 +30,18 @@ import {
   type Write,
 } from '../tree.js';
 import { noteUse } from './uses.js';
-import { ANY_COLUMN, derived, join, PLAIN, sourced, sourcesOf, UNTRACED, type Value } from './value.js';
+import {
+  ANY_COLUMN,
+  COLUMN,
+  derived,
+  join,
+  pathOf,
+  PLAIN,
+  sourced,
+  sourcesOf,
+  UNTRACED,
+  type Value,
+} from './value.js';
 
 // The columns of one table, view, function or subquery of a FROM clause.
 
@@ -55,7 +66,16 @@ export function tableColumns(table: DatabaseObject, { pass, frame, facts }: Scop
   if (!plainValues.has(table))
     plainValues.set(
       table,
-      table.columns.map(({ name, type }) => converted(sourced(sourceOf(table, name)), type, context)),
+      table.columns.map(({ name, type }) =>
+        converted(
+          {
+            ...sourced(sourceOf(table, name)),
+            mayBe: new Set([COLUMN + pathOf({ use: { table }, column: name })]),
+          },
+          type,
+          context,
+        ),
+      ),
     );
   const use = { table, since: pass.uses.length };
   const columns = table.columns.map(({ name, nullable: mayBeNull }, at) => ({

@@ -24,7 +24,13 @@ export type Happening =
       readonly fields?: readonly JsonField[];
       readonly isList?: boolean;
     }
-  | { readonly kind: 'store'; readonly column: Origin; readonly value: Value; readonly isUpdate: boolean }
+  | {
+      readonly kind: 'store';
+      readonly column: Origin;
+      readonly value: Value;
+      readonly isUpdate: boolean;
+      readonly isSure: boolean;
+    }
   | { readonly kind: 'select'; readonly table: DatabaseObject }
   /** `tests` are the uses in its WHERE clause. */
   | {
@@ -42,9 +48,10 @@ export type Happening =
       readonly isSure: boolean;
     }
   | { readonly kind: 'raise'; readonly message: string }
-  /** A procedure's RETURN value, with the test of the branch that it stands in. */
+  /** A procedure's RETURN value, or else a lone value that is a result, with the test of the branch that it stands in. */
   | {
       readonly kind: 'return';
+      readonly isResult: boolean;
       readonly value: Value;
       readonly test: Expression | undefined;
       readonly inCatch: boolean;
@@ -53,3 +60,7 @@ export type Happening =
 /** `depth` counts the calls between the routine and the body that it stands in. */
 export type Use = Happening & { readonly step: Step; readonly depth: number };
 export type UseOf<Kind> = Extract<Use, { kind: Kind }>;
+
+export function only<Kind extends Use['kind']>(uses: readonly Use[], kind: Kind): UseOf<Kind>[] {
+  return uses.filter((use): use is UseOf<Kind> => use.kind === kind);
+}

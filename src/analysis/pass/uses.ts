@@ -1,7 +1,7 @@
 import type { JsonField } from '../tree.js';
 import type { Frame, Pass } from './context.js';
 import type { Happening, Use } from './use.js';
-import type { Value } from './value.js';
+import { COLUMN, type Origin, type Value } from './value.js';
 
 export function noteUse(pass: Pass, frame: Frame, happening: Happening): void {
   if (pass.path) pass.uses.push({ ...happening, step: pass.path.step, depth: frame.depth });
@@ -38,16 +38,27 @@ export function noteNullTest(pass: Pass, frame: Frame, values: readonly Value[])
     if (field === undefined) noteUse(pass, frame, { kind: 'null test', parameter });
 }
 
+/** The column that a value is of, even where a UNION has lost its row. */
+function columnOf({ catalog }: Pass, { copy, mayBe }: Value): Origin | undefined {
+  const [only, ...others] = mayBe;
+  if (copy || !only?.startsWith(COLUMN) || others.length > 0) return copy;
+  const parts = only.slice(COLUMN.length).split('.');
+  const table = catalog.find(parts.slice(0, -1), []);
+  return table && { use: { table }, column: parts.at(-1)! };
+}
+
 /** For `a = b`, and for `a IN (b, c)`. */
 export function noteEquality(pass: Pass, frame: Frame, [first, ...others]: readonly Value[]): void {
-  for (const other of others)
-    for (const [{ copy }, value] of [
-      [first!, other],
-      [other, first!],
-    ] as const)
-      if (copy)
-        for (const argument of argumentsIn(value))
-          noteUse(pass, frame, { kind: 'comparison', ...argument, column: copy });
+  const note = (value: Value, other: Value): void => {
+    for (const argument of argumentsIn(value)) {
+      const column = columnOf(pass, other);
+      if (column) noteUse(pass, frame, { kind: 'comparison', ...argument, column });
+    }
+  };
+  for (const other of others) {
+    note(first!, other);
+    note(other, first!);
+  }
 }
 
 export function noteJson(

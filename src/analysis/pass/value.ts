@@ -29,7 +29,7 @@ export interface Value {
   readonly isRow?: boolean;
   /**
    * All that it may be, apart from NULL: `@parameter` or `@parameter.field` as the caller gave it, a `CONSTANT`, an
-   * `IDENTITY`, or something `OTHER`.
+   * `IDENTITY`, a `COLUMN` of any row, or something `OTHER`.
    */
   readonly mayBe: ReadonlySet<string>;
   readonly term?: Term;
@@ -47,11 +47,13 @@ export const UNTRACED = '?';
 export const ANY_COLUMN = '?.*';
 /** Starts the name of a row's field where only the server knows that. */
 export const UNNAMED = '?column';
-export const OTHER = '?';
+const OTHER = '?';
 /** A whole number follows it; alone, it stands for any other constant. */
 export const CONSTANT = '=';
 /** The name of the column follows it. */
 export const IDENTITY = 'new ';
+/** `schema.table.column` follows it. */
+export const COLUMN = 'column ';
 export const ERROR_NUMBER = 'error number';
 export const ERROR_MESSAGE = 'error message';
 
@@ -205,4 +207,8 @@ export function join(a: Value, b: Value, options: JoinOptions = {}): Value {
 
 export function joinAll(values: readonly Value[]): Value {
   return values.reduce((a, b) => join(a, b), NO_VALUE);
+}
+
+export function pathOf({ use: { table }, column }: Origin): string {
+  return `${table.schema}.${table.name}.${column}`;
 }

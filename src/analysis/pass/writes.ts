@@ -40,7 +40,8 @@ function noteStores(
 ): void {
   for (const [name, value] of written) {
     const column = columns.find((one) => sameName(one.name, name))?.value.copy;
-    if (column) noteUse(pass, frame, { kind: 'store', column, value, isUpdate });
+    if (column)
+      noteUse(pass, frame, { kind: 'store', column, value, isUpdate, isSure: !pass.place.isConditional });
   }
 }
 

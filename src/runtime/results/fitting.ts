@@ -96,8 +96,8 @@ export function joinedTurns(
 ): ResultSet | string | undefined {
   const [first = turns[0], ...others] = turns.filter(({ blocks }) => blocks.length > 0);
   if (!first || others.length === 0) return first;
-  if (result?.form === 'values' && !result.many && chunkedDocument(first.columns))
-    return 'several documents came; give it a list of a type';
+  if (result?.form === 'values' && !result.many)
+    return 'its statement ran again, and it holds one value; make it a list';
   const kindsOf = ({ columns }: ResultSet): string =>
     columns.map(({ name, type }) => `${name.toLowerCase()} ${type.kind}`).join();
   if (others.some((turn) => kindsOf(turn) !== kindsOf(first)))

@@ -1,0 +1,197 @@
+import { groupBy } from '../values/group-by.js';
+import { wordsOf } from '../values/names.js';
+import type { Analysis } from './analyze.js';
+import type { Step } from './flow.js';
+import { type Mode, stepsUnder } from './modes.js';
+import { only, type Use, type UseOf } from './pass/use.js';
+import { argumentsIn } from './pass/uses.js';
+import { COLUMN, type Origin, pathOf } from './pass/value.js';
+import { type Constant, type Known, knownOf, mayTake, OPAQUE } from './terms.js';
+import type { JsonField } from './tree.js';
+
+/** How a body, with all that it calls, uses one of its parameters. */
+export interface ParameterUsage {
+  readonly isUsed: boolean;
+  /** It is read before it is set. */
+  readonly isInput: boolean;
+  /** The body tests it for NULL, other than to refuse that. */
+  readonly isNullTested: boolean;
+  readonly takesNull: boolean;
+  /** A call that leaves it out would put NULL into a column that takes none. */
+  readonly isNeeded: boolean;
+  /** A call that leaves it out would overwrite a column, or change more rows. */
+  readonly wipes: boolean;
+  /** A condition on it can fail the call. */
+  readonly isChecked: boolean;
+  /** The columns that it is compared with, apart from those conditions, and in them. */
+  readonly filters: readonly Origin[];
+  readonly checks: readonly Origin[];
+  readonly stores: readonly Origin[];
+  /** Its default, where that is a constant. */
+  readonly initial: Constant | undefined;
+  /** The shape of the JSON that it must hold. */
+  readonly json:
+    | { readonly isList: boolean; readonly fields: readonly (JsonField & { readonly isRequired: boolean })[] }
+    | undefined;
+}
+
+export function isNullable({ use: { table }, column }: Origin): boolean {
+  return table.columns.some((one) => one.name === column && one.nullable);
+}
+
+/** False where an UPDATE may keep what the column has, as with `ISNULL(@Notes, Notes)`. */
+export function overwrites({ isUpdate, column, value }: UseOf<'store'>): boolean {
+  return isUpdate && !value.mayBe.has(COLUMN + pathOf(column));
+}
+
+function refusesNull({ column, value }: UseOf<'store'>): boolean {
+  return value.mayBe.size === 1 && !isNullable(column);
+}
+
+/** Every change is meant to overwrite it. */
+function isStamp({ column }: Origin): boolean {
+  const words = wordsOf(column).join(' ');
+  return (
+    /modif|updat|revis|chang|edit|last/.test(words) &&
+    /(?:date|time|on|at|utc|stamp|modified|updated)$/.test(words)
+  );
+}
+
+/** The uses of one parameter. */
+export class ParameterUses {
+  readonly #refusals: readonly UseOf<'refusal'>[];
+  readonly #stores: readonly UseOf<'store'>[];
+  readonly #steps = new Map<Known, ReadonlySet<Step>>();
+
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly mode: Mode | undefined,
+    private readonly name: string,
+    private readonly uses: readonly Use[],
+  ) {
+    this.#refusals = only(uses, 'refusal');
+    this.#stores = only(uses, 'store').filter(({ value }) => value.mayBe.has(`@${name}`));
+  }
+
+  /** True where a call with this argument can get to a use. */
+  #reaches({ step }: Use, argument: Known): boolean {
+    if (!this.#steps.has(argument))
+      this.#steps.set(argument, stepsUnder(this.analysis, this.mode, { [this.name]: argument }));
+    return this.#steps.get(argument)!.has(step);
+  }
+
+  #refusesNull({ condition, holds, tests }: UseOf<'refusal'>): boolean {
+    if (condition === undefined)
+      return only(tests, 'null test').some(({ parameter }) => parameter === this.name);
+    return !mayTake(condition, !holds, ({ parameter }) => (parameter === this.name ? null : undefined));
+  }
+
+  /** Those that do not only refuse a NULL. */
+  #nullTests(): UseOf<'null test'>[] {
+    const refusing = this.#refusals.filter((one) => (one.isSure || this.mode) && this.#refusesNull(one));
+    return refusing.length > 0 ? [] : only(this.uses, 'null test');
+  }
+
+  #takesNull(): boolean {
+    const tests = this.#nullTests();
+    if (this.analysis.body.isStrict || (tests.length === 0 && only(this.uses, 'null test').length > 0))
+      return false;
+    const reads = only(this.uses, 'read');
+    if (reads.length === 0) return true;
+    const stores = this.#stores.filter((one) => this.#reaches(one, null));
+    if (stores.some(refusesNull)) return false;
+    // What a routine does itself counts for more than what it passes on.
+    const nearest = reads.reduce((least, { depth }) => Math.min(least, depth), Infinity);
+    const isNearest = ({ depth }: Use): boolean => depth === nearest;
+    if (tests.some(isNearest)) return true;
+    const picked = only(this.uses, 'write').flatMap(({ tests: own = [] }) => own);
+    // Where it is an optional reference in the routine's main write, looking up that other row needs no value.
+    const main = only(this.analysis.uses, 'write').find(({ table }) => table)?.table;
+    const isReference = stores.some(({ column }) => column.use.table === main);
+    const checks = this.#refusals.flatMap(({ tests: own }) => own);
+    const picksRows = only(this.uses, 'comparison').some(
+      (one) =>
+        isNearest(one) &&
+        (!isNullable(one.column) || picked.includes(one)) &&
+        (!isReference || one.column.use.table === main || checks.includes(one)) &&
+        this.#reaches(one, null),
+    );
+    return !picksRows && (tests.length > 0 || stores.some(({ column }) => isNullable(column)));
+  }
+
+  /** `initial` is its default, or null where it has none. */
+  #wipes(initial: Constant | undefined, hasDefault: boolean): boolean {
+    const absent = initial === undefined ? undefined : knownOf(initial);
+    const isTested = only(this.uses, 'null test').length > 0;
+    const isLost = only(this.uses, 'store').some(
+      (one) =>
+        overwrites(one) &&
+        (this.#stores.includes(one) || initial === null) &&
+        !(isStamp(one.column) && one.value.mayBe.size > 1) &&
+        this.#reaches(one, absent),
+    );
+    if (isLost || initial !== null || !isTested) return isLost;
+    // The body has no default for it, and picks other rows where it is NULL.
+    const picks = !hasDefault && only(this.uses, 'comparison').some((one) => this.#reaches(one, null));
+    // `WHERE @Id IS NULL OR Id = @Id`, and `IF @Value IS NULL DELETE`.
+    return this.analysis.uses.some(
+      (one) =>
+        one.kind === 'write' &&
+        (one.verb === 'delete' || one.verb === 'update') &&
+        this.#reaches(one, null) &&
+        (picks ||
+          (one.verb === 'delete' && !this.#reaches(one, OPAQUE)) ||
+          only(one.tests ?? [], 'null test').some(({ parameter }) => parameter === this.name)),
+    );
+  }
+
+  #json(): ParameterUsage['json'] {
+    const all = only(this.uses, 'json');
+    if (all.length === 0 || this.#stores.length > 0 || all.some(({ fields }) => !fields)) return undefined;
+    const listed = all.flatMap(({ fields }) => fields!);
+    const fields = [...groupBy(listed, ({ key }) => key).values()].map((same) => {
+      const isField = ({ value }: UseOf<'store'>): boolean =>
+        value.mayBe.size === 1 &&
+        same.some(({ name }) => value.mayBe.has(`@${this.name}.${name.toLowerCase()}`));
+      return {
+        ...same[0]!,
+        isRequired:
+          only(this.uses, 'store').some((one) => isField(one) && !isNullable(one.column)) ||
+          only(this.uses, 'comparison').some(
+            ({ field, column }) => field === same[0]!.name.toLowerCase() && !isNullable(column),
+          ),
+      };
+    });
+    return { isList: all.some(({ isList }) => isList), fields };
+  }
+
+  usage(): ParameterUsage {
+    const { uses, name } = this;
+    const initial = this.analysis.defaults.get(name);
+    const hasDefault = this.analysis.body.parameters.some((one) => one.name === name && one.initial);
+    const reads = only(uses, 'read');
+    const inChecks = new Set(this.#refusals.flatMap(({ tests }) => tests));
+    const comparisons = only(uses, 'comparison');
+    return {
+      isUsed: reads.length > 0,
+      isInput: reads.some(({ isSure }) => isSure) || comparisons.length > 0 || this.#stores.length > 0,
+      isNullTested: this.#nullTests().length > 0 && !this.analysis.body.isStrict,
+      takesNull: this.#takesNull(),
+      isNeeded:
+        initial === null &&
+        this.#stores.some((one) => refusesNull(one) && one.isSure) &&
+        only(uses, 'null test').length === 0,
+      wipes: this.#wipes(hasDefault ? initial : null, hasDefault),
+      isChecked: this.#refusals.some(
+        (one) => !this.#refusesNull(one) || only(one.tests, 'null test').length === 0,
+      ),
+      filters: comparisons.filter((one) => !inChecks.has(one)).map(({ column }) => column),
+      checks: comparisons.filter((one) => inChecks.has(one)).map(({ column }) => column),
+      stores: only(uses, 'store').flatMap(({ column, value }) =>
+        argumentsIn(value).some(({ parameter }) => parameter === name) ? column : [],
+      ),
+      initial,
+      json: this.#json(),
+    };
+  }
+}
