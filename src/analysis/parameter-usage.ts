@@ -9,6 +9,9 @@ import { COLUMN, type Origin, pathOf } from './pass/value.js';
 import { type Constant, type Known, knownOf, mayTake, OPAQUE } from './terms.js';
 import type { JsonField } from './tree.js';
 
+/** A column that meets a parameter, or one `field` of its items. */
+export type Meeting = Origin & { readonly field?: string };
+
 /** How a body, with all that it calls, uses one of its parameters. */
 export interface ParameterUsage {
   readonly isUsed: boolean;
@@ -21,12 +24,14 @@ export interface ParameterUsage {
   readonly isNeeded: boolean;
   /** A call that leaves it out would overwrite a column, or change more rows. */
   readonly wipes: boolean;
+  /** NULL can make an UPDATE or a DELETE reach more rows. */
+  readonly widens: boolean;
   /** A condition on it can fail the call. */
   readonly isChecked: boolean;
   /** The columns that it is compared with, apart from those conditions, and in them. */
-  readonly filters: readonly Origin[];
-  readonly checks: readonly Origin[];
-  readonly stores: readonly Origin[];
+  readonly filters: readonly Meeting[];
+  readonly checks: readonly Meeting[];
+  readonly stores: readonly Meeting[];
   /** Its default, where that is a constant. */
   readonly initial: Constant | undefined;
   /** The shape of the JSON that it must hold. */
@@ -120,47 +125,69 @@ export class ParameterUses {
   }
 
   /** `initial` is its default, or null where it has none. */
-  #wipes(initial: Constant | undefined, hasDefault: boolean): boolean {
+  #overwrites(initial: Constant | undefined): boolean {
     const absent = initial === undefined ? undefined : knownOf(initial);
-    const isTested = only(this.uses, 'null test').length > 0;
-    const isLost = only(this.uses, 'store').some(
+    return only(this.uses, 'store').some(
       (one) =>
         overwrites(one) &&
         (this.#stores.includes(one) || initial === null) &&
         !(isStamp(one.column) && one.value.mayBe.size > 1) &&
         this.#reaches(one, absent),
     );
-    if (isLost || initial !== null || !isTested) return isLost;
-    // The body has no default for it, and picks other rows where it is NULL.
-    const picks = !hasDefault && only(this.uses, 'comparison').some((one) => this.#reaches(one, null));
-    // `WHERE @Id IS NULL OR Id = @Id`, and `IF @Value IS NULL DELETE`.
-    return this.analysis.uses.some(
+  }
+
+  /** As in `WHERE @Id IS NULL OR Id = @Id`, and in `IF @Id IS NULL DELETE`. */
+  #widens(): boolean {
+    if (only(this.uses, 'null test').length === 0) return false;
+    const picksForDelete = only(this.uses, 'write').some(({ verb }) => verb === 'delete');
+    const isTestedIn = ({ tests = [] }: UseOf<'write'>): boolean =>
+      only(tests, 'null test').some(({ parameter }) => parameter === this.name);
+    return only(this.analysis.uses, 'write').some(
       (one) =>
-        one.kind === 'write' &&
         (one.verb === 'delete' || one.verb === 'update') &&
         this.#reaches(one, null) &&
-        (picks ||
-          (one.verb === 'delete' && !this.#reaches(one, OPAQUE)) ||
-          only(one.tests ?? [], 'null test').some(({ parameter }) => parameter === this.name)),
+        (isTestedIn(one) ||
+          (one.verb === 'delete' &&
+            (!this.#reaches(one, OPAQUE) || (picksForDelete && !this.uses.includes(one))))),
+    );
+  }
+
+  /** An update or a delete picks other rows where it is NULL. */
+  #steers(): boolean {
+    const changes = only(this.analysis.uses, 'write').filter(
+      ({ verb }) => verb === 'delete' || verb === 'update',
+    );
+    return [changes, only(this.uses, 'comparison')].every((all: readonly Use[]) =>
+      all.some((one) => this.#reaches(one, null)),
     );
   }
 
   #json(): ParameterUsage['json'] {
     const all = only(this.uses, 'json');
     if (all.length === 0 || this.#stores.length > 0 || all.some(({ fields }) => !fields)) return undefined;
+    const stores = only(this.uses, 'store');
+    const comparisons = only(this.uses, 'comparison');
+    const changed = only(this.analysis.uses, 'write').flatMap(({ verb, table }) =>
+      verb === 'insert' ? [] : table,
+    );
     const listed = all.flatMap(({ fields }) => fields!);
-    const fields = [...groupBy(listed, ({ key }) => key).values()].map((same) => {
-      const isField = ({ value }: UseOf<'store'>): boolean =>
-        value.mayBe.size === 1 &&
-        same.some(({ name }) => value.mayBe.has(`@${this.name}.${name.toLowerCase()}`));
-      return {
-        ...same[0]!,
-        isRequired:
-          only(this.uses, 'store').some((one) => isField(one) && !isNullable(one.column)) ||
-          only(this.uses, 'comparison').some(
-            ({ field, column }) => field === same[0]!.name.toLowerCase() && !isNullable(column),
-          ),
-      };
+    // Without WITH, the items are plain values only where a column is compared with them.
+    const { column: item } = comparisons.find(({ field }) => field === 'value') ?? {};
+    const isBare = listed.some(({ type }) => type === '');
+    const usesKeys =
+      stores.some(({ value }) => value.mayBe.has(`@${this.name}.key`)) ||
+      comparisons.some(({ field }) => field === 'key');
+    if (isBare && (!item || usesKeys)) return undefined;
+    const fields = [...groupBy(listed, ({ key }) => key).values()].map(([first]) => {
+      const field = first!.name.toLowerCase();
+      const own = stores.filter(({ value }) => value.mayBe.has(`@${this.name}.${field}`));
+      const picksRow =
+        own.length === 0 &&
+        comparisons.some(
+          (one) => one.field === field && !isNullable(one.column) && changed.includes(one.column.use.table),
+        );
+      const type = first!.type || item!.use.table.columns.find(({ name }) => name === item!.column)!.type;
+      return { ...first!, type, isRequired: picksRow || own.some(refusesNull) };
     });
     return { isList: all.some(({ isList }) => isList), fields };
   }
@@ -172,6 +199,7 @@ export class ParameterUses {
     const reads = only(uses, 'read');
     const inChecks = new Set(this.#refusals.flatMap(({ tests }) => tests));
     const comparisons = only(uses, 'comparison');
+    const widens = this.#widens();
     return {
       isUsed: reads.length > 0,
       isInput: reads.some(({ isSure }) => isSure) || comparisons.length > 0 || this.#stores.length > 0,
@@ -181,14 +209,25 @@ export class ParameterUses {
         initial === null &&
         this.#stores.some((one) => refusesNull(one) && one.isSure) &&
         only(uses, 'null test').length === 0,
-      wipes: this.#wipes(hasDefault ? initial : null, hasDefault),
+      widens,
+      wipes:
+        this.#overwrites(hasDefault ? initial : null) ||
+        (hasDefault
+          ? initial === null && widens
+          : widens || (this.#nullTests().length > 0 && this.#steers())),
       isChecked: this.#refusals.some(
         (one) => !this.#refusesNull(one) || only(one.tests, 'null test').length === 0,
       ),
-      filters: comparisons.filter((one) => !inChecks.has(one)).map(({ column }) => column),
-      checks: comparisons.filter((one) => inChecks.has(one)).map(({ column }) => column),
+      filters: comparisons
+        .filter((one) => !inChecks.has(one))
+        .map(({ column, field }) => ({ ...column, field })),
+      checks: comparisons
+        .filter((one) => inChecks.has(one))
+        .map(({ column, field }) => ({ ...column, field })),
       stores: only(uses, 'store').flatMap(({ column, value }) =>
-        argumentsIn(value).some(({ parameter }) => parameter === name) ? column : [],
+        argumentsIn(value).flatMap(({ parameter, field }) =>
+          parameter === name ? { ...column, field } : [],
+        ),
       ),
       initial,
       json: this.#json(),

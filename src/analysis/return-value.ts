@@ -1,11 +1,11 @@
 import type { UseOf } from './pass/use.js';
-import { CONSTANT, IDENTITY } from './pass/value.js';
+import { CONSTANT, IDENTITY, ROW_COUNT } from './pass/value.js';
 import { type Body, type Expression, functionName, selectsOf } from './tree.js';
 
 /** Why a procedure returns a code, as far as the test before its RETURN says. */
 export type Reason =
-  | { readonly kind: 'exists' | 'not found'; readonly table: string }
-  | { readonly kind: 'missing' | 'empty'; readonly parameter: string }
+  | { readonly kind: 'exists' | 'not found' | 'empty'; readonly table: string }
+  | { readonly kind: 'missing'; readonly parameter: string }
   | { readonly kind: 'no rows' | 'error' };
 
 /** What a RETURN value, or a result of one value, can be. */
@@ -13,6 +13,8 @@ export interface ReturnValue {
   /** The column whose new identity it can be. */
   readonly identity: string | undefined;
   readonly codes: ReadonlyMap<number, Reason | undefined>;
+  /** It is always the number of rows that a statement has changed, or 0. */
+  readonly isRowCount: boolean;
   /** It can be something else too. */
   readonly isOpen: boolean;
 }
@@ -47,8 +49,7 @@ function reasonOf(test: Expression | undefined, isNegated = false): Reason | und
       : [];
   if (only?.table.kind !== 'table' || others.length > 0) return undefined;
   const table = only.table.name.parts.at(-1)!;
-  if (/^[@#]/.test(table))
-    return isNegated ? { kind: 'empty', parameter: table.slice(1).toLowerCase() } : undefined;
+  if (/^[@#]/.test(table)) return isNegated ? { kind: 'empty', table: table.slice(1) } : undefined;
   return { kind: isNegated ? 'not found' : 'exists', table };
 }
 
@@ -75,10 +76,14 @@ export function returnValueOf(
       }
     }
   }
-  if (codes.size === 0 && identities.size === 0) return undefined;
+  const all = new Set(returns.flatMap(({ value }) => [...value.mayBe]));
+  const isRowCount =
+    all.has(ROW_COUNT) && [...all].every((one) => one === ROW_COUNT || one === `${CONSTANT}0`);
+  if (codes.size === 0 && identities.size === 0 && !isRowCount) return undefined;
   return {
     identity: identities.size === 1 ? [...identities][0] : undefined,
     codes,
+    isRowCount,
     isOpen: isOpen || identities.size > 1,
   };
 }

@@ -64,6 +64,7 @@ export type Expression =
 
 export interface JsonField {
   readonly name: string;
+  /** Empty where it is not declared. */
   readonly type: string;
   /** Empty for the item itself, and undefined for a path that is more than one key. */
   readonly key: string | undefined;

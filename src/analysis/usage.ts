@@ -21,7 +21,7 @@ export interface Usage {
     readonly parameter: string;
     readonly field?: string;
     readonly column: Origin;
-    readonly isNullable: boolean;
+    readonly takesNull: boolean;
   }[];
   /** The constant messages of the errors that it raises. */
   readonly errors: readonly string[];
@@ -81,7 +81,11 @@ export function usageOf(analysis: Analysis, mode?: Mode): Usage {
     overwrites: only(uses, 'store')
       .filter(overwrites)
       .flatMap(({ column, value }) =>
-        argumentsIn(value).map((argument) => ({ ...argument, column, isNullable: isNullable(column) })),
+        argumentsIn(value).map((argument) => ({
+          ...argument,
+          column,
+          takesNull: isNullable(column) || value.mayBe.size > 1,
+        })),
       ),
     errors: [...new Set(only(uses, 'raise').map(({ message }) => message))],
     returnValue: returned(false),

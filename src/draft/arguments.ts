@@ -1,12 +1,13 @@
+import type { ParameterUsage } from '../analysis/parameter-usage.js';
 import type { Parameter } from '../database/catalog.js';
 import type { Entry } from '../map/entries.js';
 import { fold } from '../plan/matching.js';
 import { camelCase, upperFirst } from '../values/names.js';
-import { isScalarType } from '../values/sql-type.js';
-import { jsonInput } from './json-inputs.js';
+import { compositeOf, isScalarType, isWritable, shapeOf, type SqlType } from '../values/sql-type.js';
+import { jsonInput, scalarOf } from './json-inputs.js';
 import { isFixed, type Routine, usageOfParameter } from './model.js';
 import { areAlike } from './modes.js';
-import { nodeOf, type Nodes } from './nodes.js';
+import { type KeyHolder, nodeOf, type Nodes } from './nodes.js';
 
 /** What the bindings of one draft share. */
 export interface Surroundings {
@@ -56,6 +57,42 @@ function inputName({ name: binding, hints }: Routine, parameter: string): string
   return upperFirst(binding) + (documents.length > 1 ? upperFirst(camelCase(parameter)) : 'Item');
 }
 
+/** The type whose ids an argument takes, or that of each of its fields. */
+function nodeSetting(
+  routine: Routine,
+  parameter: Parameter,
+  json: ParameterUsage['json'],
+  nodes: Nodes,
+): string | Record<string, string> | undefined {
+  const { name, type } = parameter;
+  const isPlain = (own: SqlType): boolean => !compositeOf(own) && !('labels' in own && own.labels);
+  const columns =
+    type.kind === 'table' ? type.columns.filter((column) => isWritable(column) && isPlain(column.type)) : [];
+  const fields: KeyHolder[] = json
+    ? json.fields.map((one) => ({
+        name: one.key!,
+        scalar: scalarOf(one.type),
+        field: one.name.toLowerCase(),
+      }))
+    : columns.map((one) => ({
+        name: one.name,
+        scalar: shapeOf(one.type).scalar,
+        field: one.name.toLowerCase(),
+      }));
+  const isOfValues = json
+    ? fields[0]!.name === ''
+    : type.kind === 'table'
+      ? type.columns.length === 1 && !routine.procedure.signature
+      : isPlain(type);
+  if (isOfValues)
+    return nodeOf(routine, parameter, { name, scalar: fields[0]?.scalar ?? shapeOf(type).scalar }, nodes);
+  const entries = fields.flatMap((field) => {
+    const node = nodeOf(routine, parameter, field, nodes);
+    return node ? [[field.name, node] as const] : [];
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
 function settingsOf(
   routine: Routine,
   parameter: Parameter,
@@ -70,9 +107,15 @@ function settingsOf(
   const isIdle = direction === 'in' && usageOfParameter(routine, parameter)?.isUsed === false;
   const description = hints.parameterComments.get(own) ?? (isIdle ? 'It has no effect.' : undefined);
   if (direction !== 'in' && !takesInput && !presence.direction) return { description };
-  const node = nodeOf(routine, parameter, nodes);
+  const { json, widens } = usageOfParameter(routine, parameter) ?? {};
+  const input =
+    json && (type.kind === 'text' || type.kind === 'json')
+      ? jsonInput(json, inputName(routine, name), taken)
+      : undefined;
+  if (input?.type) inputTypes.push(input.type);
+  const node = nodeSetting(routine, parameter, input && json, nodes);
   // Only an entry with `node` or `required` leaves a claim for the whole map in force.
-  if (shared.has(fold(name)) && !presence.direction)
+  if (shared.has(fold(name)) && !presence.direction && !input)
     return {
       node,
       ...presence,
@@ -84,13 +127,13 @@ function settingsOf(
     !hints.modes.some((one) => one.mode.isOther);
   if (isChoice && type.kind === 'text')
     return { values: hints.modes.map((one) => one.mode.value), ...presence, description };
-  const { json } = usageOfParameter(routine, parameter) ?? {};
-  const input =
-    json && (type.kind === 'text' || type.kind === 'json')
-      ? jsonInput(json, inputName(routine, name), taken)
-      : undefined;
-  if (input?.type) inputTypes.push(input.type);
-  return { ...(input ? { as: input.as } : { node }), ...presence, description };
+  return {
+    as: input?.as,
+    node,
+    ...presence,
+    description:
+      description ?? (widens && presence.nullable ? 'With null, the call may change more rows.' : undefined),
+  };
 }
 
 export function parametersOf(routine: Routine, surroundings: Surroundings, isPaged: boolean): Entry[] {

@@ -1,8 +1,9 @@
 import type { DatabaseObject } from '../analysis/catalog.js';
 import type { Usage } from '../analysis/usage.js';
-import { fullName } from '../database/catalog.js';
+import { fullName, type Parameter } from '../database/catalog.js';
 import { camelCase } from '../values/names.js';
 import { soundsSecret } from '../values/secrets.js';
+import { isScalarType } from '../values/sql-type.js';
 import { presenceOf } from './arguments.js';
 import { isFixed, type Routine, usageOfParameter } from './model.js';
 import { overwrittenSecrets } from './warnings.js';
@@ -60,18 +61,42 @@ function aboutDefaults(routine: Routine): string[] {
   return sentence('By default,', listOf(defaults));
 }
 
+function aboutValue({ hints, isQuery }: Routine): string[] {
+  const { identity, isRowCount, isOpen } = hints.usage?.result ?? {};
+  if (identity) return [`Gives the ${isOpen ? '' : 'new '}${identity}.`];
+  return isRowCount && !isQuery ? ['Gives the number of rows that it changed.'] : [];
+}
+
+/** A list whose items go into a table from which the call deletes too. */
+function replaces(routine: Routine, parameter: Parameter): boolean {
+  const { stores = [] } = usageOfParameter(routine, parameter) ?? {};
+  const { delete: deleted = [], merge = [] } = routine.hints.usage?.tables ?? {};
+  return stores.some(
+    ({ use, field }) =>
+      (field !== undefined || !isScalarType(parameter.type)) && [...deleted, ...merge].includes(use.table),
+  );
+}
+
 /** What a client must know, even where the routine has a comment. */
 function aboutLosses(routine: Routine): string[] {
   const { overwrites = [] } = routine.hints.usage ?? {};
-  const lists = overwrites.flatMap(({ parameter, field, isNullable }) =>
-    field !== undefined && isNullable ? parameter : [],
+  const lists = overwrites.flatMap(({ parameter, field, takesNull }) =>
+    field !== undefined && takesNull ? parameter : [],
   );
   const names = routine.procedure.parameters.flatMap(({ name }) =>
     lists.includes(name.toLowerCase()) ? camelCase(name) : [],
   );
   return [
     ...sentence('It overwrites what no query gives:', listOf(overwrittenSecrets(routine))),
-    ...sentence('A column is set to NULL where its field is left out in', listOf(names)),
+    ...sentence('A column is overwritten even where its field is left out of', listOf(names)),
+    ...sentence(
+      'It may delete the rows that are missing from',
+      listOf(
+        routine.procedure.parameters
+          .filter((one) => replaces(routine, one))
+          .map(({ name }) => camelCase(name)),
+      ),
+    ),
   ];
 }
 
@@ -90,7 +115,7 @@ export function describe(routine: Routine): string | undefined {
   return [
     ...(tables.length > 0 ? tables : [`Calls ${fullName(procedure)}.`]),
     ...losses,
-    ...sentence('Gives the new', usage?.result?.identity ?? ''),
+    ...aboutValue(routine),
     ...sentence('Can fail with', listOf(errors, MAX_ERRORS, 'or')),
     ...aboutDefaults(routine),
   ].join(' ');

@@ -19,7 +19,7 @@ const SCALARS: readonly (readonly [Scalar, RegExp])[] = [
 ];
 
 /** Both engines read any other type from its text. */
-function scalarOf(type: string): Scalar {
+export function scalarOf(type: string): Scalar {
   const name = type.toLowerCase().replace(/\s*\(.*\)|^\[(?=\w)|(?<=\w)\]/g, '');
   return SCALARS.find(([, pattern]) => pattern.test(name))?.[0] ?? 'String';
 }

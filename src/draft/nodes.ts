@@ -66,30 +66,36 @@ export function nodesByTable(types: readonly DraftType[]): Nodes {
   );
 }
 
-/** The scalar of a parameter that takes one key, or a list of them. */
-function keyScalarOf({ type }: Parameter): Scalar | undefined {
-  const [item, ...others] = type.kind === 'table' ? type.columns.map((column) => column.type) : [type];
-  const scalar =
-    item && others.length === 0 && !('labels' in item && item.labels) ? shapeOf(item).scalar : undefined;
-  return scalar && /^(?:Int|BigInt|Decimal|UUID|String)$/.test(scalar) ? scalar : undefined;
-}
-
 /** `sponsorUserIds` says User, and so does `revokedBy`. A plain key still passes, so this can refuse no right call. */
 function namedNode(name: string, scalar: Scalar, nodes: Nodes): string | undefined {
   const words = ` ${wordsOf(name)
     .join(' ')
     .replace(/ids$/, 'id')
-    .replace(/ed by$/, ' user id')}`;
+    .replace(/ed by$|(?:requester|actor|author|creator|approver|assignee) id$/, ' user id')}`;
   const named = [...nodes.values()].filter(
     (node) => node.scalar === scalar && words.endsWith(` ${wordsOf(node.name).join(' ')} id`),
   );
   return named.sort((a, b) => b.name.length - a.name.length)[0]?.name;
 }
 
-/** The one type whose key a parameter is compared with, or is stored as a reference to. */
-export function nodeOf(routine: Routine, parameter: Parameter, nodes: Nodes): string | undefined {
-  const { filters = [], checks = [], stores = [] } = usageOfParameter(routine, parameter) ?? {};
-  const scalar = keyScalarOf(parameter);
+/** A parameter, or one field of its items, by the name in lower case under which the body reads that. */
+export interface KeyHolder {
+  readonly name: string;
+  readonly scalar: Scalar;
+  readonly field?: string;
+}
+
+/** The one type whose key something is compared with, or is stored as a reference to. */
+export function nodeOf(
+  routine: Routine,
+  parameter: Parameter,
+  { name: own, scalar, field }: KeyHolder,
+  nodes: Nodes,
+): string | undefined {
+  const usage = usageOfParameter(routine, parameter);
+  const [filters, checks, stores] = [usage?.filters, usage?.checks, usage?.stores].map((all = []) =>
+    all.filter((one) => field === undefined || one.field === field),
+  ) as [Origin[], Origin[], Origin[]];
   const isKey = (table: DatabaseObject, columns: readonly string[]): boolean =>
     primaryKeyOf(table)?.join() === columns.join();
   const targetOf = ({ use: { table }, column }: Origin): DatabaseObject | undefined =>
@@ -103,19 +109,17 @@ export function nodeOf(routine: Routine, parameter: Parameter, nodes: Nodes): st
   const isNewKey = stores.some(
     (one) => ownerOf(one) && !targetOf(one) && ![...update, ...merge].includes(one.use.table),
   );
-  if (!scalar || isNewKey) return undefined;
+  if (!/^(?:Int|BigInt|Decimal|UUID|String)$/.test(scalar) || isNewKey) return undefined;
   const tables = new Set([
     ...[...filters, ...checks].map((one) => ownerOf(one) ?? targetOf(one)),
     ...stores.map(targetOf),
   ]);
   const known = [...tables].filter((table) => table !== undefined);
-  if (known.length === 0) return namedNode(parameter.name, scalar, nodes);
+  if (known.length === 0) return namedNode(own, scalar, nodes);
   // A table that extends another has that one's keys.
   const rootOf = (table: DatabaseObject): DatabaseObject =>
     targetOf({ use: { table }, column: primaryKeyOf(table)![0]! }) ?? table;
   const roots = known.length === 1 && nodes.has(known[0]!) ? known : [...new Set(known.map(rootOf))];
   const names = roots.map((table) => nodes.get(table)?.name);
-  return names.length === 1
-    ? names[0]
-    : names.find((name) => name === namedNode(parameter.name, scalar, nodes));
+  return names.length === 1 ? names[0] : names.find((name) => name === namedNode(own, scalar, nodes));
 }

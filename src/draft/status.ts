@@ -8,7 +8,9 @@ function nameOf(code: number, reason: Reason | undefined, { hints, procedure }: 
   const subject = !reason
     ? ''
     : 'table' in reason
-      ? typeOfTable(reason.table, hints.tables)
+      ? reason.kind === 'empty'
+        ? reason.table
+        : typeOfTable(reason.table, hints.tables)
       : 'parameter' in reason
         ? procedure.parameters.find(({ name }) => name.toLowerCase() === reason.parameter)?.name
         : '';
@@ -52,7 +54,9 @@ export function returnEntries(routine: Routine): Entry[] {
   const ofReturn = returnValue ? statusOf(routine, 'returnValue', returnValue) : [];
   const identity = returnValue?.identity;
   const description =
-    identity && `The new ${identity}${ofReturn.length > 0 ? ', unless status names a code' : ''}.`;
+    returnValue?.isRowCount && !isQuery
+      ? 'The number of rows that it changed.'
+      : identity && `The new ${identity}${ofReturn.length > 0 ? ', unless status names a code' : ''}.`;
   const isCode =
     result &&
     !isQuery &&

@@ -53,7 +53,7 @@ function otherNames({ uses }: DraftType): string[] {
     ];
   return [
     // One of several sets is not what its procedure is named after.
-    routine.sets.length > 1 && !subject.includes(last) ? subject + last : '',
+    ...(routine.sets.length > 1 && !subject.includes(last) ? [subject + last, noun + part] : []),
     ...subjects.map(([own]) => own),
     part.startsWith(subject) ? part : subject.endsWith(part) ? '' : subject + part,
     ...subjects.map(([own, clause]) => own + clause),

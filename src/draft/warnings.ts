@@ -1,18 +1,20 @@
+import { familyOf } from '../analysis/pass/conversion.js';
 import { ambiguityOf } from '../plan/ambiguity.js';
 import { wordsOf } from '../values/names.js';
+import { soundsLikeCode, soundsSecret } from '../values/secrets.js';
 import type { Decision, DraftSet, Routine } from './model.js';
-import { isSecret } from './secrets.js';
 
 // What a binding does that its caller may not expect.
 
 /** A client cannot send back what it could never read. */
-export function overwrittenSecrets({ hints, procedure }: Routine): string[] {
-  const names = (hints.usage?.overwrites ?? []).flatMap(({ parameter, column: { use, column } }) => {
-    const { type } = procedure.parameters.find(({ name }) => name.toLowerCase() === parameter) ?? {};
-    return type &&
-      isSecret({ name: column, type: type.kind === 'table' ? { kind: 'text', name: 'text' } : type })
-      ? `${use.table.name}.${column}`
-      : [];
+export function overwrittenSecrets({ hints }: Routine): string[] {
+  const names = (hints.usage?.overwrites ?? []).flatMap(({ column: { use, column } }) => {
+    const family = familyOf(use.table.columns.find(({ name }) => name === column)!.type);
+    const isHidden =
+      family === 'integer' || family === 'number'
+        ? soundsLikeCode(column)
+        : family !== 'boolean' && family !== 'date' && soundsSecret(column);
+    return isHidden ? `${use.table.name}.${column}` : [];
   });
   return [...new Set(names)];
 }

@@ -116,7 +116,10 @@ const parameter = section({
     )
     .optional()
     .describe('Makes the argument an enum, and sends only these values'),
-  node: name.optional().describe("Makes the argument an ID, which takes this type's global id or its key"),
+  node: z
+    .union([name, z.record(z.string(), name)], { error: "a type's name, or a section of field: type" })
+    .optional()
+    .describe("Makes the argument, or these fields of it, an ID that takes the type's global id or its key"),
   direction: z.enum(['inout']).optional().describe('Makes an OUTPUT parameter an argument too'),
   claim: text.optional().describe('Fills the parameter from this claim of the token'),
   boolean: truths.optional(),

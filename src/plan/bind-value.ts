@@ -1,9 +1,9 @@
 import type { Argument, TableRow } from '../database/call.js';
 import { adaptValue, checkValue } from '../values/check.js';
-import { keyIn } from '../values/global-id.js';
 import type { TableType } from '../values/sql-type.js';
 import { ValueError, within } from '../values/value-error.js';
 import { encodeForm } from './encode-form.js';
+import { withKeys } from './id-arguments.js';
 import type { Binder, TableInput } from './plan.js';
 
 function bindRow(
@@ -32,16 +32,12 @@ function bindRow(
   return row;
 }
 
-function keysIn(ids: unknown, node: string): unknown {
-  return Array.isArray(ids) ? ids.map((id, index) => within(index, () => keyIn(id, node))) : keyIn(ids, node);
-}
-
 /** Checks a value for a parameter, or throws a `ValueError`. A `loose` one did not pass GraphQL's types. */
 export function bindValue(binder: Binder, given: unknown, loose: boolean): Argument {
-  const { type, table, form, packed, isListed, node } = binder;
+  const { type, table, form, packed, isListed, ids } = binder;
   const check = loose || isListed ? adaptValue : checkValue;
-  const input =
-    form || packed ? encodeForm(binder, given, loose) : node && !loose ? keysIn(given, node) : given;
+  const plain = ids && !loose ? withKeys(given, ids) : given;
+  const input = form || packed ? encodeForm(binder, plain, loose) : plain;
   // A relation's column has passed no enum.
   if (isListed && input !== null && !form!.enum!.labels.includes(`${input as string | number}`))
     throw new ValueError('expected one of the listed values');

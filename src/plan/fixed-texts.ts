@@ -2,7 +2,7 @@ import type { FixedTexts } from '../analysis/pass/context.js';
 import type { Procedure } from '../database/catalog.js';
 import type { Binding, GatewayMap, ParameterMap } from '../map/schema.js';
 import { defaultsOf } from '../map/versions.js';
-import { valuesOf } from './argument-forms.js';
+import { valuesOf } from './listed-values.js';
 import { isMiss, ProcedureIndex } from './matching.js';
 import { parametersNamed, yieldsTo } from './parameters.js';
 

@@ -186,6 +186,7 @@ export function makePlan(map: GatewayMap, find: FindProcedure, skipped: Iterable
   const queries = all('query', map.queries);
   const mutations = all('mutation', map.mutations);
   const types = rowTypes.finish();
+  for (const step of planner.afterTypes) step();
   for (const operation of [...queries, ...mutations]) guardOperation(planner, rowTypes.hidden, operation);
   checkWholeMap(planner, [...queries, ...mutations]);
   const byName = new Map(queries.map((query) => [query.name, query]));

@@ -3,8 +3,9 @@ import type { Path } from '../map/diagnostics.js';
 import { authOf, type Binding, type ParameterMap } from '../map/schema.js';
 import { upperFirst } from '../values/names.js';
 import { isScalarType } from '../values/sql-type.js';
-import { enumBinder, idBinder } from './argument-forms.js';
+import { enumBinder } from './listed-values.js';
 import { binderOf, fixedValue, plainBinder } from './binders.js';
+import { idsOf } from './id-arguments.js';
 import { fold } from './matching.js';
 import type { Input, Output } from './plan.js';
 import { parameterNames, type Planner } from './planner.js';
@@ -82,9 +83,9 @@ function settingsOf(
       setting.value,
       setting.direction ?? setting.nullable ?? setting.required ?? setting.values ?? setting.node,
     ].filter((one) => one !== undefined);
-    const forms = [setting.values, setting.node, setting.as ?? setting.join ?? setting.boolean].filter(
-      (one) => one !== undefined,
-    );
+    const hasTwoForms = setting.values
+      ? (setting.node ?? setting.as ?? setting.join ?? setting.boolean)
+      : setting.node && setting.boolean;
     if (settings.has(index)) planner.error(at, 'this parameter is listed twice', 'merge the two entries');
     else if (role)
       planner.error(
@@ -98,12 +99,7 @@ function settingsOf(
         'a parameter is filled by an argument, a claim or a value, found several',
         'keep one',
       );
-    else if (forms.length > 1)
-      planner.error(
-        at,
-        'values and node each give an argument its type, and go with no other key that does',
-        'keep one',
-      );
+    else if (hasTwoForms) planner.error(at, 'two of these keys each give the argument its type', 'keep one');
     else if (setting.direction && direction === 'in' && at[0] !== 'parameters')
       planner.error(
         [...at, 'direction'],
@@ -145,11 +141,10 @@ function inputOf(
   }
   const isTaken = direction === 'in' || setting.direction || (takesInput && planner.defaults.inoutArguments);
   if (!isTaken && !setting.claim) return undefined;
+  const typeName = upperFirst(binding) + upperFirst(name);
   const binder = setting.values
-    ? enumBinder(planner, type, setting, path, upperFirst(binding) + upperFirst(name))
-    : setting.node
-      ? idBinder(planner, type, setting.node, path)
-      : binderOf(planner, types, type, setting, path);
+    ? enumBinder(planner, type, setting, path, typeName)
+    : binderOf(planner, types, type, setting, path);
   if (setting.claim) return { ...binder, from: 'claim', index, claim: setting.claim, isMapWide };
   if (binder.table?.fields.length === 0) return { from: 'value', index, value: [] };
   const listed = !isScalarType(type);
@@ -185,6 +180,14 @@ export function planParameters(
     names.push([name, setting[1]]);
     const input = inputOf(planner, types, parameter, index, [String(path[1]), name], setting);
     if (input) inputs.push(input);
+    const { node } = setting[0];
+    if (input?.from === 'argument' && node) {
+      const wanted = `${upperFirst(String(path[1]))}${upperFirst(name)}Input`;
+      // The fields of a type are known once all its uses are.
+      planner.afterTypes.push(() =>
+        Object.assign(input, { ids: idsOf(planner, input, node, setting[1], wanted) }),
+      );
+    }
     const { type, direction } = parameter;
     const { boolean } = setting[0];
     if (direction !== 'in')

@@ -2,7 +2,7 @@ import type { Procedure } from '../database/catalog.js';
 import type { Argument } from '../database/call.js';
 import type { LearntSet } from '../database/learnt.js';
 import type { Allow } from '../map/schema.js';
-import type { Shape, SqlType } from '../values/sql-type.js';
+import type { ScalarType, Shape, SqlType } from '../values/sql-type.js';
 
 /** All that can be decided before a request. Frozen, and made of plain data only. */
 export interface Plan {
@@ -85,8 +85,19 @@ export interface Binder {
   readonly packed: 'json' | { readonly separator: string } | undefined;
   /** The map lists the labels of the form's enum, and no other value may be sent. */
   readonly isListed?: boolean;
-  /** The type whose global ids it takes, as well as their keys. */
-  readonly node?: string;
+  readonly ids?: IdInput;
+}
+
+/** Where an argument takes global ids. */
+export interface IdInput {
+  /** Each is the argument or its items, or else one `field` of those. `type` checks the key. */
+  readonly places: readonly {
+    readonly field?: string;
+    readonly node: string;
+    readonly type: ScalarType | undefined;
+  }[];
+  /** With fields, the name of its own input type. */
+  readonly typeName?: string;
 }
 
 /** Where one parameter's value comes from. `index` is its position in the procedure. */

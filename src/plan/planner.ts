@@ -42,6 +42,8 @@ export class Planner {
   readonly untyped: Diagnostic[] = [];
   /** What "procql check" tells, and does not fail on. */
   readonly notes: Diagnostic[] = [];
+  /** What can only be planned once the row types have their columns. */
+  readonly afterTypes: (() => unknown)[] = [];
   readonly defaults: Defaults;
   /** Set by the first procedure that is found. */
   hasRichTypes = false;

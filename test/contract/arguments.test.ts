@@ -9,7 +9,9 @@ CREATE TABLE label (id int PRIMARY KEY);
 INSERT INTO album VALUES (1, 'b', 'old'), (2, 'c', NULL), (9007199254740993, 'a', NULL);
 INSERT INTO label VALUES (1);`;
 const tsql = [
-  `${TABLES} CREATE TYPE ids AS TABLE (id bigint NOT NULL);`,
+  `${TABLES} CREATE TYPE ids AS TABLE (id bigint NOT NULL); CREATE TYPE pairs AS TABLE (k bigint NOT NULL, n int);`,
+  'CREATE PROCEDURE paired @pairs pairs READONLY AS SELECT album.* FROM album JOIN @pairs p ON p.k = id',
+  'CREATE PROCEDURE echo @doc nvarchar(max) AS SELECT @doc',
   'CREATE PROCEDURE get_album @k bigint AS SELECT * FROM album WHERE id = @k',
   'CREATE PROCEDURE get_label @k int AS SELECT * FROM label WHERE id = @k',
   'CREATE PROCEDURE some_albums @ids ids READONLY AS SELECT * FROM album WHERE id IN (SELECT id FROM @ids) ORDER BY id',
@@ -20,6 +22,9 @@ const postgres = `${TABLES}
 CREATE FUNCTION get_album(k bigint) RETURNS SETOF album LANGUAGE sql AS 'SELECT * FROM album WHERE id = k';
 CREATE FUNCTION get_label(k int) RETURNS SETOF label LANGUAGE sql AS 'SELECT * FROM label WHERE id = k';
 CREATE FUNCTION some_albums(ids bigint[]) RETURNS SETOF album LANGUAGE sql AS 'SELECT * FROM album WHERE id = ANY (ids) ORDER BY id';
+CREATE TYPE pair AS (k bigint, n int);
+CREATE FUNCTION paired(pairs pair[]) RETURNS SETOF album LANGUAGE sql AS 'SELECT album.* FROM album JOIN unnest(pairs) p ON p.k = id';
+CREATE FUNCTION echo(doc text) RETURNS text LANGUAGE sql AS 'SELECT doc';
 CREATE FUNCTION sorted(sort_by text = 'id') RETURNS refcursor LANGUAGE plpgsql AS $$
   DECLARE c refcursor; BEGIN OPEN c FOR EXECUTE 'SELECT title FROM album ORDER BY ' || sort_by; RETURN c; END $$;
 CREATE PROCEDURE annotate(k bigint, note text = NULL) LANGUAGE sql AS 'UPDATE album SET notes = note WHERE id = k';`;
@@ -29,11 +34,15 @@ types:
   Album:
     key: { query: album, with: { k: id } }
     relations: { sortedBy: { query: listed, with: { sort_by: notes } } }
+  Pick: { columns: { K: Int } }
   Label: { key: { query: label, with: { k: id } } }
 queries:
   album: { procedure: get_album, parameters: { k: { node: Album } }, results: { record: Album } }
   label: { procedure: get_label, results: { record: Label } }
   albums: { procedure: some_albums, parameters: { ids: { node: Album, required: true } }, results: { rows: [Album] } }
+  paired: { procedure: paired, parameters: { pairs: { node: { k: Album } } }, results: { rows: [Album] } }
+  inJson: { procedure: echo, parameters: { doc: { as: Pick, node: { K: Label } } }, results: { value: String } }
+  joined: { procedure: echo, parameters: { doc: { as: [Int], join: ',', node: Label } }, results: { value: String } }
   listed: { procedure: sorted, parameters: { sort_by: { values: [title, id DESC] } } }
   named: { procedure: sorted, parameters: { sort_by: { values: { NEWEST: id DESC }, required: true } } }
 mutations:
@@ -81,6 +90,23 @@ onEngines({ tsql, postgres, map: MAP, pull: true }, (on) => {
     ).toBe('bc');
   });
 
+  it('takes ids in the fields of an object, in JSON and in a joined list, and checks each key', async () => {
+    const [album, label] = [await idOf('album'), await idOf('label')];
+    expect(
+      await on.data(
+        `{ paired(pairs: [{ k: "${album}" }]) { rows { title } } inJson(doc: { k: "${label}" }) { value } joined(doc: ["${label}", 2]) { value } }`,
+      ),
+    ).toEqual({
+      paired: { rows: [{ title: 'b' }] },
+      inJson: { value: '{"K":1}' },
+      joined: { value: '1,2' },
+    });
+    const { codes } = await on.ask(
+      `{ paired(pairs: [{ k: "${label}" }]) { returnValue } inJson(doc: { k: "x" }) { value } joined(doc: ["1 OR 1"]) { value } }`,
+    );
+    expect(codes).toEqual(Array(3).fill('BAD_USER_INPUT'));
+  });
+
   it('refuses an id of another type, and a text that is no key', async () => {
     expect(await on.ask(`{ albums(ids: [1, "${await idOf('label')}"]) { returnValue } }`)).toMatchObject({
       codes: ['BAD_USER_INPUT'],
@@ -119,9 +145,11 @@ onEngines({ tsql, postgres, map: MAP, pull: true }, (on) => {
   it.each([
     ['node: Album }', 'node: Albun }', /expected a type with a key, found Albun[^]*did you mean Album/],
     ['node: true', 'node: false', /Album has no global id/],
-    ['node: Album }', 'node: Album, values: [1] }', /go with no other key/],
+    ['node: Album }', 'node: Album, values: [1] }', /each give the argument its type/],
     ['node: Album }', 'values: [one] }', /values.*does not fit/],
     ['node: Album, required', 'values: [1], required', /expected a parameter that takes one plain value/],
+    ['node: { k: Album }', 'node: Album', /expected a key or a list of keys/],
+    ['node: { k: Album }', 'node: { q: Album }', /field/],
     ['[title, id DESC]', '[]', /values/],
     ['NEWEST:', '"null":', /no enum value named null/],
     ['nullable: true, required', 'value: a, required', /found several/],

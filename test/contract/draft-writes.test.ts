@@ -33,6 +33,7 @@ const tsql = [
     `greet @actor_id int AS SELECT nick FROM zed_sailors WHERE user_id = @actor_id`,
     'get_any_sailor @sailor int AS SELECT * FROM zed_sailors WHERE user_id = @sailor',
     'sink_boat @boat_id int AS IF NOT EXISTS (SELECT 1 FROM zed_crews) SELECT -1 ELSE BEGIN UPDATE zed_boats SET title = @boat_id WHERE 1 = 0 SELECT 1 END',
+    `rename_boats @doc nvarchar(max) AS UPDATE b SET title = j.name FROM zed_boats b JOIN OPENJSON(@doc) WITH (k int, name varchar(20)) j ON j.k = b.boat_id`,
     'list_options AS SELECT * FROM zed_options',
     `option_crud @action varchar(9), @name varchar(20) = NULL, @val varchar(20) = NULL AS
       IF @action = 'COUNT' SELECT COUNT(*) AS total FROM zed_options
@@ -83,6 +84,10 @@ const postgres = [
   plpgsql(
     'sink_boat(boat_id int) RETURNS int',
     'IF NOT EXISTS (SELECT 1 FROM zed_crews) THEN RETURN -1; END IF; UPDATE zed_boats SET title = $1 WHERE 1 = 0; RETURN 1;',
+  ),
+  sql(
+    'rename_boats(doc jsonb) RETURNS void',
+    'UPDATE zed_boats SET title = j.name FROM jsonb_to_recordset(doc) AS j (k int, name text) WHERE j.k = boat_id',
   ),
   sql('list_options() RETURNS SETOF zed_options', 'SELECT * FROM zed_options'),
   plpgsql(
@@ -138,6 +143,10 @@ onEngines({ tsql, postgres, only: ['postgres', 'tsql'] }, (on) => {
     expect(['setCrew', 'addSailors'].map((name) => signature(fieldsOf('Mutation')[name]))).toEqual([
       expect.stringMatching(/^setCrew\(id: ID!, sailors: \[Int!?\]!\)$/),
       'addSailors(doc: [AddSailorsItemInput!]!)',
+    ]);
+    expect(Object.values<any>(fieldsOf('RenameBoatsDocInput')).map(({ type }) => `${type}`)).toEqual([
+      'ID!',
+      'String!',
     ]);
     const { data } = await serve();
     await data(
@@ -206,7 +215,7 @@ onEngines({ tsql, postgres, only: ['postgres', 'tsql'] }, (on) => {
         (name) => all.find((field) => field.name === name).description,
       ),
     ).toEqual([
-      'Inserts into zed_crews. Deletes from zed_crews.',
+      'Inserts into zed_crews. Deletes from zed_crews. It may delete the rows that are missing from sailors.',
       'Reads zed_sailors. Can fail with "not yours".',
       'Updates zed_boats. It overwrites what no query gives: zed_boats.pin.',
     ]);

@@ -40,6 +40,7 @@ it.each([
   ['IF @p = 0 SET @p = NULL UPDATE t SET b = @p', true],
   ['MERGE t USING (SELECT @p AS v) s ON id = @k WHEN MATCHED THEN UPDATE SET b = s.v;', true],
   ['DELETE t WHERE @p IS NULL OR id = @p', true],
+  ['IF @k = 1 AND @p IS NOT NULL DELETE t WHERE a = @p ELSE DELETE t WHERE b = @k', true],
   ['IF @p IS NULL DELETE t WHERE id = @k ELSE INSERT t (b) VALUES (@p)', true],
   ['UPDATE t SET b = ISNULL(@p, b)', false],
   ['UPDATE t SET b = CASE WHEN @p IS NULL THEN b ELSE @p END', false],
@@ -73,6 +74,7 @@ it.each([
   ["SELECT a, JSON_VALUE(@p, '$.b') FROM OPENJSON(@p) WITH (a int)", undefined],
   ["SELECT * FROM OPENJSON(@p, '$.rows') WITH (a int)", undefined],
   ['SELECT * FROM OPENJSON(@p)', undefined],
+  ['DELETE t WHERE id IN (SELECT value FROM OPENJSON(@p))', [true, ':int!']],
 ])('finds the shape of the JSON in %s', (statements, expected) => {
   const { json } = useOf(statements, '@p nvarchar(max)');
   expect(
@@ -136,6 +138,7 @@ it('follows the codes of a RETURN through a variable', () => {
   );
   expect(usageOf(analysis).returnValue).toEqual({
     isOpen: false,
+    isRowCount: false,
     codes: new Map([
       [2, { kind: 'not found', table: 't' }],
       [0, undefined],

@@ -20,6 +20,7 @@ import {
   NULL,
   NUMBER,
   PLAIN,
+  ROW_COUNT,
   sourced,
   sourcesOf,
   unnamedIn,
@@ -35,7 +36,7 @@ export const AGGREGATES = keywords(
   'count count_big sum avg min max string_agg stdev stdevp var varp checksum_agg',
 );
 const COUNTS = keywords(
-  'count count_big row_number rank dense_rank ntile @@rowcount @@spid @@trancount @@error @@fetch_status',
+  'count count_big row_number rank dense_rank ntile @@spid @@trancount @@error @@fetch_status',
 );
 const NUMBERS =
   keywords(`len datalength charindex patindex object_id db_id year month day datepart datediff abs floor ceiling ceil
@@ -199,6 +200,7 @@ const RULES = new Map<string, Rule>(
 );
 
 export function builtIn(name: string, args: readonly Value[]): Value {
+  if (name === '@@rowcount') return { ...NUMBER, mayBe: new Set([ROW_COUNT]) };
   if (COUNTS.has(name)) return NUMBER;
   if (NUMBERS.has(name)) return { ...NUMBER, sources: derived(args).sources };
   if (DATES.has(name)) return { ...NUMBER, sources: derived(args).sources, text: [HOLES.date] };

@@ -29,7 +29,7 @@ export interface Value {
   readonly isRow?: boolean;
   /**
    * All that it may be, apart from NULL: `@parameter` or `@parameter.field` as the caller gave it, a `CONSTANT`, an
-   * `IDENTITY`, a `COLUMN` of any row, or something `OTHER`.
+   * `IDENTITY`, the `ROW_COUNT`, a `COLUMN` of any row, or something `OTHER`.
    */
   readonly mayBe: ReadonlySet<string>;
   readonly term?: Term;
@@ -54,6 +54,7 @@ export const CONSTANT = '=';
 export const IDENTITY = 'new ';
 /** `schema.table.column` follows it. */
 export const COLUMN = 'column ';
+export const ROW_COUNT = 'row count';
 export const ERROR_NUMBER = 'error number';
 export const ERROR_MESSAGE = 'error message';
 

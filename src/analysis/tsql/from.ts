@@ -20,7 +20,8 @@ const HINTS =
 export const REMOTE = keywords('OPENQUERY OPENROWSET OPENDATASOURCE');
 
 /** The list of OPENJSON's WITH. */
-function jsonFieldsIn(source: Source, open: number): JsonField[] {
+function jsonFieldsIn(source: Source, open: number | undefined): JsonField[] {
+  if (open === undefined) return [{ name: 'value', type: '', key: '' }];
   return source.split(source.inside(open)).map(({ from, to }) => {
     const { text: name = '' } = source.tokens[from] ?? {};
     const end = source.find(
@@ -166,11 +167,7 @@ class FromParser {
         : isMethod
           ? reader.expression(span)
           : callOf({ ...name, to: span.to }, expressionsIn(reader, source.inside(open)));
-    const hasFields =
-      listed !== undefined &&
-      source.key(from) === 'OPENJSON' &&
-      call.kind === 'call' &&
-      call.args.length === 1;
+    const hasFields = source.key(from) === 'OPENJSON' && call.kind === 'call' && call.args.length === 1;
     return {
       kind: 'function',
       call: hasFields ? { ...call, fields: jsonFieldsIn(source, listed) } : call,

@@ -3,6 +3,7 @@ import {
   type ArgumentInput,
   argumentsOf,
   type Form,
+  type IdInput,
   type Operation,
   type Plan,
   type Result,
@@ -37,13 +38,28 @@ function typeOf(result: Result): TypeUse {
     : itemOf(result);
 }
 
+function aboutId(node: string): string {
+  return `The id or the key of the ${node}.`;
+}
+
 /** With what an argument's type cannot say. */
-function descriptionOf({ description, node, required, nullable }: ArgumentInput): string | undefined {
+function descriptionOf({ description, ids, required, nullable }: ArgumentInput): string | undefined {
   const more = [
-    node && `The id or the key of the ${node}.`,
+    ids && !ids.typeName && aboutId(ids.places[0]!.node),
     required && nullable && 'May be null, but must be given.',
   ];
   return more.some(Boolean) ? [description, ...more].filter(Boolean).join(' ') : description;
+}
+
+function withIds(fields: Inputs, ids: IdInput | undefined): Inputs {
+  const own = (ids?.places ?? []).map(
+    ({ field, node }) =>
+      [
+        field!,
+        { type: { name: 'ID', nullable: fields[field!]!.type.nullable }, description: aboutId(node) },
+      ] as const,
+  );
+  return { ...fields, ...Object.fromEntries(own) };
 }
 
 class SchemaMaker {
@@ -51,7 +67,7 @@ class SchemaMaker {
 
   constructor(readonly resolvers: Resolvers) {}
 
-  #formInput(form: Form, nullable: boolean): TypeUse {
+  #formInput(form: Form, nullable: boolean, ids?: IdInput): TypeUse {
     const { nested } = form;
     if (!nested) return useOf(form, nullable);
     const fields = (): Inputs =>
@@ -61,20 +77,22 @@ class SchemaMaker {
           { type: this.#formInput(column.shape, column.nullable), description: column.description },
         ]),
       );
-    this.builder.input(nested.inputName!, fields);
-    return { name: nested.inputName!, list: form.list, nullable };
+    const name = ids?.typeName ?? nested.inputName!;
+    this.builder.input(name, () => withIds(fields(), ids));
+    return { name, list: form.list, nullable };
   }
 
-  #inputType({ type, table, form, packed, node, nullable }: ArgumentInput): TypeUse {
-    if (node) return { name: 'ID', list: !isScalarType(type), nullable };
-    if (form) return { ...this.#formInput(form, nullable), ...(packed && { nullableItems: false }) };
+  #inputType({ type, table, form, packed, ids, nullable }: ArgumentInput): TypeUse {
+    if (ids && !ids.typeName) return { name: 'ID', list: form?.list ?? !isScalarType(type), nullable };
+    if (form) return { ...this.#formInput(form, nullable, ids), ...(packed && { nullableItems: false }) };
     if (type.kind !== 'table' || !table) return useOf(shapeOf(type), nullable);
     const columns = table.fields.map(
       ({ name, index, required: needed }) =>
         [name, { type: useOf(shapeOf(type.columns[index]!.type), !needed) }] as const,
     );
-    if (table.typeName) this.builder.input(table.typeName, () => Object.fromEntries(columns));
-    const item = table.typeName ? { name: table.typeName, nullable: false } : columns[0]![1].type;
+    const typeName = ids?.typeName ?? table.typeName;
+    if (typeName) this.builder.input(typeName, () => withIds(Object.fromEntries(columns), ids));
+    const item = typeName ? { name: typeName, nullable: false } : columns[0]![1].type;
     return { name: item.name, list: true, nullable, nullableItems: item.nullable };
   }
 

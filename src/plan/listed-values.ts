@@ -6,7 +6,7 @@ import { fixedValue, plainBinder } from './binders.js';
 import type { Binder } from './plan.js';
 import type { Planner } from './planner.js';
 
-// The arguments that `values` and `node` make.
+// What `values` makes of an argument.
 
 export function valuesOf({ values = [] }: ParameterMap): string[] {
   return [...new Set(Object.values(values))];
@@ -40,24 +40,4 @@ export function enumBinder(
   );
   const choices = { name: planner.freeTypeName(wanted), labels, names, descriptions };
   return { ...plain, form: { scalar: 'String', list: false, enum: choices }, isListed: true };
-}
-
-export function idBinder(planner: Planner, own: SqlType, node: string, path: Path): Binder {
-  const { types, node: hasIds } = planner.map;
-  const plain = plainBinder(planner, own);
-  const at = [...path, 'node'];
-  const keyed = Object.keys(types).filter((name) => types[name]!.key);
-  const item =
-    plain.type.kind === 'table' ? plain.type.columns[plain.table!.fields[0]?.index ?? 0]!.type : plain.type;
-  if (!keyed.includes(node)) planner.unknown(at, 'a type with a key', node, keyed);
-  else if (!hasIds) planner.error(at, `${node} has no global id`, 'add "node: true" to the map');
-  else if (Object.keys(types[node]!.key!.with).length !== 1)
-    planner.error(at, `the key of ${node} has several columns, and a parameter takes one`, 'take out node');
-  else if (plain.table?.typeName || /^(?:JSON|Boolean)$/.test(shapeOf(item).scalar))
-    planner.error(
-      at,
-      `expected a parameter that takes a key or a list of keys, found ${describeType(plain.type)}`,
-      'take out node',
-    );
-  return { ...plain, node };
 }
