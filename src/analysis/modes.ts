@@ -2,12 +2,14 @@ import { groupBy } from '../values/group-by.js';
 import type { Analysis } from './analyze.js';
 import type { Step } from './flow.js';
 import { familyOf } from './pass/conversion.js';
+import { only, type Use } from './pass/use.js';
 import {
   isOperation,
   isParameter,
   type Known,
   knownOf,
   mayTake,
+  type Operation,
   type Term,
   termsIn,
   TEXT_FUNCTIONS,
@@ -57,6 +59,30 @@ function modesIn(condition: Term): Mode[] {
   });
 }
 
+/** False where a condition tests a parameter in another way than against constants, as with `>` or LIKE. */
+function onlyPicks(
+  parameter: string,
+  clause: { readonly condition: Term | undefined },
+  reads: number,
+): boolean {
+  const parts = clause.condition === undefined ? [] : termsIn(clause.condition);
+  const own = parts.filter(
+    (term) => isOperation(term) && term.slice(1).some((one) => parameterIn(one as Term) === parameter),
+  ) as Operation[];
+  const tests = own.filter(([operator]) => !Object.hasOwn(TEXT_FUNCTIONS, operator));
+  return tests.length >= reads && tests.every(([operator]) => /^(?:=|<>|in|is null)$/.test(operator));
+}
+
+/** True where a mode alone decides the condition that a use is part of. */
+export function isDecidedBy({ parameter, value }: Mode, { within }: Use): boolean {
+  const condition = typeof within === 'object' ? within.condition : undefined;
+  const argumentOf = (one: { readonly parameter: string }): Known =>
+    one.parameter === parameter ? knownOf(value) : undefined;
+  return (
+    condition !== undefined && mayTake(condition, true, argumentOf) !== mayTake(condition, false, argumentOf)
+  );
+}
+
 /** What a call does in a mode: the writes and the sets that it can get to. */
 function workIn(analysis: Analysis, mode: Mode): Set<unknown> {
   const steps = stepsUnder(analysis, mode);
@@ -87,6 +113,16 @@ export function modesOf(analysis: Analysis): Mode[] {
     const isPlausible = SOUNDS_LIKE_MODE.test(parameter) || (family !== 'integer' && !isData);
     if (!isInput || !isPlausible || family === 'boolean' || modes.length < 2 || modes.length > MAX_MODES)
       continue;
+    const reads = groupBy(
+      only(uses, 'read').filter((use) => use.parameter === parameter),
+      ({ within }) => within,
+    );
+    if (
+      [...reads].some(
+        ([clause, { length }]) => typeof clause === 'object' && !onlyPicks(parameter, clause, length),
+      )
+    )
+      continue;
     const other = {
       parameter,
       isOther: true,
@@ -99,7 +135,8 @@ export function modesOf(analysis: Analysis): Mode[] {
     const own = modes.filter((_, at) => [...works[at]!].some((work) => !rest.has(work)));
     const hasElse = [...rest].some((work) => works.some((one) => !one.has(work)));
     // Where the parameter is data too, a value that the body does not name still has a meaning.
-    if (own.length + Number(hasElse) < 2 || (isData && hasElse)) continue;
+    if (own.length + Number(hasElse) < 2 || (hasElse && (reads.has(undefined) || reads.has('filter'))))
+      continue;
     // A mode that the body names and leaves to its ELSE stands for that.
     const unnamed = hasElse && own.length === modes.length && (family === 'text' || family === 'integer');
     return hasElse ? [...modes, ...(unnamed ? [other] : [])] : own;

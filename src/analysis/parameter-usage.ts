@@ -20,6 +20,8 @@ export interface ParameterUsage {
   /** The body tests it for NULL, other than to refuse that. */
   readonly isNullTested: boolean;
   readonly takesNull: boolean;
+  /** The body refuses NULL, or may store it in a column that takes none. */
+  readonly failsOnNull: boolean;
   /** A call that leaves it out would put NULL into a column that takes none. */
   readonly isNeeded: boolean;
   /** A call that leaves it out would overwrite a column, or change more rows. */
@@ -124,42 +126,53 @@ export class ParameterUses {
     return !picksRows && (tests.length > 0 || stores.some(({ column }) => isNullable(column)));
   }
 
-  /** `initial` is its default, or null where it has none. */
-  #overwrites(initial: Constant | undefined): boolean {
-    const absent = initial === undefined ? undefined : knownOf(initial);
-    return only(this.uses, 'store').some(
-      (one) =>
-        overwrites(one) &&
-        (this.#stores.includes(one) || initial === null) &&
-        !(isStamp(one.column) && one.value.mayBe.size > 1) &&
-        this.#reaches(one, absent),
+  /** The UPDATEs and DELETEs that a call with this argument can get to. */
+  #changes(argument: Known): UseOf<'write'>[] {
+    return only(this.analysis.uses, 'write').filter(
+      (one) => one.verb !== undefined && one.verb !== 'insert' && this.#reaches(one, argument),
     );
+  }
+
+  /** True where such a change is, or follows, a filter with one of these uses. */
+  #steers(uses: readonly Use[], argument: Known): boolean {
+    const { uses: all } = this.analysis;
+    const first = uses.find((one) => one.within === 'filter' && this.#reaches(one, argument));
+    const last = first && this.#changes(argument).at(-1);
+    return last !== undefined && all.indexOf(first!) < all.indexOf(last);
   }
 
   /** As in `WHERE @Id IS NULL OR Id = @Id`, and in `IF @Id IS NULL DELETE`. */
   #widens(): boolean {
-    if (only(this.uses, 'null test').length === 0) return false;
+    const tests = only(this.uses, 'null test');
+    if (tests.length === 0) return false;
     const picksForDelete = only(this.uses, 'write').some(({ verb }) => verb === 'delete');
-    const isTestedIn = ({ tests = [] }: UseOf<'write'>): boolean =>
-      only(tests, 'null test').some(({ parameter }) => parameter === this.name);
-    return only(this.analysis.uses, 'write').some(
-      (one) =>
-        (one.verb === 'delete' || one.verb === 'update') &&
-        this.#reaches(one, null) &&
-        (isTestedIn(one) ||
-          (one.verb === 'delete' &&
-            (!this.#reaches(one, OPAQUE) || (picksForDelete && !this.uses.includes(one))))),
+    const isForNull = (one: UseOf<'write'>): boolean =>
+      !this.#reaches(one, OPAQUE) || (picksForDelete && !this.uses.includes(one));
+    return (
+      this.#steers(tests, null) || this.#changes(null).some((one) => one.verb === 'delete' && isForNull(one))
     );
   }
 
-  /** An update or a delete picks other rows where it is NULL. */
-  #steers(): boolean {
-    const changes = only(this.analysis.uses, 'write').filter(
-      ({ verb }) => verb === 'delete' || verb === 'update',
+  /** `absent` is what it holds where it is left out. */
+  #wipes(absent: Known, hasDefault: boolean): boolean {
+    const stores = only(this.uses, 'store');
+    const overwritten = stores.some((one) => {
+      const isAsGiven = this.#stores.includes(one);
+      // Only NULL makes `ISNULL(@Notes, Notes)` keep the column.
+      const isLost = absent === null ? overwrites(one) : one.isUpdate && isAsGiven;
+      return isLost && !(isStamp(one.column) && one.value.mayBe.size > 1) && this.#reaches(one, absent);
+    });
+    // Its items replace the rows that the call deletes.
+    const deleted = this.#changes(absent).flatMap(({ verb, table }) => (verb === 'delete' ? table : []));
+    const replaces = stores.some(
+      ({ column, value }) =>
+        deleted.includes(column.use.table) && argumentsIn(value).some(({ field }) => field),
     );
-    return [changes, only(this.uses, 'comparison')].every((all: readonly Use[]) =>
-      all.some((one) => this.#reaches(one, null)),
-    );
+    if (overwritten || replaces) return true;
+    const reads = only(this.uses, 'read');
+    return absent === null
+      ? this.#widens() || (!hasDefault && this.#nullTests().length > 0 && this.#steers(reads, null))
+      : this.#steers(only(this.uses, 'wildcard test'), absent);
   }
 
   #json(): ParameterUsage['json'] {
@@ -199,22 +212,23 @@ export class ParameterUses {
     const reads = only(uses, 'read');
     const inChecks = new Set(this.#refusals.flatMap(({ tests }) => tests));
     const comparisons = only(uses, 'comparison');
-    const widens = this.#widens();
     return {
       isUsed: reads.length > 0,
       isInput: reads.some(({ isSure }) => isSure) || comparisons.length > 0 || this.#stores.length > 0,
       isNullTested: this.#nullTests().length > 0 && !this.analysis.body.isStrict,
       takesNull: this.#takesNull(),
+      failsOnNull:
+        this.#stores.some(refusesNull) ||
+        (this.#nullTests().length === 0 && only(uses, 'null test').length > 0),
       isNeeded:
         initial === null &&
         this.#stores.some((one) => refusesNull(one) && one.isSure) &&
         only(uses, 'null test').length === 0,
-      widens,
-      wipes:
-        this.#overwrites(hasDefault ? initial : null) ||
-        (hasDefault
-          ? initial === null && widens
-          : widens || (this.#nullTests().length > 0 && this.#steers())),
+      widens: this.#widens(),
+      wipes: this.#wipes(
+        !hasDefault ? null : initial === undefined ? undefined : knownOf(initial),
+        hasDefault,
+      ),
       isChecked: this.#refusals.some(
         (one) => !this.#refusesNull(one) || only(one.tests, 'null test').length === 0,
       ),

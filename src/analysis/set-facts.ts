@@ -1,7 +1,7 @@
 import type { Analysis, AnalyzedResult } from './analyze.js';
 import type { Column, QueryFacts, Rows } from './pass/context.js';
 import type { Use } from './pass/use.js';
-import { type Origin, sourcesOf } from './pass/value.js';
+import { type Origin, pathOf, sourcesOf } from './pass/value.js';
 import { functionName, nodesIn, selectsOf } from './tree.js';
 
 export type { Origin };
@@ -26,6 +26,8 @@ export interface SetFacts {
   readonly required: Readonly<QueryFacts['required']>;
   /** By the column's name in lower case. */
   readonly origins: ReadonlyMap<string, Origin>;
+  /** The paths of the columns that it copies from a row which is sure to be there. */
+  readonly neverNull: ReadonlySet<string>;
   /** The call may have changed a row since it was read. */
   readonly isStale: boolean;
   /** For each column that is no copy, by its name in lower case, a text that is equal where the value is. */
@@ -43,6 +45,7 @@ export const NO_FACTS: SetFacts = {
   filters: [],
   required: [undefined],
   origins: new Map(),
+  neverNull: new Set(),
   isStale: false,
   formulas: new Map(),
   view: undefined,
@@ -97,6 +100,9 @@ export function tracedFacts(analysis: Analysis, rows: Rows): SetFacts {
     filters,
     required: facts.required,
     origins: new Map(origins.toReversed()),
+    neverNull: new Set(
+      columns.flatMap(({ value, notNull }) => (notNull && value.copy ? pathOf(value.copy) : [])),
+    ),
     isStale: isStale(analysis, rows),
     formulas: new Map(formulas),
     view: facts.view,
@@ -132,6 +138,7 @@ export function commonFacts([first = NO_FACTS, ...others]: readonly SetFacts[]):
         ),
       ),
       required: [...a.required, ...b.required],
+      neverNull: new Set([...a.neverNull].filter((path) => b.neverNull.has(path))),
       isStale: a.isStale || b.isStale,
       formulas: new Map([...a.formulas].filter(([name, formula]) => b.formulas.get(name) === formula)),
       view: a.view === b.view ? a.view : undefined,

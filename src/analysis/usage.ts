@@ -1,7 +1,7 @@
 import { groupBy } from '../values/group-by.js';
 import type { Analysis } from './analyze.js';
 import type { DatabaseObject } from './catalog.js';
-import { type Mode, stepsUnder } from './modes.js';
+import { isDecidedBy, type Mode, stepsUnder } from './modes.js';
 import { isNullable, overwrites, type ParameterUsage, ParameterUses } from './parameter-usage.js';
 import { only, type Use } from './pass/use.js';
 import { argumentsIn } from './pass/uses.js';
@@ -14,6 +14,7 @@ export interface Usage {
   readonly parameters: ReadonlyMap<string, ParameterUsage>;
   readonly writes: boolean;
   readonly tables: Readonly<Record<Write['verb'] | 'select', readonly DatabaseObject[]>>;
+  readonly calls: readonly DatabaseObject[];
   /** The first table that it writes to, or else reads. */
   readonly subject: DatabaseObject | undefined;
   /** The columns that an UPDATE fills from an argument. */
@@ -43,7 +44,9 @@ function parametersOf(use: Use): string[] {
 
 export function usageOf(analysis: Analysis, mode?: Mode): Usage {
   const steps = stepsUnder(analysis, mode);
-  const uses = analysis.uses.filter(({ step }) => steps.has(step));
+  const uses = analysis.uses.filter(
+    (use) => steps.has(use.step) && !(mode && use.kind !== 'write' && isDecidedBy(mode, use)),
+  );
   const byParameter = groupBy(
     uses.flatMap((use) => parametersOf(use).map((name) => [name, use] as const)),
     ([name]) => name,
@@ -73,6 +76,7 @@ export function usageOf(analysis: Analysis, mode?: Mode): Usage {
       delete: written('delete'),
       merge: written('merge'),
     },
+    calls: [...new Set(only(uses, 'call').map(({ routine }) => routine))],
     subject: tablesOf([
       ...writes.filter(({ depth }) => depth === 0),
       ...writes,

@@ -28,7 +28,7 @@ const flag = (holds: boolean | undefined): true | undefined => holds || undefine
 export function presenceOf(routine: Routine, parameter: Parameter): Presence {
   const { direction, hasDefault, takesInput, type } = parameter;
   const usage = usageOfParameter(routine, parameter);
-  const { isInput, isNullTested, isNeeded, takesNull, wipes } = usage ?? {};
+  const { isInput, isNullTested, isNeeded, takesNull, failsOnNull, initial, wipes } = usage ?? {};
   if (!isScalarType(type)) {
     const isOptional = type.kind === 'list' || type.name.endsWith('[]') ? isNullTested && !wipes : false;
     if (isOptional) return { nullable: flag(!hasDefault) };
@@ -42,8 +42,18 @@ export function presenceOf(routine: Routine, parameter: Parameter): Presence {
   const isOutput = direction === 'inout' && !takesInput;
   if (isOutput && !isInput) return {};
   if (takesInput && usage && !isInput) return { nullable: flag(!hasDefault) };
+  // A procedure with modes gives each parameter a default, although its own mode needs it.
+  if (
+    routine.mode &&
+    initial === null &&
+    direction === 'in' &&
+    !takesNull &&
+    (failsOnNull || usage!.filters.length > 0)
+  )
+    return { required: true };
   const mayBeNull =
-    direction === 'in' ? takesNull : takesNull && (isNullTested || usage!.filters.length === 0);
+    (initial === null && !failsOnNull) ||
+    (takesNull && (direction === 'in' || isNullTested || usage!.filters.length === 0));
   const required = flag(!routine.isQuery && (wipes || isNeeded) && (hasDefault || mayBeNull));
   return {
     direction: isOutput ? 'inout' : undefined,
@@ -132,7 +142,8 @@ function settingsOf(
     node,
     ...presence,
     description:
-      description ?? (widens && presence.nullable ? 'With null, the call may change more rows.' : undefined),
+      description ??
+      (widens && presence.nullable ? 'Null changes which rows are affected, and may mean all.' : undefined),
   };
 }
 

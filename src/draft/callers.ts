@@ -1,8 +1,11 @@
 import type { Origin } from '../analysis/set-facts.js';
 import type { Parameter } from '../database/catalog.js';
+import { groupBy, partition } from '../values/group-by.js';
 import { wordsOf } from '../values/names.js';
 import { isScalarType } from '../values/sql-type.js';
 import { type DraftSet, type Routine, usageOfParameter } from './model.js';
+import { primaryKeyOf } from './references.js';
+import { readsOnly } from './verbs.js';
 
 // Tells the parameter that says who calls from the one that says whom the call is about.
 
@@ -42,25 +45,39 @@ export function callersOf(routine: Routine): Parameter[] {
   );
 }
 
-/** Marks each query that gives, without a check, the rows for which another checks its caller. */
+/** Marks each query that gives, without a check, rows for which another checks its caller. */
 export function markUnchecked(routines: readonly Routine[]): void {
-  const keyOf = ({ routine, table, facts }: DraftSet): string | undefined => {
+  const columnsOf = ({ routine, facts }: DraftSet): string => {
     const callers = callersOf(routine).map(({ name }) => name.toLowerCase());
-    const columns = facts.filters.flatMap(({ parameter, origin }) =>
-      callers.includes(parameter) ? [] : origin.column,
-    );
-    return table && JSON.stringify([table.schema, table.name, [...new Set(columns)].sort()]);
-  };
-  const checks = (routine: Routine): boolean => callersOf(routine).length > 0;
-  const queries = routines.filter(({ isQuery }) => isQuery);
-  // One that logs its caller is a mutation.
-  const guarded = new Set(
-    routines
-      .filter(checks)
-      .flatMap(({ sets, isQuery, name }) =>
-        isQuery || /get|read|select/i.test(name) ? sets.map(keyOf) : [],
+    return [
+      ...new Set(
+        facts.filters.flatMap(({ parameter, origin }) => (callers.includes(parameter) ? [] : origin.column)),
       ),
+    ]
+      .sort()
+      .join();
+  };
+  const [checking, others] = partition(routines, (routine) => callersOf(routine).length > 0);
+  // One that logs its caller is a mutation.
+  const readers = checking.filter(({ isQuery, name }) => isQuery || wordsOf(name).some(readsOnly));
+  const guards = groupBy(
+    readers.flatMap(({ sets }) => sets),
+    ({ table }) => table,
   );
-  for (const set of queries.filter((one) => !checks(one)).flatMap(({ sets }) => sets))
-    set.skipsCheck = set.table !== undefined && guarded.has(keyOf(set));
+  for (const set of others.flatMap(({ sets }) => sets)) {
+    const {
+      table,
+      routine: { procedure },
+    } = set;
+    const isCalled = ({ routine }: DraftSet): boolean =>
+      Boolean(
+        routine.hints.usage?.calls.some(
+          ({ schema, name }) => schema === procedure.schema && name === procedure.name,
+        ),
+      );
+    // A check on the query by key holds for each row of the table.
+    const guarded = table ? [columnsOf(set), primaryKeyOf(table)?.toSorted().join()] : [];
+    set.skipsCheck =
+      table && guards.get(table)?.some((guard) => guarded.includes(columnsOf(guard)) || isCalled(guard));
+  }
 }

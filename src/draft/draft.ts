@@ -1,4 +1,4 @@
-import { NO_HINTS } from '../database/inference/hints.js';
+import { type DraftHints, NO_HINTS } from '../database/inference/hints.js';
 import type { Entry } from '../map/entries.js';
 import type { GatewayMap } from '../map/schema.js';
 import { hidesFailure } from '../plan/ambiguity.js';
@@ -6,7 +6,7 @@ import { fold } from '../plan/matching.js';
 import type { Plan } from '../plan/plan.js';
 import { RESERVED } from '../plan/planner.js';
 import { groupBy } from '../values/group-by.js';
-import { upperFirst } from '../values/names.js';
+import { upperFirst, wordsOf } from '../values/names.js';
 import type { Surroundings } from './arguments.js';
 import { bindingEntry } from './bindings.js';
 import { markUnchecked } from './callers.js';
@@ -19,6 +19,7 @@ import { exposedSecret, secretsOf } from './secrets.js';
 import { draftSets } from './sets.js';
 import { sharedParameters } from './shared-parameters.js';
 import { draftTypes } from './types.js';
+import { readsOnly } from './verbs.js';
 import { warningsOf } from './warnings.js';
 
 /** New entries for the section at a path of the map. */
@@ -48,9 +49,19 @@ function dangerOf(routine: Routine): string | undefined {
   return secret && `it gives ${secret}, which looks like a secret`;
 }
 
+/** Only its spliced text could write, and its binding is commented out until the map lists that. */
+function isSplicedQuery(name: string, { injectableParameters, usage }: DraftHints): boolean {
+  const { select: _read, ...written } = usage?.tables ?? {};
+  return (
+    injectableParameters.length > 0 &&
+    Object.values(written).flat().length === 0 &&
+    wordsOf(name).some(readsOnly)
+  );
+}
+
 function routineOf({ name, spelt, study, mode, bound, withheld }: Candidate, utc: boolean): Routine {
   const hints = study.hints ?? NO_HINTS;
-  const isQuery = bound ? bound.kind === 'query' : study.readsOnly;
+  const isQuery = bound ? bound.kind === 'query' : study.readsOnly || isSplicedQuery(name, hints);
   const routine: Routine = {
     name,
     spelt,

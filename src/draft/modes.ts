@@ -34,7 +34,7 @@ function wordFor({ value, isOther }: Mode, { tables, writes }: Usage): string {
   if (!isOther && /[A-Za-z]{3}/.test(`${value}`)) return `${value}`;
   const verb = (['merge', 'insert', 'update', 'delete'] as const).filter((one) => tables[one].length > 0);
   if (verb.length === 1) return verb[0]!;
-  return isOther ? 'other' : writes ? `mode ${value}` : 'select';
+  return !writes ? 'select' : isOther ? 'other' : `mode ${value}`;
 }
 
 export function splitModes(candidates: readonly Candidate[], existing: readonly string[]): Candidate[] {

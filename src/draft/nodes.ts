@@ -15,6 +15,13 @@ export function columnIn({ columns }: DraftSet, key: string): DraftSet['columns'
   return columns.find((column) => fold(column.key) === fold(key));
 }
 
+/** True where no row of a set has NULL for the key of another. */
+export function hasKeyOf({ primaryKey = [] }: DraftSet, set: DraftSet): boolean {
+  return primaryKey.every(
+    ({ key, from }) => columnIn(set, key)?.nullable === false || set.facts.neverNull.has(from!),
+  );
+}
+
 /** True where a set gives each row just as the key's query does. */
 export function givesSameRows(key: DraftSet, set: DraftSet): boolean {
   const isOwn = (own: DraftSet, column: DraftSet['columns'][number]): boolean =>
@@ -26,7 +33,10 @@ export function givesSameRows(key: DraftSet, set: DraftSet): boolean {
     const formula = key.facts.formulas.get(column.name.toLowerCase());
     return formula !== undefined && formula === set.facts.formulas.get(column.name.toLowerCase());
   };
-  return set === key || (!set.facts.isStale && key.columns.every(isSame));
+  return (
+    set === key ||
+    (!set.facts.isStale && (hasKeyOf(key, set) || !hasKeyOf(key, key)) && key.columns.every(isSame))
+  );
 }
 
 /** For each table, the query by key that gives most of it and least besides. */

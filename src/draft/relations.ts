@@ -7,7 +7,7 @@ import { camelCase, generatedNames } from '../values/names.js';
 import { shapeOf } from '../values/sql-type.js';
 import type { DraftColumn, DraftType, Routine } from './model.js';
 import { fieldOfReference, fieldsOfQuery, plural, singular, typeOfTable, withoutPrefixOf } from './nouns.js';
-import { columnIn } from './nodes.js';
+import { columnIn, hasKeyOf } from './nodes.js';
 import { givesAll, givesOne, hasKeyColumns, type Lookup, lookupOf } from './queries.js';
 import { primaryKeyOf, type References, referencesAmong } from './references.js';
 import { isSecret } from './secrets.js';
@@ -110,13 +110,11 @@ class Linker {
       lookup.set.primaryKey!.find((column) => column.origin!.column === origin.column),
     );
     const link = linkOf(type, lookup, columns);
-    const isNeverNull = columns.every((column) =>
-      type.uses.every((use) => columnIn(use, column!.key)?.nullable === false),
-    );
+    const isNeverNull = type.uses.every((use) => hasKeyOf(lookup.set, use));
     type.key = link && {
       key: 'key',
       ...link,
-      ...(!isNeverNull && !link.isOff && { isOff: true, note: 'one procedure can give it with a NULL key' }),
+      ...(!isNeverNull && !link.isOff && { isOff: true, note: 'its key may come as NULL' }),
     };
   }
 

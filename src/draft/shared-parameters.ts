@@ -25,10 +25,15 @@ export function sharedParameters(routines: readonly Routine[]): Entry[] {
       const [key] = spellings[0]!;
       const { size } = new Set(all.map(({ routine }) => routine.procedure));
       const roles = all.map(({ routine, parameter }) => roleOf(routine, parameter));
-      const isCaller = size >= 2 && roles.includes('caller') && !roles.includes('subject');
+      const isCaller = roles.includes('caller') && !roles.includes('subject');
       if (!isCaller && !(size >= 3 && TENANT.test(wordsOf(key).join(' ')))) return [];
       return [
-        { key, value: { claim: isCaller ? 'sub' : camelCase(key) }, isOff: true, note: `${size} procedures` },
+        {
+          key,
+          value: { claim: isCaller ? 'sub' : camelCase(key) },
+          isOff: true,
+          note: `${size} procedure${size > 1 ? 's' : ''}`,
+        },
       ];
     });
   return entries.slice(0, MAX_SUGGESTED);

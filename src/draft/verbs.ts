@@ -2,14 +2,18 @@ import { keywords } from '../analysis/tree.js';
 
 /** They are hardly ever nouns. */
 const READING = keywords('get read select fetch find load retrieve lookup sel');
-const OTHERS =
-  keywords(`list search page query show add create insert ins new update upd edit modify change set save upsert merge
+const LISTING = keywords('list search page query show');
+const OTHERS = keywords(`add create insert ins new update upd edit modify change set save upsert merge
   delete del remove drop clear purge check validate verify calculate calc compute process run import export sync assign
   move copy rename cancel approve register send`);
-const LINKS = keywords('by for of in from with without to on at per');
+const LINKS = keywords('as by for of in from with without to on at per');
 
 export function isVerb(word: string): boolean {
-  return READING.has(word) || OTHERS.has(word);
+  return readsOnly(word) || OTHERS.has(word);
+}
+
+export function readsOnly(verb: string): boolean {
+  return READING.has(verb) || LISTING.has(verb);
 }
 
 /** It starts a clause, as in "by customer". */

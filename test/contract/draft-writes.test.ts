@@ -34,6 +34,7 @@ const tsql = [
     'get_any_sailor @sailor int AS SELECT * FROM zed_sailors WHERE user_id = @sailor',
     'sink_boat @boat_id int AS IF NOT EXISTS (SELECT 1 FROM zed_crews) SELECT -1 ELSE BEGIN UPDATE zed_boats SET title = @boat_id WHERE 1 = 0 SELECT 1 END',
     `rename_boats @doc nvarchar(max) AS UPDATE b SET title = j.name FROM zed_boats b JOIN OPENJSON(@doc) WITH (k int, name varchar(20)) j ON j.k = b.boat_id`,
+    'launch_boat @name varchar(20) AS INSERT zed_boats (title) OUTPUT inserted.* VALUES (@name)',
     'list_options AS SELECT * FROM zed_options',
     `option_crud @action varchar(9), @name varchar(20) = NULL, @val varchar(20) = NULL AS
       IF @action = 'COUNT' SELECT COUNT(*) AS total FROM zed_options
@@ -88,6 +89,10 @@ const postgres = [
   sql(
     'rename_boats(doc jsonb) RETURNS void',
     'UPDATE zed_boats SET title = j.name FROM jsonb_to_recordset(doc) AS j (k int, name text) WHERE j.k = boat_id',
+  ),
+  plpgsql(
+    'launch_boat(name text) RETURNS SETOF zed_boats',
+    'RETURN QUERY INSERT INTO zed_boats (title) VALUES (name) RETURNING *;',
   ),
   sql('list_options() RETURNS SETOF zed_options', 'SELECT * FROM zed_options'),
   plpgsql(
@@ -177,10 +182,11 @@ onEngines({ tsql, postgres, only: ['postgres', 'tsql'] }, (on) => {
       optionCount: { value: 1 },
       optionOne: { record: { optionValue: 'b' } },
     });
-    expect([fieldsOf('Query').optionCount, fieldsOf('Query').sortBoats].map(signature)).toEqual([
-      'optionCount()',
-      'sortBoats(way: SortBoatsWay!)',
-    ]);
+    expect(
+      [fieldsOf('Query').optionCount, fieldsOf('Query').optionOne, fieldsOf('Query').sortBoats].map(
+        signature,
+      ),
+    ).toEqual(['optionCount()', 'optionOne(name: String!)', 'sortBoats(way: SortBoatsWay!)']);
   });
 
   it("gives a table's ids only to plain copies of its rows as they now stand", () => {
@@ -188,8 +194,14 @@ onEngines({ tsql, postgres, only: ['postgres', 'tsql'] }, (on) => {
     const { queries, mutations } = draft.map;
     const isBoat = (binding) => typeOf(binding) === 'Boat';
     expect(
-      [queries.getBoat, queries.listBoats, queries.listLoudBoats, mutations.removeBoat].map(isBoat),
-    ).toEqual([true, true, false, false]);
+      [
+        queries.getBoat,
+        queries.listBoats,
+        mutations.launchBoat,
+        queries.listLoudBoats,
+        mutations.removeBoat,
+      ].map(isBoat),
+    ).toEqual([true, true, true, false, false]);
     expect(draft.schema.getPossibleTypes(draft.schema.getType('Node')).map(String)).toEqual(['Boat']);
     expect(`${fieldsOf(typeOf(queries.getBoatLength)).boat.type}`).toBe('Boat');
   });

@@ -40,6 +40,9 @@ it.each([
   ['IF @p = 0 SET @p = NULL UPDATE t SET b = @p', true],
   ['MERGE t USING (SELECT @p AS v) s ON id = @k WHEN MATCHED THEN UPDATE SET b = s.v;', true],
   ['DELETE t WHERE @p IS NULL OR id = @p', true],
+  ['SELECT id INTO #w FROM t WHERE @p IS NULL OR a = @p DELETE u WHERE id IN (SELECT id FROM #w)', true],
+  ['DELETE t WHERE a = @k IF @p IS NOT NULL INSERT t (id) SELECT x FROM OPENJSON(@p) WITH (x int)', true],
+  ['DELETE t WHERE a = @k SELECT * FROM u WHERE @p IS NULL OR c = @p', false],
   ['IF @k = 1 AND @p IS NOT NULL DELETE t WHERE a = @p ELSE DELETE t WHERE b = @k', true],
   ['IF @p IS NULL DELETE t WHERE id = @k ELSE INSERT t (b) VALUES (@p)', true],
   ['UPDATE t SET b = ISNULL(@p, b)', false],
@@ -98,6 +101,10 @@ it.each([
   ["IF @s = 'a' DELETE t IF @s = 'b' DELETE u UPDATE people SET surname = @s", []],
   ["IF @s = 'a' SET @p = 1 IF @s = 'b' SET @p = 2 SELECT @p", []],
   ['IF @p = 1 DELETE t IF @p = 2 DELETE u', []],
+  ["IF @s = 'a' DELETE t ELSE IF @s = 'b' DELETE u ELSE UPDATE t SET b = CASE @s WHEN 'c' THEN 1 END", []],
+  ["IF @s = 'a' DELETE t ELSE IF @s = 'b' DELETE u ELSE IF @s LIKE 'c%' DELETE people", []],
+  ["IF @s = 'a' DELETE t IF @s = 'b' DELETE u IF @s > 'c' DELETE people", []],
+  ["SET @s = LOWER(@s) IF @s = 'a' DELETE t ELSE IF @s = 'b' DELETE u ELSE SELECT 1", ['a', 'b', '?']],
 ])('finds the modes of %s', (statements, expected) => {
   expect(modesOf(procedureOf(statements).analysis).map(({ value }) => value)).toEqual(expected);
 });
@@ -113,6 +120,17 @@ it.each([
   ],
 ])('finds the RAISERROR that runs on into a write in %j', (statements, line) => {
   expect(procedureOf(statements).effects.writesAfterError).toBe(line);
+});
+
+it.each([
+  ['DELETE t WHERE @p = 0 OR a = @p', true],
+  ['UPDATE t SET b = COALESCE(@p, b)', true],
+  ['UPDATE t SET b = b + @p', false],
+  ['DELETE people WHERE surname LIKE @p', true],
+  ['DELETE t WHERE a < @p', false],
+  ['IF @p = 1 DELETE t', false],
+])('judges whether %s loses data under a default of 0: %s', (statements, expected) => {
+  expect(useOf(statements, '@p int = 0').wipes).toBe(expected);
 });
 
 it('needs an argument whose default of NULL goes into a column that takes none', () => {
@@ -151,6 +169,7 @@ describe('on PostgreSQL', () => {
   const HEAD = '(p int, k int) RETURNS void LANGUAGE sql';
 
   it.each([
+    ['DELETE FROM t WHERE id <> ALL (p)', "(p int[] = '{}') RETURNS void LANGUAGE sql", { wipes: true }],
     ['INSERT INTO t VALUES (k, 1, p)', HEAD, { takesNull: true, wipes: false }],
     ['INSERT INTO t VALUES (k, 1, p)', `${HEAD} STRICT`, { takesNull: false }],
     [
@@ -158,6 +177,7 @@ describe('on PostgreSQL', () => {
       HEAD,
       { takesNull: true, wipes: true },
     ],
+    ['UPDATE t SET (a, b) = (k, p)', HEAD, { takesNull: true, wipes: true }],
     ['UPDATE t SET b = coalesce(p, b) WHERE id = k', HEAD, { takesNull: true, wipes: false }],
     [
       'DELETE FROM t WHERE id IN (SELECT unnest(p))',

@@ -7,6 +7,7 @@ import { variableNamed } from './assignments.js';
 import { assign, variableOf } from './names.js';
 import { tempColumns } from './temp-tables.js';
 import type { Argument, Body, BodyParameter, Expression } from '../tree.js';
+import { noteUse } from './uses.js';
 import { derived, join, NULL, PLAIN, sourced, UNTRACED, type Value } from './value.js';
 
 // A callee is run in its caller's place, with the values of its arguments.
@@ -104,6 +105,7 @@ export function callBody(pass: Pass, frame: Frame, args: readonly Given[], isPro
   const caller = frame.caller!;
   const pairs = pairsOf(frame.body, args, isProcedure);
   if (!pairs || !pass.path) return false;
+  if (frame.object) noteUse(pass, caller, { kind: 'call', routine: frame.object });
   let running: Frame | undefined = caller;
   while (running && running.body !== frame.body) running = running.caller;
   if (running?.heads.has('')) {

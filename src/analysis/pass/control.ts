@@ -5,7 +5,7 @@ import type { Step } from '../flow.js';
 import { collapsing } from './frames.js';
 import type { Term } from '../terms.js';
 import { type Expression, nodesIn, type Statement, type StatementOf } from '../tree.js';
-import { noteUse, usesOf } from './uses.js';
+import { markWithin, noteUse, usesOf } from './uses.js';
 
 // Branches, loops, CATCH and jumps. Where no call gets to one, it is still walked, for the labels in it.
 
@@ -41,6 +41,7 @@ export function runIf(pass: Pass, frame: Frame, { branches }: StatementOf<'if'>)
     for (const [at, { condition, body }] of branches.entries()) {
       let term: Term | undefined;
       const tests = usesOf(pass, () => (term = conditionOf(pass, frame, condition)));
+      markWithin(tests, { condition: term });
       const otherwise = branches[at + 1]?.condition ? undefined : branches[at + 1]?.body;
       const holds =
         refuses(frame, body) || (otherwise && at === 0 && refuses(frame, otherwise) ? false : undefined);

@@ -15,7 +15,7 @@ import {
   type Query,
   type Unknown,
 } from '../tree.js';
-import { noteEquality, noteJson, noteNullTest, noteRead } from './uses.js';
+import { noteEquality, noteJson, noteNullTest, noteRead, noteWildcardTest } from './uses.js';
 import {
   CONSTANT,
   derived,
@@ -104,6 +104,7 @@ function operatorOf({ operator, operands }: Operator, scope: Scope): Value {
   const own = frame.body.dialect === 'postgres' ? pass.catalog.routines([operator], frame.body) : [];
   const given = values.map((value) => ({ value }));
   const made = own.length > 0 ? callFunction(own, given, scope, operands[0]!) : [];
+  if (/^(?:[<>]?=|[<>]|<>|in|like|test)$/.test(operator)) noteWildcardTest(pass, frame, operator, values);
   if (operator === 'is null') noteNullTest(pass, frame, values);
   if (/^(?:=|<>|in|= any)$/.test(operator)) noteEquality(pass, frame, values);
   if (/^(?:[-#]>>?|\[\]|@>|\?)$/.test(operator)) noteJson(pass, frame, values[0]);

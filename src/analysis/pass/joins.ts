@@ -4,6 +4,7 @@ import { resolve } from './names.js';
 import { columnsOfTable, uncounted } from './tables.js';
 import { isParameter } from '../terms.js';
 import { conjunctsOf, type Expression, type Join, type Table } from '../tree.js';
+import { markWithin } from './uses.js';
 import { derived, join } from './value.js';
 
 /** The columns that `*` stands for. */
@@ -27,6 +28,7 @@ export function noteCondition(
       ? column
       : undefined;
   };
+  const { length } = pass.uses;
   for (const conjunct of conjunctsOf(condition)) {
     pass.valueOf(conjunct, scope);
     const sides = conjunct.kind === 'operator' && conjunct.operator === '=' ? conjunct.operands : [];
@@ -40,6 +42,7 @@ export function noteCondition(
       if (isParameter(term)) facts.equated.push({ parameter: term.parameter, column });
     });
   }
+  markWithin(pass.uses.slice(length), 'filter');
 }
 
 /** True for a literal or a variable. */

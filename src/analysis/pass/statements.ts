@@ -28,7 +28,7 @@ import {
   type Write,
 } from '../tree.js';
 import { constantOf } from './text.js';
-import { noteUse } from './uses.js';
+import { argumentsIn, markWithin, noteUse } from './uses.js';
 import { derived, ERROR_MESSAGE, join, sourced } from './value.js';
 
 /** The call in `SELECT f()` or `SELECT * FROM f()`, where it can reach just one body. */
@@ -174,6 +174,13 @@ function runUnknown(pass: Pass, frame: Frame, statement: StatementOf<'unknown'>)
   else openStep(pass);
 }
 
+function runAssign(pass: Pass, frame: Frame, { target, value, isWeak }: StatementOf<'assign'>): void {
+  const { length } = pass.uses;
+  const given = pass.valueOf(value, scopeOf(pass, frame));
+  if (argumentsIn(given).length === given.mayBe.size) markWithin(pass.uses.slice(length), 'copy');
+  assign(pass, frame, target, given, isWeak);
+}
+
 function runRaise(pass: Pass, frame: Frame, { values, message, ends, line }: StatementOf<'raise'>): void {
   const scope = scopeOf(pass, frame);
   const text = message && pass.valueOf(message, scope).text;
@@ -200,13 +207,7 @@ export function runStatement(pass: Pass, frame: Frame, statement: Statement): vo
     case 'execute':
       return runDynamic(pass, frame, statement);
     case 'assign':
-      return assign(
-        pass,
-        frame,
-        statement.target,
-        pass.valueOf(statement.value, scopeOf(pass, frame)),
-        statement.isWeak,
-      );
+      return runAssign(pass, frame, statement);
     case 'temp table':
       return shapeTable(pass, frame, statement);
     case 'fetch':

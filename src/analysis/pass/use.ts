@@ -10,6 +10,8 @@ export type Happening =
   /** `isSure`: the variable can hold nothing but the argument. */
   | { readonly kind: 'read'; readonly parameter: string; readonly isSure: boolean }
   | { readonly kind: 'null test'; readonly parameter: string }
+  /** It is compared with a constant, or is a pattern, so that one value may stand for all rows. */
+  | { readonly kind: 'wildcard test'; readonly parameter: string }
   /** Of a list, `field` is the column of its items. */
   | {
       readonly kind: 'comparison';
@@ -31,6 +33,7 @@ export type Happening =
       readonly isUpdate: boolean;
       readonly isSure: boolean;
     }
+  | { readonly kind: 'call'; readonly routine: DatabaseObject }
   | { readonly kind: 'select'; readonly table: DatabaseObject }
   /** `tests` are the uses in its WHERE clause. */
   | {
@@ -57,8 +60,11 @@ export type Happening =
       readonly inCatch: boolean;
     };
 
+/** What a use is part of: a WHERE or ON, an assignment that keeps the argument as it is, or the condition of a branch. */
+export type Clause = 'filter' | 'copy' | { readonly condition: Term | undefined };
+
 /** `depth` counts the calls between the routine and the body that it stands in. */
-export type Use = Happening & { readonly step: Step; readonly depth: number };
+export type Use = Happening & { readonly step: Step; readonly depth: number; within?: Clause };
 export type UseOf<Kind> = Extract<Use, { kind: Kind }>;
 
 export function only<Kind extends Use['kind']>(uses: readonly Use[], kind: Kind): UseOf<Kind>[] {

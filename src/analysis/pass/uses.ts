@@ -1,6 +1,6 @@
 import type { JsonField } from '../tree.js';
 import type { Frame, Pass } from './context.js';
-import type { Happening, Use } from './use.js';
+import type { Clause, Happening, Use } from './use.js';
 import { COLUMN, type Origin, type Value } from './value.js';
 
 export function noteUse(pass: Pass, frame: Frame, happening: Happening): void {
@@ -12,6 +12,10 @@ export function usesOf(pass: Pass, work: () => void): Use[] {
   const { length } = pass.uses;
   work();
   return pass.uses.slice(length);
+}
+
+export function markWithin(uses: readonly Use[], clause: Clause): void {
+  for (const use of uses) use.within ??= clause;
 }
 
 /** The arguments, and the fields of arguments, that a value may be. */
@@ -36,6 +40,13 @@ export function noteRead(pass: Pass, frame: Frame, value: Value): Value {
 export function noteNullTest(pass: Pass, frame: Frame, values: readonly Value[]): void {
   for (const { parameter, field } of values.flatMap(argumentsIn))
     if (field === undefined) noteUse(pass, frame, { kind: 'null test', parameter });
+}
+
+export function noteWildcardTest(pass: Pass, frame: Frame, operator: string, values: readonly Value[]): void {
+  const hasConstant = values.some(({ term }) => typeof term === 'string' || typeof term === 'number');
+  const tested = /^(?:like|test)$/.test(operator) ? values.slice(1) : hasConstant ? values : [];
+  for (const { parameter } of tested.flatMap(argumentsIn))
+    noteUse(pass, frame, { kind: 'wildcard test', parameter });
 }
 
 /** The column that a value is of, even where a UNION has lost its row. */

@@ -9,7 +9,7 @@ import { namedColumns } from './tables.js';
 import { insert, isTempTable, store, taint, tempSlot } from './temp-tables.js';
 import { type Name, nodesIn, type Write } from '../tree.js';
 import type { Use } from './use.js';
-import { noteUse, usesOf } from './uses.js';
+import { markWithin, noteUse, usesOf } from './uses.js';
 import { derived, type Value, withSources } from './value.js';
 
 type Written = readonly (readonly [column: string, value: Value])[];
@@ -45,13 +45,22 @@ function noteStores(
   }
 }
 
-function noteTable({ verb, table }: Write, { pass, frame, ctes }: Scope, tests: readonly Use[]): void {
+function noteTable(
+  { verb, table, assignments }: Write,
+  { pass, frame, ctes }: Scope,
+  tests: readonly Use[],
+): void {
   const isTemporary = table !== undefined && isTempTable(pass, frame, table);
   const isLocal = isTemporary && frame.body.dialect === 'tsql' && !table.parts.at(-1)!.startsWith('##');
   const isCte = table?.parts.length === 1 && ctes.some(({ cte }) => sameName(cte.name, table.parts[0]!));
   const object =
     table && !isTemporary && !isCte ? pass.catalog.find(table.parts, frame.body.schemas) : undefined;
-  if (!isLocal) noteWrite(pass, frame, { verb, table: object, tests });
+  if (!isLocal)
+    noteWrite(pass, frame, {
+      verb: verb === 'insert' && assignments.length > 0 ? 'merge' : verb,
+      table: object,
+      tests,
+    });
   const identity = verb === 'insert' ? object?.columns.find(({ isIdentity }) => isIdentity) : undefined;
   if (identity) frame.lastIdentity = identity.name;
   if (identity) frame.identities.add(identity.type.replace(/\(.*/, '').replace(/^(?:tiny|small)int$/, 'int'));
@@ -124,6 +133,7 @@ export function columnsOfWrite(write: Write, outer: Scope): readonly Column[] {
     tables: [...own, ...others, ...(frame.body.dialect === 'postgres' ? [excluded] : [])],
   };
   const tests = usesOf(pass, () => write.tests.forEach((test) => pass.valueOf(test, scope)));
+  markWithin(tests, 'filter');
   const updated = write.assignments.flatMap(({ to, value }) => {
     const given = pass.valueOf(value, scope);
     if (typeof to === 'string') return [[to, given] as const];

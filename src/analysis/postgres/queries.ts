@@ -232,7 +232,12 @@ export function queryOf(reader: Reader, select: Pg.SelectStmt): Query {
 }
 
 function assignmentsOf(reader: Reader, nodes: readonly Pg.Node[] | undefined): Assignment[] {
-  return targetsOf(nodes).map(({ name, val }) => ({ to: name!, value: reader.expression(val) }));
+  return targetsOf(nodes).map(({ name, val }) => {
+    // `SET (a, b) = (x, y)` has the whole row for each column.
+    const { source, colno = 1, ncolumns } = val && 'MultiAssignRef' in val ? val.MultiAssignRef : {};
+    const row = source && 'RowExpr' in source ? source.RowExpr.args : undefined;
+    return { to: name!, value: reader.expression(row && row.length === ncolumns ? row[colno - 1] : val) };
+  });
 }
 
 function insertOf(

@@ -1,6 +1,7 @@
 import { exclusionByArguments } from '../../analysis/ambiguity.js';
 import { type Analysis, type AnalyzedResult, excludeEachOther } from '../../analysis/analyze.js';
 import { lineageByName } from '../../analysis/lineage.js';
+import { modesOf } from '../../analysis/modes.js';
 import type { Column } from '../../analysis/pass/context.js';
 import { groupBy, partition } from '../../values/group-by.js';
 import { type LearntSet, mergeAlternatives, setOf, signatureOf, type StatementColumn } from '../learnt.js';
@@ -64,8 +65,10 @@ export function groupAlternatives(
   all: readonly Answered[],
   analysis: Analysis,
   { separateAlternatives = false }: SetOptions,
-  merges: 'all' | 'equal' | 'none' = 'all',
+  wanted: 'all' | 'equal' | 'none' = 'all',
 ): Alternatives[] {
+  // Each mode may get a binding, with just its own columns.
+  const merges = separateAlternatives && all.length > 1 && modesOf(analysis).length > 0 ? 'equal' : wanted;
   const excludedByArguments = exclusionByArguments(analysis);
   const groups: { members: Answered[]; columns: Alternatives['columns']; isAlternative?: boolean }[] = [];
   for (const one of all) {

@@ -29,7 +29,8 @@ const LEADING_COMMENTS = /^((?:\s+|--.*|\/\*[^]*?\*\/)*)(?:begin\b((?:\s+|--.*|\
 function ownFacts(analysis: Analysis, rows: Rows | undefined, returnsSet: boolean): SetFacts {
   const { returned, uses } = analysis;
   const isStale = returned.some(({ value }) => value.copy && changesAfter(uses, value.copy.use).length > 0);
-  const facts = rows?.source.kind === 'query' ? tracedFacts(analysis, rows) : { ...NO_FACTS, isStale };
+  const facts =
+    rows && rows.source.kind !== 'unknown' ? tracedFacts(analysis, rows) : { ...NO_FACTS, isStale };
   return returnsSet ? facts : { ...facts, isSingle: true, isCut: !facts.isSingle || facts.isCut };
 }
 
