@@ -1,3 +1,5 @@
+import { groupBy } from '../values/group-by.js';
+
 // Turns the comments of a definition into descriptions, without who wrote it and when.
 
 const LABEL = /^(?:description|purpose|summary|desc)\s*:\s*/i;
@@ -66,4 +68,30 @@ export function descriptionIn(before: string, inside: string, name: string): str
 export function remarkIn(comments: string): string | undefined {
   const [line = ''] = linesIn(comments);
   return CREDIT.test(line) || CODE.test(line) || SAID_BY_TYPE.test(line) ? undefined : sentence([line]);
+}
+
+/** `RETURN -1 -- not found`, `SET @Code = 2 -- locked`, and `-- 1 = made, 0 = there already`. */
+const AFTER_CODE =
+  /(?:\bRETURN|\bSELECT|\bSET +@\w+ *=) *\(?(-?\d+)\)?(?: +AS +\S+)?[ \t;]*(?:--|\/\*)([^\n,;.(*]*)/gi;
+const LEGEND = /(?<![\w@.])(-?\d+) *[=:] +([A-Za-z][^\n,;.(*]*)/g;
+const MAX_CODE_WORDS = 5;
+
+/** The few words that a body's comments have for each number, where they agree. */
+export function codeRemarksIn(text: string): Map<number, string> {
+  const comments = text.match(/--.*|\/\*[^]{0,2000}?\*\//g)?.join('\n') ?? '';
+  const found = [...text.matchAll(AFTER_CODE), ...comments.matchAll(LEGEND)];
+  const remarks = [...groupBy(found, ([, code]) => Number(code))].flatMap(([code, all]) => {
+    const [only, ...others] = new Set(
+      all.map(([, , remark]) =>
+        remark!
+          .trim()
+          .replace(/(?<=[a-z])(?=[A-Z])/g, ' ')
+          .toLowerCase(),
+      ),
+    );
+    const isShort =
+      /^[a-z][a-z '-]*$/.test(only!) && only!.split(' ').length <= MAX_CODE_WORDS && !CREDIT.test(only!);
+    return isShort && others.length === 0 ? [[code, only!] as const] : [];
+  });
+  return new Map(remarks);
 }

@@ -6,7 +6,7 @@ import { type Body, type Expression, functionName, selectsOf } from './tree.js';
 export type Reason =
   | { readonly kind: 'exists' | 'not found' | 'empty'; readonly table: string }
   | { readonly kind: 'missing'; readonly parameter: string }
-  | { readonly kind: 'no rows' | 'error' };
+  | { readonly kind: 'no rows' | 'error' | 'ok' };
 
 /** What a RETURN value, or a result of one value, can be. */
 export interface ReturnValue {
@@ -32,10 +32,12 @@ function reasonOf(test: Expression | undefined, isNegated = false): Reason | und
     left?.kind === 'call' &&
     right?.kind === 'literal' &&
     right.text === '0' &&
-    !isNegated &&
     left.parts.join().toLowerCase();
-  if (counter === '@@rowcount' && operator === '=') return { kind: 'no rows' };
-  if (counter === '@@error' && operator !== '=') return { kind: 'error' };
+  if (counter && /^(?:=|<>|>)$/.test(operator)) {
+    const isZero = (operator === '=') !== isNegated;
+    if (counter === '@@rowcount') return { kind: isZero ? 'no rows' : 'ok' };
+    if (counter === '@@error') return { kind: isZero ? 'ok' : 'error' };
+  }
   const [counted] = left?.kind === 'subquery' ? selectsOf(left.query)[0]!.items : [];
   const isNone =
     counted?.value.kind === 'call' &&

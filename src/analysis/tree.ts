@@ -188,6 +188,8 @@ export type Write = Tagged<
     inserts: readonly { readonly columns: readonly string[] | undefined; readonly rows: Query }[];
     assignments: readonly Assignment[];
     tests: readonly Expression[];
+    /** It is a MERGE that can delete. */
+    deletes?: boolean;
     outputs: readonly Output[];
     /** T-SQL: where its verb stands, and its FROM or USING clause. */
     spans?: { readonly main: number; readonly tables: Span | undefined };

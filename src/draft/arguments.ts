@@ -143,7 +143,7 @@ function settingsOf(
     ...presence,
     description:
       description ??
-      (widens && presence.nullable ? 'Null changes which rows are affected, and may mean all.' : undefined),
+      (widens && presence.nullable ? 'Null changes which rows the call deletes or updates.' : undefined),
   };
 }
 

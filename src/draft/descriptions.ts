@@ -70,10 +70,9 @@ function aboutValue({ hints, isQuery }: Routine): string[] {
 /** A list whose items go into a table from which the call deletes too. */
 function replaces(routine: Routine, parameter: Parameter): boolean {
   const { stores = [] } = usageOfParameter(routine, parameter) ?? {};
-  const { delete: deleted = [], merge = [] } = routine.hints.usage?.tables ?? {};
+  const deleted = routine.hints.usage?.tables.delete ?? [];
   return stores.some(
-    ({ use, field }) =>
-      (field !== undefined || !isScalarType(parameter.type)) && [...deleted, ...merge].includes(use.table),
+    ({ use, field }) => (field !== undefined || !isScalarType(parameter.type)) && deleted.includes(use.table),
   );
 }
 

@@ -78,14 +78,19 @@ export function nodesByTable(types: readonly DraftType[]): Nodes {
 
 /** `sponsorUserIds` says User, and so does `revokedBy`. A plain key still passes, so this can refuse no right call. */
 function namedNode(name: string, scalar: Scalar, nodes: Nodes): string | undefined {
-  const words = ` ${wordsOf(name)
-    .join(' ')
-    .replace(/ids$/, 'id')
-    .replace(/ed by$|(?:requester|actor|author|creator|approver|assignee) id$/, ' user id')}`;
-  const named = [...nodes.values()].filter(
-    (node) => node.scalar === scalar && words.endsWith(` ${wordsOf(node.name).join(' ')} id`),
+  const words = ` ${wordsOf(name).join(' ')}`
+    .replace(/ed by$|(?:requester|actor|author|creator|approver|assignee) id$/, ' user id')
+    .replace(/ ?ids?$/, ' id');
+  const alike = [...nodes.values()].filter((node) => node.scalar === scalar);
+  const ending = (nounOf: (all: string[]) => string[]): string[] =>
+    alike.flatMap((node) => (words.endsWith(` ${nounOf(wordsOf(node.name)).join(' ')} id`) ? node.name : []));
+  // `leaseId` says AccessLease, unless another type ends so too.
+  const [only, ...others] = / (?:item|type|entry|record|status|state|action|definition) id$/.test(words)
+    ? []
+    : ending((all) => all.slice(-1));
+  return (
+    ending((all) => all).sort((a, b) => b.length - a.length)[0] ?? (others.length === 0 ? only : undefined)
   );
-  return named.sort((a, b) => b.name.length - a.name.length)[0]?.name;
 }
 
 /** A parameter, or one field of its items, by the name in lower case under which the body reads that. */

@@ -4,19 +4,17 @@ import { claimName, wordsOf } from '../values/names.js';
 import type { Routine } from './model.js';
 import { typeOfTable } from './nouns.js';
 
-function nameOf(code: number, reason: Reason | undefined, { hints, procedure }: Routine): string {
-  const subject = !reason
-    ? ''
-    : 'table' in reason
-      ? reason.kind === 'empty'
-        ? reason.table
-        : typeOfTable(reason.table, hints.tables)
-      : 'parameter' in reason
-        ? procedure.parameters.find(({ name }) => name.toLowerCase() === reason.parameter)?.name
-        : '';
-  const name = wordsOf(`${subject ?? ''} ${reason?.kind ?? ''}`)
-    .join('_')
-    .toUpperCase();
+function wordsFor(reason: Reason, { hints, procedure }: Routine): string {
+  if ('parameter' in reason)
+    return `${procedure.parameters.find(({ name }) => name.toLowerCase() === reason.parameter)?.name} missing`;
+  if (!('table' in reason)) return reason.kind;
+  return `${reason.kind === 'empty' ? reason.table : typeOfTable(reason.table, hints.tables)} ${reason.kind}`;
+}
+
+function nameOf(code: number, reason: Reason | undefined, routine: Routine): string {
+  const words =
+    routine.hints.codeRemarks.get(code)?.replaceAll("'", '') ?? (reason ? wordsFor(reason, routine) : '');
+  const name = wordsOf(words).join('_').toUpperCase();
   return /^[A-Z]/.test(name) ? name : `CODE_${code < 0 ? 'MINUS_' : ''}${Math.abs(code)}`;
 }
 

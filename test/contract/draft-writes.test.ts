@@ -215,7 +215,11 @@ onEngines({ tsql, postgres, only: ['postgres', 'tsql'] }, (on) => {
   it("names the codes of a mutation's one value, and takes an id where only the parameter's name says so", () => {
     expect(draft.map.mutations.sinkBoat).toMatchObject({
       parameters: { boat_id: { node: 'Boat' } },
-      status: { from: 'value', codes: { '-1': 'CREW_NOT_FOUND', 1: 'CODE_1' }, failures: ['CREW_NOT_FOUND'] },
+      status: {
+        from: 'value',
+        codes: { '-1': 'CREW_NOT_FOUND', 1: on.dialect === 'tsql' ? 'CREW_EXISTS' : 'CODE_1' },
+        failures: ['CREW_NOT_FOUND'],
+      },
     });
   });
 

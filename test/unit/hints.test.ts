@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { codeRemarksIn } from '../../src/analysis/comments.ts';
 import { pagingOf } from '../../src/analysis/paging.ts';
 import { factsOf } from '../../src/analysis/set-facts.ts';
 import { tsqlCatalog } from '../../src/analysis/tsql/body.ts';
@@ -103,6 +104,17 @@ it("takes the comment on a parameter's own line", () => {
     ['a', 'the first'],
     ['b', 'the second'],
   ]);
+});
+
+it('takes the short comments on codes, where they agree', () => {
+  const text =
+    'RETURN -1 -- Not found\nSET @c = 2; /* locked */ -- 0 = made, 3 = there already (see above)\nRETURN 4 -- a\nRETURN 4 -- b';
+  expect(Object.fromEntries(codeRemarksIn(text))).toEqual({
+    '-1': 'not found',
+    0: 'made',
+    2: 'locked',
+    3: 'there already',
+  });
 });
 
 it('tells a secret from what is only about one', () => {

@@ -150,6 +150,11 @@ it('finds the column that a list is compared with behind a UNION', () => {
   expect(filters[0]).toMatchObject({ column: 'id', use: { table: { name: 't' } } });
 });
 
+it('gives an ELSE the opposite of its test as a reason', () => {
+  const { analysis } = procedureOf('DELETE t IF @@ROWCOUNT <> 0 SELECT 0 ELSE SELECT -1');
+  expect([...usageOf(analysis).result!.codes.values()]).toEqual([{ kind: 'ok' }, { kind: 'no rows' }]);
+});
+
 it('follows the codes of a RETURN through a variable', () => {
   const { analysis } = procedureOf(
     'DECLARE @c int = 0 IF @p = 1 SET @c = -1 IF NOT EXISTS (SELECT 1 FROM t) RETURN 2 RETURN @c',

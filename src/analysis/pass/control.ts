@@ -54,7 +54,11 @@ export function runIf(pass: Pass, frame: Frame, { branches }: StatementOf<'if'>)
       pass.within(
         {
           isConditional: true,
-          test: condition,
+          test:
+            condition ??
+            (at === 1
+              ? { kind: 'operator', operator: 'not', operands: [branches[0]!.condition!], from: 0, to: 0 }
+              : undefined),
           guards: guard ? [...pass.place.guards, guard] : pass.place.guards,
         },
         () => pass.run(body, frame),

@@ -1,6 +1,6 @@
 import { columnOf, newFacts, nullable, sameName, unconfirmed, valuesFor } from './columns.js';
 import type { Column, Scope, Visible } from './context.js';
-import { noteWrite } from './effects.js';
+import { noteChange, noteWrite } from './effects.js';
 import { tablesOf } from './joins.js';
 import { assign } from './names.js';
 import { columnsOfItems, withCtes } from './queries.js';
@@ -46,7 +46,7 @@ function noteStores(
 }
 
 function noteTable(
-  { verb, table, assignments }: Write,
+  { verb, table, assignments, deletes }: Write,
   { pass, frame, ctes }: Scope,
   tests: readonly Use[],
 ): void {
@@ -61,6 +61,7 @@ function noteTable(
       table: object,
       tests,
     });
+  if (!isLocal && deletes) noteChange(pass, frame, { verb: 'delete', table: object, tests });
   const identity = verb === 'insert' ? object?.columns.find(({ isIdentity }) => isIdentity) : undefined;
   if (identity) frame.lastIdentity = identity.name;
   if (identity) frame.identities.add(identity.type.replace(/\(.*/, '').replace(/^(?:tiny|small)int$/, 'int'));

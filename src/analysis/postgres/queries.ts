@@ -294,6 +294,7 @@ export function writeOf(reader: Reader, verb: Write['verb'], statement: Changing
       ...updated!.map(({ targetList }) => targetList),
     ].flatMap((list) => assignmentsOf(reader, list)),
     tests,
+    deletes: whens.some(({ commandType }) => commandType === 'CMD_DELETE'),
     outputs: returningClause
       ? [{ items: selectList(reader, returningClause.exprs), into: { to: 'client' }, ...spanOf() }]
       : [],

@@ -90,7 +90,7 @@ function readInsert(reader: Reader, columns: string[] | undefined, span: Span): 
   return [{ columns, rows }];
 }
 
-type Actions = Pick<Write, 'inserts' | 'assignments' | 'tests'>;
+type Actions = Pick<Write, 'inserts' | 'assignments' | 'tests' | 'deletes'>;
 
 /** A MERGE from its ON to the end of its last WHEN. */
 function readActions(reader: Reader, span: Span): Actions {
@@ -105,6 +105,7 @@ function readActions(reader: Reader, span: Span): Actions {
     const rows = { from: columns ? source.after(then + 2) : then + 2, to };
     return {
       tests: and < then ? [reader.expression({ from: and + 1, to: then })] : [],
+      deletes: verb === 'DELETE',
       inserts: verb === 'INSERT' ? readInsert(reader, columns, rows) : [],
       assignments: verb === 'UPDATE' ? readAssignments(reader, { from: then + 3, to }) : [],
     };
@@ -112,6 +113,7 @@ function readActions(reader: Reader, span: Span): Actions {
   if (!on) throw new Unreadable();
   return {
     tests: [reader.expression(on), ...actions.flatMap(({ tests }) => tests)],
+    deletes: actions.some(({ deletes }) => deletes),
     inserts: actions.flatMap(({ inserts }) => inserts),
     assignments: actions.flatMap(({ assignments }) => assignments),
   };

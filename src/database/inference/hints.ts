@@ -1,5 +1,6 @@
 import type { Analysis } from '../../analysis/analyze.js';
 import type { DatabaseObject } from '../../analysis/catalog.js';
+import { codeRemarksIn } from '../../analysis/comments.js';
 import { type Mode, modesOf, stepsUnder } from '../../analysis/modes.js';
 import { pagingOf, type PagingUse } from '../../analysis/paging.js';
 import { commonFacts, factsOf, NO_FACTS, type SetFacts } from '../../analysis/set-facts.js';
@@ -10,6 +11,8 @@ import type { Alternatives, Answered } from './alternatives.js';
 export interface DraftHints {
   readonly description: string | undefined;
   readonly parameterComments: ReadonlyMap<string, string>;
+  /** What its comments call each number that it may return. */
+  readonly codeRemarks: ReadonlyMap<number, string>;
   /** Undefined where its body cannot be read. */
   readonly usage: Usage | undefined;
   /** The parameters whose text it runs as SQL, as they are spelt. */
@@ -28,6 +31,7 @@ export interface DraftHints {
 export const NO_HINTS: DraftHints = {
   description: undefined,
   parameterComments: new Map(),
+  codeRemarks: new Map(),
   usage: undefined,
   injectableParameters: [],
   paging: undefined,
@@ -60,6 +64,7 @@ export function hintsOf(
   const [only, ...others] = groups.find(({ members: [first] }) => first && !first.failure)?.members ?? [];
   return {
     ...NO_HINTS,
+    codeRemarks: codeRemarksIn(analysis.frame.object?.definition ?? ''),
     usage: usageOf(analysis, mode),
     injectableParameters: [...analysis.effects.injectableParameters],
     paging: only && others.length === 0 && !only.result.repeats ? pagingOf(analysis, only.result) : undefined,
