@@ -64,7 +64,7 @@ export function presenceOf(routine: Routine, parameter: Parameter): Presence {
 
 function inputName({ name: binding, hints }: Routine, parameter: string): string {
   const documents = [...hints.usage!.parameters.values()].filter(({ json }) => json);
-  return upperFirst(binding) + (documents.length > 1 ? upperFirst(camelCase(parameter)) : 'Item');
+  return `${upperFirst(binding)}${documents.length > 1 ? upperFirst(camelCase(parameter)) : ''}Item`;
 }
 
 /** The type whose ids an argument takes, or that of each of its fields. */

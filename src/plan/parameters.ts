@@ -182,7 +182,7 @@ export function planParameters(
     if (input) inputs.push(input);
     const { node } = setting[0];
     if (input?.from === 'argument' && node) {
-      const wanted = `${upperFirst(String(path[1]))}${upperFirst(name)}Input`;
+      const wanted = `${upperFirst(String(path[1]))}${upperFirst(name).replace(/Input$/, '')}Input`;
       // The fields of a type are known once all its uses are.
       planner.afterTypes.push(() =>
         Object.assign(input, { ids: idsOf(planner, input, node, setting[1], wanted) }),
