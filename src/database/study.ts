@@ -92,18 +92,3 @@ export function spellOptions(procedure: Procedure, options: StudyOptions): strin
   const { typesAll = false, fixed = [] } = passOptions(procedure, options);
   return JSON.stringify([typesAll, options.separateAlternatives ?? false, [...fixed]]);
 }
-
-/** Runs work on each item, a few at a time, and keeps their order. */
-export async function inTurns<T, R>(
-  items: readonly T[],
-  width: number,
-  work: (item: T) => Promise<R>,
-): Promise<R[]> {
-  const results: R[] = [];
-  const queue = items.entries();
-  const worker = async (): Promise<void> => {
-    for (const [at, item] of queue) results[at] = await work(item);
-  };
-  await Promise.all(Array.from({ length: width }, worker));
-  return results;
-}

@@ -92,6 +92,17 @@ export function addEntries(
 ): string {
   if (entries.length === 0) return saved;
   const text = saved.endsWith('\n') ? saved : `${saved}\n`;
+  const appended = (): string => {
+    const head = path.length > 0 ? `${path[0]}:\n` : '';
+    return `${text}\n${head}${textOf(nested(path.slice(1), entries), head ? 2 : 0, true)}`;
+  };
+  // A first draft adds section after section, and need not parse all that it has written so far.
+  if (
+    /^version:/m.test(text) &&
+    !/^\s*\{/m.test(text) &&
+    !new RegExp(`^["']?${path[0] ?? ''}`, 'm').test(text)
+  )
+    return appended();
   const { document } = parseMap(text, file);
   const columnOf = (offset: number): number => offset - text.lastIndexOf('\n', offset - 1) - 1;
   const insertAfter = (offset: number, added: string): string => {
@@ -102,10 +113,7 @@ export function addEntries(
   for (let depth = 0; isMap(section) && !section.flow; depth++) {
     const pair = section.items.find(({ key }) => isScalar(key) && key.value === path[depth]);
     const [start, end] = section.range!;
-    if (!pair && depth === 0) {
-      const head = path.length > 0 ? `${path[0]}:\n` : '';
-      return `${text}\n${head}${textOf(nested(path.slice(1), entries), head ? 2 : 0, true)}`;
-    }
+    if (!pair && depth === 0) return appended();
     if (!pair)
       return insertAfter(end - 1, textOf(nested(path.slice(depth), entries), columnOf(start), false));
     const [keyStart] = isNode(pair.key) ? pair.key.range! : [0];

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import type { Analysis } from '../../analysis/analyze.js';
 import { descriptionIn } from '../../analysis/comments.js';
 import { type Mode, stepsUnder } from '../../analysis/modes.js';
@@ -13,7 +14,7 @@ import {
 } from '../catalog.js';
 import { withOutputLineage } from '../inference/lineage.js';
 import { type DraftHints, hintsOf, NO_HINTS, withModes } from '../inference/hints.js';
-import { inTurns, passOptions, spellOptions, stillValid, type Study, type StudyOptions } from '../study.js';
+import { passOptions, spellOptions, stillValid, type Study, type StudyOptions } from '../study.js';
 import type { LiveEntry } from './catalog.js';
 import { type Learning, type Probe, SetLearner } from './learn-sets.js';
 
@@ -121,7 +122,7 @@ export function study(
   procedures: readonly LiveProcedure[],
   options: StudyOptions,
 ): Promise<Study[]> {
-  return inTurns(procedures as readonly LiveEntry[], width, async (entry) => {
+  return pLimit(width).map(procedures as readonly LiveEntry[], async (entry) => {
     const one = await studyOne(
       options.typesAll ? { ...entry, procedure: withAllCursors(entry.procedure) } : entry,
       probe,

@@ -118,6 +118,8 @@ export const BABELFISH: Dialect = {
   versions: (ids) =>
     `SELECT CAST(oid AS int) AS [id], CAST(CAST(xmin AS text) AS varchar(20)) AS [change] FROM pg_catalog.pg_proc WHERE oid IN (${ids})`,
   maxTimeScale: 6,
+  // The first probes of each connection are slow, so more connections cost more than they gain.
+  probesAtOnce: 2,
   xml: (text) => text,
   sendsDefaults: false,
   guardsContext: false,

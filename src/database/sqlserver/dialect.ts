@@ -29,6 +29,7 @@ export interface Dialect {
   versions(ids: string): string;
   /** The digits of a second that a time keeps. */
   readonly maxTimeScale: number;
+  readonly probesAtOnce: number;
 
   /** An xml argument as the server must get it. */
   xml(text: string): string;
@@ -73,6 +74,7 @@ FROM sys.objects`,
   versions: (ids) =>
     `SELECT object_id AS [id], schema_id, name, modify_date FROM sys.objects WITH (NOLOCK) WHERE object_id IN (${ids})`,
   maxTimeScale: 7,
+  probesAtOnce: 4,
   xml: markedXml,
   sendsDefaults: true,
   guardsContext: true,

@@ -69,11 +69,11 @@ export function openSqlServer(options: DatabaseOptions): Database {
     );
 
   const studySource: StudySource = {
-    width: Math.min(size, 4),
     library: (database) =>
-      withCatalog(async ({ query, dialect }) =>
-        (await import('./catalog/library.js')).readLibrary((sql) => query(sql, database), dialect),
-      ),
+      withCatalog(async ({ query, dialect }) => ({
+        ...(await (await import('./catalog/library.js')).readLibrary((sql) => query(sql, database), dialect)),
+        probesAtOnce: Math.min(size, dialect.probesAtOnce),
+      })),
     probe: (sql, database) =>
       sessions.useForTooling((session, closing) =>
         promptly(PROBE_MS, (interrupt) => session.probe(sql, interrupt, database), closing),

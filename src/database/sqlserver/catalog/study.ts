@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { type Analysis, analyze } from '../../../analysis/analyze.js';
 import type { DatabaseObject, SchemaCatalog } from '../../../analysis/catalog.js';
 import { lineageOf } from '../../../analysis/lineage.js';
@@ -19,7 +20,6 @@ import { learntSetsOf } from '../../inference/learnt-sets.js';
 import { type LearntSet, setOf } from '../../learnt.js';
 import {
   Dependencies,
-  inTurns,
   passOptions,
   spellOptions,
   stillValid,
@@ -40,15 +40,15 @@ import type { ReadLibrary } from './library.js';
 
 /** The server, for one of its databases; null is the connection's own. */
 export interface StudySource {
-  /** How many probes may run at once. */
-  readonly width: number;
-  library(database: string | null): Promise<ReadLibrary>;
+  library(database: string | null): Promise<ReadLibrary & { readonly probesAtOnce: number }>;
   probe(sql: string, database: string | null): Promise<readonly Column[] | string>;
 }
 
 const UNREADABLE: LearntSet = {
   unknown: 'its body is encrypted or written in .NET, or this login lacks VIEW DEFINITION',
 };
+/** Bodies are read ahead, so that the server always has a probe to answer. */
+const ROUTINES_AT_ONCE = 32;
 const MAX_RESULTS = 100;
 const MAX_UNKNOWN_RUN = 3;
 const IN_ANOTHER_DATABASE = /\b(?:FROM|JOIN)\s+(?:\[[^\]]*\]|\w+)\.(?:\[[^\]]*\]|\w*)\./i;
@@ -200,14 +200,19 @@ export async function study(
   for (const [database, group] of groupBy(entries, ({ listed, procedure }) =>
     procedure.problem ? null : listed.database,
   )) {
-    const { catalog, byId } = await source.library(database);
+    const { catalog, byId, probesAtOnce } = await source.library(database);
+    const limit = pLimit(probesAtOnce);
     const answers = new Map<string, ReturnType<Probe>>();
     const probe: Probe = (sql) => {
-      if (!answers.has(sql)) answers.set(sql, source.probe(sql, database));
+      if (!answers.has(sql))
+        answers.set(
+          sql,
+          limit(() => source.probe(sql, database)),
+        );
       return answers.get(sql)!;
     };
     const analyzer = new RoutineAnalyzer(catalog, probe, options);
-    await inTurns(group, source.width, async (entry) =>
+    await pLimit(ROUTINES_AT_ONCE).map(group, async (entry) =>
       studies.set(
         entry,
         await analyzer.analyze(
